@@ -1,0 +1,31 @@
+"""How a stage talks to the user: progress, warnings, and what it understood of an input."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+class Feedback:
+    """Collects warnings and notes, and shows nothing. The command line shows them through subclasses."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+        self.notes: list[tuple[str, str]] = []
+
+    def warn(self, message: str) -> None:
+        """Say, in whole sentences, something that may make the answer differ from what the user expects."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self.show_warning(message)
+
+    def note(self, subject: str, text: str) -> None:
+        """Record one fact that was understood of an input, such as ``("Farms", "capacity from MW")``."""
+        if (subject, text) not in self.notes:
+            self.notes.append((subject, text))
+
+    @contextmanager
+    def step(self, title: str, total: int | None = None) -> Iterator[Callable[[], None]]:
+        """Wrap a long step. Call what it yields, from any thread, as each of `total` parts is done."""
+        yield lambda: None
+
+    def show_warning(self, message: str) -> None:
+        """Called once for each new warning."""

@@ -1,0 +1,1 @@
+"""Reading the maps and tables of a study."""

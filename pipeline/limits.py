@@ -1,0 +1,8 @@
+"""The largest study that Windcore accepts. Each limit is checked before memory is set aside for it."""
+
+MAX_FARMS = 3_000
+MAX_SITES = 6_000
+MAX_LOADS = 5_000
+MAX_CELLS = 150_000_000
+MAX_HOURS = 50 * 8_784
+MAX_FARM_HOURS = 250_000_000

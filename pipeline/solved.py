@@ -1,0 +1,34 @@
+"""What the stages of a run hand to the outputs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pipeline.inputs.places import Farms, Places
+from pipeline.terrain.routes import Routes
+from pipeline.wind.record import WindRecord
+from windcore.design import Design, Replay, StorageValue
+from windcore.problem import Problem
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solved:
+    """A study with its answer.
+
+    `settings` holds every key as resolved, such as ``{"name": ..., "costs.price_per_mwh": 80.0}``, in values
+    that JSON can carry. `input_hashes` maps the path of each input file, or the key of a layer given in
+    memory, to its hash. `seconds` times the routes, the wind, the layout and the storage value.
+    """
+
+    farms: Farms
+    loads: Places
+    routes: Routes
+    record: WindRecord
+    problem: Problem
+    design: Design
+    replay: Replay | None
+    storage_value: StorageValue | None
+    settings: dict[str, Any]
+    input_hashes: dict[str, str]
+    notes: tuple[tuple[str, str], ...]
+    warnings: tuple[str, ...]
+    seconds: dict[str, float]

@@ -1,0 +1,1 @@
+"""Sweeps, and the siting studies built on them."""

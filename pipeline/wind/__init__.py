@@ -1,0 +1,1 @@
+"""From wind files to the output of each farm."""

@@ -1,0 +1,1 @@
+"""Wind farm connections from distances and wind arrays. No GIS and no files: see `pipeline` for those."""

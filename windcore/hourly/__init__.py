@@ -1,0 +1,1 @@
+"""The hourly model: sizes and costs from the wind record itself."""

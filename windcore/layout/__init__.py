@@ -1,0 +1,1 @@
+"""The choice of junctions and pools, shared by both models."""
