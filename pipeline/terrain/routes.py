@@ -1,6 +1,7 @@
 """Every line that could be built."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Protocol
 
 import geopandas as gpd
 import shapely
@@ -25,6 +26,14 @@ class Route:
     road_crossings: int | None
 
 
+class Drawing(Protocol):
+    """Draws a line on request, since a plan uses few of the lines that are priced."""
+
+    def collector(self, farm: int, site: int, weighted_km: float) -> Route: ...
+
+    def trunk(self, site: int, load: int, weighted_km: float) -> Route: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Routes:
     """Weighted lengths between farms, sites and loads, and the way to draw each.
@@ -34,7 +43,11 @@ class Routes:
     the line as drawn, so that a bound proven on these lengths holds for the map.
 
     `areas` has a `kind` field, ``"exclusion"`` or ``"avoid"``, and is in the CRS of the result. The two
-    rasters are compressed GeoTIFF files, or None without their layers.
+    rasters are compressed GeoTIFF files, or None without their layers. The relief is in the CRS of the
+    result, and so is the cost surface unless that CRS distorts lengths.
+
+    `cut_off` maps the position of each farm that has no route to a sentence with the reason and the remedy.
+    `attribution` is the credit that a map of the routes must carry, or empty.
     """
 
     crs: str
@@ -45,9 +58,20 @@ class Routes:
     areas: gpd.GeoDataFrame
     cost_surface_tif: bytes | None
     relief_tif: bytes | None
+    drawing: Drawing
+    cut_off: dict[int, str] = field(default_factory=dict)
+    attribution: str = ""
 
     def collector(self, farm: int, site: int) -> Route:
-        raise NotImplementedError
+        """The line from a farm to a site."""
+        return self.drawing.collector(farm, site, _finite(self.collector_km[farm, site]))
 
     def trunk(self, site: int) -> Route:
-        raise NotImplementedError
+        """The line from a site to its cheapest load."""
+        return self.drawing.trunk(site, int(self.trunk_load[site]), _finite(self.trunk_km[site]))
+
+
+def _finite(weighted_km: float) -> float:
+    if weighted_km == float("inf"):
+        raise LookupError("There is no such route to draw.")
+    return float(weighted_km)

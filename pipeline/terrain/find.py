@@ -1,0 +1,33 @@
+"""From the terrain layers and the points of a study to every line that could be built."""
+
+from pipeline.feedback import Feedback
+from pipeline.inputs.places import Farms, Places, Sites
+from pipeline.study.terrain import TerrainSection
+from pipeline.terrain.geodesics import geodesic_routes
+from pipeline.terrain.pooling import with_pooling_points
+from pipeline.terrain.routes import Routes
+
+
+def find_routes(
+    section: TerrainSection,
+    farms: Farms,
+    loads: Places,
+    sites: Sites,
+    *,
+    crs: str,
+    generate: bool,
+    prune: bool,
+    feedback: Feedback,
+) -> Routes:
+    """Price the cheapest line from each farm to each site, and from each site to a load."""
+    check_terrain(section, farms, loads, sites, crs=crs, feedback=feedback)
+    return geodesic_routes(farms, loads, with_pooling_points(farms, loads, sites) if generate else sites, crs)
+
+
+def check_terrain(
+    section: TerrainSection, farms: Farms, loads: Places, sites: Sites, *, crs: str, feedback: Feedback
+) -> None:
+    """Read and check every layer, and note what was understood. Search nothing."""
+    if section.has_layers:
+        feedback.warn("The terrain layers are not read yet: lines are geodesics.")
+    feedback.note("Terrain", "no layers: lines are geodesics on the WGS84 ellipsoid")
