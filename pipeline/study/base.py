@@ -1,15 +1,62 @@
 """What every section of the study schema shares."""
 
+import os
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationInfo
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from pipeline.study.messages import backslash_advice, explain
+from pipeline.study.values import accepted_by, as_meant, plain_key
 
 
 class Section(BaseModel):
     """A table of the study file."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise explain(error, type(self)) from None
+
+    # Without this mark pydantic would call __init__ for each nested section, and lose the study's folder.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keys_in_any_case(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            return keys
+        plain: dict[str, Any] = {}
+        for key, value in keys.items():
+            if plain_key(key) in plain:
+                raise ValueError(f"{plain_key(key)} is given twice. Remove one.")
+            plain[plain_key(key)] = value
+        return {
+            key: value for key, value in plain.items() if value is not None or key not in cls.model_fields
+        }
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _values_as_meant(cls, value: Any, info: ValidationInfo) -> Any:
+        return as_meant(value, accepted_by(cls.model_fields[str(info.field_name)].annotation))
+
+
+class Override(str):
+    """Text from outside the study file. As a path, it starts from the current folder."""
 
 
 def setting(
@@ -22,12 +69,18 @@ def setting(
 
 def to_source(value: Any, info: ValidationInfo) -> Any:
     """An absolute path, taken relative to the study file, or else a DataFrame as it is."""
-    if isinstance(value, str | Path) and str(value).strip():
-        folder = (info.context or {}).get("folder", Path())
-        return (folder / Path(value).expanduser()).absolute()
     if hasattr(value, "columns"):
         return value
-    raise ValueError("give the path of a file")
+    text = str(os.fspath(value)).strip().strip('"') if isinstance(value, str | os.PathLike) else ""
+    if not text:
+        raise ValueError("give the path of a file, in quotation marks")
+    if re.search(r"[\x00-\x1f]", text):
+        raise ValueError(backslash_advice(text))
+    in_file = isinstance(value, str) and not isinstance(value, Override)
+    folder = (info.context or {}).get("folder", Path()) if in_file else Path()
+    if isinstance(value, str):
+        text = os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111 - Path.expanduser raises on ~unknown
+    return (folder / text).absolute()
 
 
 def _to_list(value: Any) -> Any:

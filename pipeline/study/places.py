@@ -1,34 +1,102 @@
 """The [farms], [load] and [sites] sections."""
 
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from pipeline.inputs.text import check_encoding
 from pipeline.study.base import Section, Source, setting
+
+
+def _crs_text(value: Any) -> Any:
+    """A bare number is an EPSG code, and a script may give a pyproj CRS."""
+    if hasattr(value, "to_wkt"):
+        return value.to_string()
+    if isinstance(value, str):
+        return f"EPSG:{value.strip()}" if value.strip().isdigit() else value.strip() or None
+    return value
+
+
+Crs = Annotated[str | None, BeforeValidator(_crs_text)]
 
 
 class LayerSection(Section):
     """The keys that say how to read a layer or a table of points."""
 
-    path: Source | None = setting(None, "Points or polygons in any GIS format, or a CSV or XLSX table.")
-    layer: str | None = setting(None, "The layer or sheet, where the file has several.")
-    crs: str | None = setting(None, "The coordinate system, where the file states none.", example="EPSG:4326")
-    id_field: str | None = setting(None, "The field that identifies each one. Recognised if not given.")
+    path: Source | None = setting(
+        None, "Points or polygons in any GIS format, or a CSV or XLSX table.", example="layer.gpkg"
+    )
+    layer: str | None = setting(None, "The layer or sheet, where the file has several.", example="Sheet1")
+    crs: Crs = setting(None, "The coordinate system, where the file states none.", example="EPSG:4326")
+    id_field: str | None = setting(
+        None, "The field that identifies each one. Recognised if not given.", example="id"
+    )
+    x_field: str | None = setting(
+        None, "In a table: the column of longitude or easting. Recognised if not given.", example="lon"
+    )
+    y_field: str | None = setting(
+        None, "In a table: the column of latitude or northing. Recognised if not given.", example="lat"
+    )
+    decimal: Literal[".", ","] | None = setting(
+        None, "The decimal mark, where a number such as 1,500 leaves it open.", example="."
+    )
+    encoding: Annotated[str, AfterValidator(check_encoding)] | None = setting(
+        None, "The encoding of a CSV file or a shapefile that is not in UTF-8.", example="cp1250"
+    )
 
 
 class FarmsSection(LayerSection):
     """The wind farms."""
 
-    capacity_field: str | None = setting(None, "The field of installed capacity. Recognised if not given.")
-    hub_height_field: str | None = setting(None, "The field of hub height. Recognised if not given.")
-    group_by: str | None = setting(None, "Where a row is a turbine: the field that names its farm.")
+    capacity_field: str | None = setting(
+        None, "The field of installed capacity. Recognised if not given.", example="capacity_mw"
+    )
+    capacity_unit: Literal["MW", "kW", "GW", "W"] | None = setting(
+        None, "The unit of that field. By default, as its name says, or else MW.", example="MW"
+    )
+    hub_height_field: str | None = setting(
+        None, "The field of hub height. Recognised if not given.", example="hub_height_m"
+    )
+    group_by: str | None = setting(
+        None, "Where a row is a turbine: the field that names its farm.", example="p_name"
+    )
+
+    @model_validator(mode="after")
+    def _has_a_path(self) -> Self:
+        if self.path is None:
+            raise ValueError('give the path of the farms, such as path = "farms.gpkg"')
+        return self
 
 
 class LoadSection(LayerSection):
     """Where the power goes: a layer of substations, or one position. Each junction uses its cheapest."""
 
-    lon: float | None = setting(None, "Longitude of the load, in place of a path.", unit="degrees east")
-    lat: float | None = setting(None, "Latitude of the load.", unit="degrees north", ge=-90, le=90)
+    lon: float | None = setting(
+        None,
+        "Longitude of the load, in place of a path.",
+        unit="degrees east",
+        example=-108.5,
+        ge=-180,
+        le=360,
+    )
+    lat: float | None = setting(
+        None, "Latitude of the load.", unit="degrees north", example=45.8, ge=-90, le=90
+    )
+
+    @model_validator(mode="after")
+    def _has_one_position(self) -> Self:
+        given = [value is not None for value in (self.lon, self.lat)]
+        if self.path is not None and any(given):
+            raise ValueError("give either path, or lon and lat, and remove the other")
+        if self.path is None and not all(given):
+            raise ValueError("give both lon and lat, or else the path of a layer of substations")
+        return self
 
 
 class SitesSection(LayerSection):
     """Candidate junctions, besides the farms themselves."""
 
     generate: bool = setting(True, "Also try pooling points that Windcore proposes.")
-    storage_field: str | None = setting(None, "A yes or no field: whether storage may stand at the site.")
+    storage_field: str | None = setting(
+        None, "A yes or no field: whether storage may stand at the site.", example="storage_allowed"
+    )

@@ -1,10 +1,26 @@
 """A whole study."""
 
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, model_validator
+
 from pipeline.study.base import Section, setting
 from pipeline.study.economics import CostsSection, SolveSection, StorageSection
-from pipeline.study.places import FarmsSection, LoadSection, SitesSection
+from pipeline.study.places import Crs, FarmsSection, LoadSection, SitesSection
 from pipeline.study.terrain import TerrainSection
 from pipeline.study.wind import WindSection
+
+FORMAT_VERSION = 1
+
+
+def check_format(version: Any) -> Any:
+    """Refuse a study that was written for a later release."""
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
+        raise ValueError(
+            f"this study is in format {version:g}, and this release of Windcore reads format "
+            f"{FORMAT_VERSION}. Install a newer release"
+        )
+    return version
 
 
 class Study(Section):
@@ -13,8 +29,11 @@ class Study(Section):
     A section may be given as a dict, and a layer as a GeoDataFrame.
     """
 
+    format_version: Annotated[int, AfterValidator(check_format)] = setting(
+        FORMAT_VERSION, "The version of the study format.", ge=1
+    )
     name: str = setting("Study", "The title of the result and the report.")
-    crs: str | None = setting(
+    crs: Crs = setting(
         None, "The coordinate system of the result. By default, a local metric one.", example="EPSG:32612"
     )
     farms: FarmsSection
@@ -25,3 +44,17 @@ class Study(Section):
     costs: CostsSection = CostsSection()
     storage: StorageSection = StorageSection()
     solve: SolveSection = SolveSection()
+
+    @model_validator(mode="after")
+    def _model_suits_solver_and_wind(self) -> Self:
+        if self.solve.model == "hourly" and self.solve.solver != "highs":
+            raise ValueError(
+                f'solve.solver = "{self.solve.solver}" solves only the moments model. '
+                'Set solve.model = "moments", or solve.solver = "highs".'
+            )
+        if self.solve.model == "hourly" and not (self.wind.series or self.wind.power):
+            raise ValueError(
+                'solve.model = "hourly" needs wind through time. '
+                'Give wind.series or wind.power, or set solve.model = "moments".'
+            )
+        return self

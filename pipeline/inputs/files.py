@@ -1,0 +1,124 @@
+"""Which files a study reads."""
+
+import difflib
+import glob
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from windcore.errors import InputError
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from pipeline.study.schema import Study
+
+_BESIDE_ANY = (".aux.xml", ".msk", "-wal")
+_BESIDE_RASTER = (".prj", ".wld", ".tfw", ".tifw", ".hdr")
+_BESIDE = {
+    ".shp": (".dbf", ".shx", ".prj", ".cpg"),
+    ".tab": (".dat", ".map", ".id"),
+    ".mif": (".mid",),
+    ".gml": (".xsd",),
+    ".csv": (".prj",),
+    **dict.fromkeys((".tif", ".tiff", ".asc", ".bil", ".flt", ".img", ".dem", ".xyz"), _BESIDE_RASTER),
+}
+
+
+def expand(sources: Any, key: str) -> "list[Path | DataFrame]":
+    """The files and tables that one source or several stand for: patterns matched and sorted, none twice."""
+    if sources is None:
+        return []
+    found: dict[Any, Path | DataFrame] = {}
+    for source in sources if isinstance(sources, list | tuple) else [sources]:
+        if not isinstance(source, str | Path):
+            found[id(source)] = source
+            continue
+        paths = matches(Path(source))
+        if not paths:
+            raise InputError(_missing(Path(source), key))
+        for path in paths:
+            found.setdefault(path.resolve(), path)
+    return list(found.values())
+
+
+def matches(path: Path) -> list[Path]:
+    """The file itself, or the files that the pattern matches. Only * and ? are wildcards."""
+    with suppress(OSError, ValueError):
+        if path.exists():
+            return [path]
+        pattern = str(path).replace("[", "[[]")
+        found = [Path(name) for name in sorted(glob.glob(pattern, recursive=True))]  # noqa: PTH207
+        sidecars = {sidecar for main in found for sidecar in _sidecar_names(main)}
+        return [one for one in found if one not in sidecars and not one.name.startswith("~$")]
+    return []
+
+
+def _missing(path: Path, key: str) -> str:
+    if any(mark in str(path) for mark in "*?"):
+        return f"No file matches {path}. Check {key}."
+    if {"http:", "https:", "ftp:", "s3:"} & set(path.parts):
+        return f"{key} is a web address. Download the file, and give its path."
+    near: list[str] = []
+    with suppress(OSError, ValueError):
+        names = {entry.name.lower(): entry.name for entry in path.parent.iterdir()}
+        near = [names[name] for name in difflib.get_close_matches(path.name.lower(), names, 1, 0.7)]
+    hint = f'Did you mean "{near[0]}"?' if near else "A path in a study file starts from that file's folder."
+    return f"{path} does not exist. Check {key}. {hint}"
+
+
+def label_of(source: Any, key: str) -> str:
+    """What a message calls a source."""
+    return source.name if isinstance(source, Path) else f"The table given as {key}"
+
+
+@contextmanager
+def reading(path: Path, key: str) -> Iterator[None]:
+    """Turn the system's refusal to read a file into a message."""
+    try:
+        yield
+    except OSError as error:
+        if not path.exists():
+            raise InputError(_missing(path, key)) from None
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give a file as {key}.") from None
+        raise InputError(
+            f"{path} cannot be read ({error.strerror or error}). Close any program that holds it open, "
+            "and check that you may read it."
+        ) from None
+
+
+def _sidecar_names(path: Path) -> list[Path]:
+    endings = _BESIDE.get(path.suffix.lower(), ())
+    return [path.with_name(path.name + ending) for ending in (*_BESIDE_ANY, ".ovr")] + [
+        path.with_suffix(spelt) for ending in endings for spelt in (ending, ending.upper())
+    ]
+
+
+def with_sidecars(path: Path) -> list[Path]:
+    """A file with those that are read along with it, or the files of a format that is a folder."""
+    if path.is_dir():
+        return sorted(one for one in path.rglob("*") if one.is_file() and one.suffix != ".lock")
+    beside = {
+        one.name.lower(): one
+        for one in reversed(_sidecar_names(path))
+        if one.is_file() and one.stat().st_size
+    }
+    return [path, *sorted(beside.values())]
+
+
+def sources_of(study: "Study") -> Iterator[tuple[str, Any]]:
+    """Each path, pattern and table that the study gives, with its key."""
+    from pipeline.study.keys import values_of
+
+    for key, value in values_of(study).items():
+        for one in value if isinstance(value, tuple) else [value]:
+            if isinstance(one, Path) or hasattr(one, "columns"):
+                yield key, one
+
+
+def input_files(study: "Study") -> list[Path]:
+    """Every existing file that the study reads, sidecars included."""
+    paths = [path for _, source in sources_of(study) if isinstance(source, Path) for path in matches(source)]
+    return list(dict.fromkeys(file for path in paths for file in with_sidecars(path)))
