@@ -1,6 +1,17 @@
 """The [wind] section."""
 
-from pipeline.study.base import Section, Source, Sources, setting
+import re
+from datetime import UTC, date, timedelta, timezone, tzinfo
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
+
+from pipeline.study.base import Section, Source, Sources, setting, to_source
+
+PowerUnit = Literal["MW", "kW", "MWh", "kWh", "capacity_factor", "percent"]
+Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
 class WindSection(Section):
@@ -9,14 +20,148 @@ class WindSection(Section):
     series: Sources = setting(
         (), "Wind speed through time: a file, a pattern or a list.", example="era5_*.nc"
     )
-    power: Sources = setting((), "Output through time, a column a farm id.", example="power.csv")
-    weibull_a: Source | None = setting(None, "A raster of the long-term Weibull scale.", unit="m/s")
-    weibull_k: Source | None = setting(None, "A raster of the long-term Weibull shape.")
+    power: Sources = setting(
+        (), "Output through time: a column, a run of rows or a file for each farm id.", example="power.csv"
+    )
+    weibull_a: Source | None = setting(
+        None, "A raster of the long-term Weibull scale.", unit="m/s", example="weibull-A_100.tif"
+    )
+    weibull_k: Source | None = setting(
+        None, "A raster of the long-term Weibull shape.", example="weibull-k_100.tif"
+    )
     mean_speed: Source | None = setting(
-        None, "A raster of long-term mean speed. Beside `series`, speeds are rescaled to it.", unit="m/s"
+        None,
+        "A raster of long-term mean speed. Beside `series`, speeds are rescaled to it.",
+        unit="m/s",
+        example="wind-speed_100.tif",
     )
     mean_speed_height_m: float | None = setting(
-        None, "The height of the long-term rasters.", unit="m", example=100, gt=0
+        None, "The height of the long-term rasters.", unit="m", example=100, ge=2, le=500
     )
-    hub_height_m: float = setting(110.0, "The hub height of farms that give none.", unit="m", gt=0)
+    hub_height_m: float = setting(110.0, "The hub height of farms that give none.", unit="m", ge=5, le=400)
     turbine: str = setting("IEA_Reference_3.4MW_130", "A turbine's name, or a CSV power curve.")
+    loss_fraction: float = setting(
+        0.15, "The share of output lost to wakes, downtime and cables. Not taken from `power`.", ge=0, lt=1
+    )
+    smoothing_fraction: float = setting(
+        0.1, "How much speed varies across a farm and an hour. It smooths the power curve.", ge=0, le=0.5
+    )
+    shear_exponent: float | None = setting(
+        None, "How speed grows with height. By default from the series, or else 1/7.", example=0.2, ge=0, le=1
+    )
+    power_unit: PowerUnit | None = setting(
+        None, "The unit of `power`. By default what its headings say, or else MW.", example="kW"
+    )
+    series_variables: Names = setting(
+        (),
+        "The name of the speed in `series`, or of its east and north parts. Recognised if not given.",
+        example=["u100", "v100"],
+    )
+    series_height_m: float | None = setting(
+        None, "The height of `series`, where the file states none.", unit="m", example=100, ge=2, le=500
+    )
+    crs: str | None = setting(
+        None, "The coordinate system of a grid or raster that states none.", example="EPSG:4326"
+    )
+    time_zone: str | None = setting(
+        None, "The zone of a table's times, where they state none. By default UTC.", example="Europe/Berlin"
+    )
+    day_first: bool | None = setting(
+        None, "Whether 01/02/2024 is 1 February. Needed only where the dates leave it open.", example=True
+    )
+    start_time: str | None = setting(
+        None, "The first hour of hourly rows or bands that carry no times.", example="2024-01-01 00:00"
+    )
+    max_gap_h: int = setting(
+        3, "Gaps up to this long are filled. Longer ones are dropped for all farms.", unit="h", ge=0, le=48
+    )
+    max_distance_km: float = setting(
+        25.0, "How far a farm may lie from the nearest site of a site series.", unit="km", gt=0
+    )
+    correlation_length_km: float = setting(
+        180.0, "With rasters alone: the distance at which correlation falls to 0.37.", unit="km", gt=0
+    )
+    daily_std_fraction: float = setting(
+        0.75,
+        "With rasters alone: the standard deviation of daily output as a share of that of hourly output.",
+        ge=0.25,
+        le=1,
+    )
+
+    @property
+    def has_series(self) -> bool:
+        """Whether the source gives output hour by hour, as the hourly model needs."""
+        return bool(self.series or self.power)
+
+    @field_validator("turbine", mode="before")
+    @classmethod
+    def _locate_curve(cls, value: Any, info: ValidationInfo) -> Any:
+        return str(to_source(value, info)) if is_curve_file(value) else value
+
+    @field_validator("power_unit", mode="before")
+    @classmethod
+    def _spell_unit(cls, value: Any) -> Any:
+        units = {"mw": "MW", "kw": "kW", "mwh": "MWh", "kwh": "kWh", "cf": "capacity_factor", "%": "percent"}
+        if not isinstance(value, str):
+            return value
+        plain = re.sub(r"[ -]", "_", value.strip().lower())
+        return units.get(plain, plain)
+
+    @field_validator("start_time", mode="before")
+    @classmethod
+    def _time_as_text(cls, value: Any) -> Any:
+        return value.isoformat() if isinstance(value, date) else value
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, value: str | None) -> str | None:
+        if value is not None:
+            zone_named(value)
+        return value
+
+    @field_validator("series_variables")
+    @classmethod
+    def _one_or_two(cls, value: tuple[str, ...]) -> tuple[str, ...]:
+        if len(value) > 2:
+            raise ValueError("give one name (a speed) or two (its east and north parts)")
+        return value
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.weibull_a is None) != (self.weibull_k is None):
+            raise ValueError("weibull_a and weibull_k go together: give both, or mean_speed alone")
+        present = {
+            "series": bool(self.series),
+            "power": bool(self.power),
+            "weibull_a": self.weibull_a is not None,
+            "mean_speed": self.mean_speed is not None and not self.series,
+        }
+        given = [key for key, there in present.items() if there]
+        if not given:
+            raise ValueError("give a wind source: series, power, weibull_a with weibull_k, or mean_speed")
+        if len(given) > 1:
+            raise ValueError(f"give one wind source, not {' and '.join(given)} together")
+        return self
+
+
+def is_curve_file(turbine: object) -> bool:
+    """Whether the `turbine` setting is a path, and not a name."""
+    if isinstance(turbine, str):
+        return bool(re.search(r"[/\\]|\.(csv|tsv|txt|xlsx)$", turbine, re.IGNORECASE))
+    return isinstance(turbine, Path)
+
+
+def zone_named(name: str) -> tzinfo:
+    """The zone of a name such as ``Europe/Berlin``, or of a fixed offset such as ``UTC+12``."""
+    plain = name.strip().lower()
+    if plain in ("utc", "gmt", "z"):
+        return UTC
+    if offset := re.fullmatch(r"(?:utc|gmt)?\s*([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", plain):
+        shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(shift if offset[1] == "+" else -shift)
+    for known in available_timezones():
+        if known.lower() == plain:
+            return ZoneInfo(known)
+    raise ValueError(
+        f'"{name}" is not a time zone. Give a name such as "Europe/Berlin", or an offset such as "UTC+1"'
+    )
