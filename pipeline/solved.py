@@ -1,6 +1,7 @@
 """What the stages of a run hand to the outputs."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from pipeline.inputs.places import Farms, Places
@@ -17,6 +18,7 @@ class Solved:
     `settings` holds every key as resolved, such as ``{"name": ..., "costs.price_per_mwh": 80.0}``, in values
     that JSON can carry. `input_hashes` maps the path of each input file, or the key of a layer given in
     memory, to its hash. `seconds` times the routes, the wind, the layout and the storage value.
+    `input_paths` names every file that was read, the study file too: no output may replace one of them.
     """
 
     farms: Farms
@@ -32,3 +34,4 @@ class Solved:
     notes: tuple[tuple[str, str], ...]
     warnings: tuple[str, ...]
     seconds: dict[str, float]
+    input_paths: tuple[Path, ...] = ()

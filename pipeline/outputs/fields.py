@@ -1,0 +1,135 @@
+"""Every field of the result: its type, its name in a shapefile, and its label for people."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+
+TEXT, REAL, WHOLE, FLAG = "string", "float64", "Int64", "bool"
+
+
+@dataclass(frozen=True)
+class Field:
+    """`short` has at most ten ASCII characters."""
+
+    name: str
+    short: str
+    label: str
+    dtype: str = REAL
+
+
+_ID = Field("id", "id", "Id", TEXT)
+_NAME = Field("name", "name", "Name", TEXT)
+_COST = Field("cost_per_year", "cost_yr", "Cost a year")
+_ENDS = (
+    Field("from_id", "from_id", "From", TEXT),
+    Field("to_id", "to_id", "To", TEXT),
+    Field("role", "role", "Role", TEXT),
+)
+_LENGTH = Field("length_km", "length_km", "Length (km)")
+_FARM_COUNT = Field("farm_count", "farm_count", "Farms", WHOLE)
+
+FIELDS: dict[str, tuple[Field, ...]] = {
+    "loads": (_ID, _NAME, Field("trunk_mw", "trunk_mw", "Rating of the trunks that end here (MW)")),
+    "junctions": (
+        _ID,
+        _NAME,
+        Field("load_id", "load_id", "Load", TEXT),
+        _FARM_COUNT,
+        Field("wind_mw", "wind_mw", "Installed wind (MW)"),
+        Field("trunk_mw", "trunk_mw", "Trunk rating (MW)"),
+        Field("has_storage", "has_stor", "Has storage", FLAG),
+        Field("storage_mwh", "stor_mwh", "Storage capacity (MWh)"),
+        Field("storage_mw", "stor_mw", "Storage converter (MW)"),
+        Field("storage", "storage", "Storage in words", TEXT),
+        Field("storage_cycles_per_year", "cycles_yr", "Storage cycles a year"),
+        Field("made_mwh_per_year", "made_mwh", "Made (MWh a year)"),
+        Field("delivered_mwh_per_year", "deliv_mwh", "Delivered (MWh a year)"),
+        Field("curtailed_mwh_per_year", "curt_mwh", "Curtailed (MWh a year)"),
+        Field("friction_mwh_per_year", "frict_mwh", "Lost to storage friction (MWh a year)"),
+        Field("overflow_mwh_per_year", "overfl_mwh", "Lost to storage overflow (MWh a year)"),
+    ),
+    "farms": (
+        _ID,
+        _NAME,
+        Field("capacity_mw", "cap_mw", "Installed capacity (MW)"),
+        Field("mean_mw", "mean_mw", "Mean output (MW)"),
+        Field("std_mw", "std_mw", "Standard deviation of output (MW)"),
+        Field("capacity_factor", "cap_factor", "Capacity factor (0 to 1)"),
+        Field("mean_speed_m_s", "speed_m_s", "Mean wind speed at the hub (m/s)"),
+        Field("junction_id", "junct_id", "Junction", TEXT),
+    ),
+    "sites": (
+        _ID,
+        _NAME,
+        Field("origin", "origin", "Origin", TEXT),
+        Field("storage_allowed", "stor_allow", "Storage allowed", FLAG),
+        Field("is_junction", "is_junct", "Chosen as a junction", FLAG),
+    ),
+    "lines": (
+        _ID,
+        *_ENDS,
+        Field("kind", "kind", "Kind", TEXT),
+        _LENGTH,
+        Field("weighted_km", "weight_km", "Length weighted by terrain (km)"),
+        Field("capacity_mw", "cap_mw", "Rating (MW)"),
+        Field("voltage_kv", "voltage_kv", "Indicative voltage (kV)", WHOLE),
+        Field("circuits", "circuits", "Indicative circuits", WHOLE),
+        _COST,
+        Field("mean_flow_mw", "flow_mw", "Mean flow (MW)"),
+        Field("utilisation", "utilis", "Utilisation (0 to 1)"),
+        Field("avoid_km", "avoid_km", "In areas to avoid (km)"),
+        Field("road_crossings", "road_cross", "Road crossings", WHOLE),
+    ),
+    "areas": (Field("kind", "kind", "Kind", TEXT),),
+    "costs": (Field("item", "item", "Item", TEXT), _COST),
+    "correlations": (
+        Field("farm_a", "farm_a", "Farm", TEXT),
+        Field("farm_b", "farm_b", "Other farm", TEXT),
+        Field("correlation", "correl", "Correlation of hourly output"),
+    ),
+    "run": (Field("key", "key", "Key", TEXT), Field("value", "value", "Value", TEXT)),
+    "corridors": (
+        Field("line_id", "line_id", "Line", TEXT),
+        *_ENDS,
+        _LENGTH,
+        Field("width_m", "width_m", "Width (m)"),
+        Field("area_ha", "area_ha", "Area (ha)"),
+    ),
+}
+
+GEOMETRY_TYPES = {
+    "loads": "Point",
+    "junctions": "Point",
+    "farms": "Point",
+    "sites": "Point",
+    "lines": "LineString",
+    "areas": "MultiPolygon",
+    "corridors": "MultiPolygon",
+}
+
+SURVEY_TITLES = {"slope": "Slope", "cover": "Land cover"}
+
+
+def survey_fields(survey: str, classes: Iterable[str]) -> dict[str, Field]:
+    """The field of `lines` that holds the km in each class of slope or land cover."""
+    fields: dict[str, Field] = {}
+    for number, name in enumerate(classes, start=1):
+        words = "_".join(re.findall("[a-z0-9]+", name.lower().replace("%", "")))
+        if not words or any(field.name == f"{survey}_{words}_km" for field in fields.values()):
+            words = f"class_{number}"
+        label = f"{SURVEY_TITLES[survey]}: {name} (km)"
+        fields[name] = Field(f"{survey}_{words}_km", f"{survey[:2]}{number}_km", label)
+    return fields
+
+
+def layer_fields(layer: str, survey: Iterable[Field] = ()) -> tuple[Field, ...]:
+    """The fields of a layer, in order."""
+    return (*FIELDS[layer], *(survey if layer == "lines" else ()))
+
+
+def conform(table: pd.DataFrame, fields: Iterable[Field]) -> pd.DataFrame:
+    """Give a table the types that it has in every result, whether it was just made or read from a file."""
+    types = {field.name: field.dtype for field in fields if field.name in table}
+    return table.astype(types).reset_index(drop=True)

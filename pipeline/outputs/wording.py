@@ -1,0 +1,154 @@
+"""The sentences that the terminal, the result file and the report share."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from windcore.design import StorageValue
+from windcore.problem import Storage
+
+ENERGY_LABELS = {
+    "made": "Made by the farms",
+    "delivered": "Delivered",
+    "curtailed": "Curtailed by full lines",
+    "friction": "Lost in charging and discharging",
+    "overflow": "Surplus that storage could not take",
+    "unconnected": "Lost at farms left out",
+}
+
+BASE_STORAGE = "base storage only"
+BASE_STORAGE_NOTE = (
+    "Base storage only: the junction has the small store for swings within a day that the fixed cost of "
+    "storage pays for, and more capacity would not pay."
+)
+REPLAY_NOTE = "The replay uses the sized storage alone, without base storage."
+
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """Replace the control characters that a terminal would obey, or that XML cannot hold."""
+    return _UNPRINTABLE.sub("\ufffd", text)
+
+
+def readable(key: str) -> str:
+    """``trunk_lines`` as ``Trunk lines``."""
+    words = key.replace("_", " ")
+    return words[:1].upper() + words[1:]
+
+
+def amount(value: float) -> str:
+    """A whole number with separators, or three significant digits below 100."""
+    if value == 0:
+        return "0"
+    decimals = min(6, max(0, 2 - math.floor(math.log10(abs(value)))))
+    text = f"{value:,.{decimals}f}"
+    text = text.rstrip("0").rstrip(".") if decimals else text
+    return "0" if text == "-0" else text
+
+
+def share(part: float, whole: float) -> str:
+    """A percentage with one decimal, or nothing where the whole is zero."""
+    return f"{part / whole:.1%}" if whole else ""
+
+
+def count(number: int, noun: str) -> str:
+    """``1 farm``, ``2 farms``."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def some(names: Sequence[str], most: int = 12) -> str:
+    """The first names of a list, and how many more there are."""
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
+
+
+def gap_text(gap: float) -> str:
+    """A gap as a percentage, rounded up, so that it never claims more than was proven."""
+    return f"{max(1, math.ceil(round(gap * 1e4, 6))) / 100:g}%"
+
+
+def network_text(summary: dict[str, Any], farms: int, length_km: float) -> str:
+    """The plan in one sentence."""
+    if not summary["junctions"]:
+        return "No farm is worth connecting at these costs, so nothing is built."
+    connected = farms - len(summary["unconnected"])
+    who = count(farms, "farm") if connected == farms else f"{connected:,} of {count(farms, 'farm')}"
+    storage = (
+        f"storage at {count(summary['storage_sites'], 'site')}" if summary["storage_sites"] else "no storage"
+    )
+    return (
+        f"The plan connects {who} through {count(summary['junctions'], 'junction')}, "
+        f"with {amount(length_km)} km of line and {storage}."
+    )
+
+
+def bound_text(summary: dict[str, Any]) -> str:
+    """What the lower bound proves, for the model that was solved."""
+    stopped = "The search stopped at its time limit. " if summary["status"] == "time_limit" else ""
+    cost, bound, gap = summary["cost_per_year"], summary["lower_bound_per_year"], summary["solver_gap"]
+    if bound is None or gap is None:
+        return f"{stopped}No lower bound was proven. Raise solve.time_limit_s to get one."
+    if summary["model"] == "hourly":
+        return (
+            f"{stopped}On this wind record, with these candidate sites and routes, no network can cost less "
+            f"than the lower bound: the plan is within {gap_text(gap)} of the best possible."
+        )
+    distance = gap_text((cost - bound) / cost if cost else 0)
+    return (
+        f"{stopped}The moments model approximates the wind by its mean, spread and correlation. Within that "
+        f"approximation only, the best network on these sites and routes costs between the lower bound, which "
+        f"takes storage capacity as free, and the plan's cost: at most {distance} less than the plan. "
+        f"The layout was solved to a gap of {gap_text(gap)}."
+    )
+
+
+def replay_text(summary: dict[str, Any]) -> str:
+    """What running a moments plan hour by hour showed. Empty where the cost is the replayed cost anyway."""
+    cost, replayed = summary["cost_per_year"], summary["replayed_per_year"]
+    if replayed is None:
+        return "There is no wind series, so the plan was not run hour by hour."
+    if summary["model"] == "hourly" or not cost:
+        return ""
+    text = (
+        f"Run hour by hour on the wind record, the plan costs {abs(replayed / cost - 1):.1%} "
+        f"{'more' if replayed > cost else 'less'} than the model's estimate."
+    )
+    return f"{text} {REPLAY_NOTE}" if summary["storage_sites"] else text
+
+
+def storage_text(value: StorageValue, storage: Storage | None, cost_per_year: float) -> str:
+    """What storage saves, or at what cost it would begin to pay."""
+    if value.verdict == "pays":
+        return _saving_text(value, cost_per_year)
+    if value.verdict == "never":
+        return "Storage would not pay here even if it were free."
+    if storage is None or value.break_even_factor is None:
+        return "Storage does not pay at these costs."
+    factor = value.break_even_factor
+    costs = [
+        f"{amount(factor * cost)} {unit}"
+        for cost, unit in (
+            (storage.fixed_per_year, "a site"),
+            (storage.energy_per_mwh_year, "a MWh"),
+            (storage.power_per_mw_year, "a MW"),
+        )
+        if cost
+    ]
+    listed = " and ".join(filter(None, [", ".join(costs[:-1]), *costs[-1:]]))
+    return (
+        f"Storage does not pay at these costs. It would begin to pay at {amount(100 * factor)}% of them, "
+        f"which in yearly costs is {listed}."
+    )
+
+
+def _saving_text(value: StorageValue, cost_per_year: float) -> str:
+    saving, proven = value.saving_per_year, value.saving_at_least_per_year
+    text = f"Storage saves {amount(saving)} a year"
+    if saving > 0:
+        text += f" ({share(saving, cost_per_year + saving)})"
+    text += " against the best plan found without it."
+    if proven > 0:
+        return f"{text} Against any plan without it, the saving is at least {amount(proven)}."
+    return f"{text} That is within the solver's gap, so a saving is not proven."
