@@ -46,7 +46,7 @@ def expand(sources: Any, key: str) -> "list[Path | DataFrame]":
 def matches(path: Path) -> list[Path]:
     """The file itself, or the files that the pattern matches. Only * and ? are wildcards."""
     with suppress(OSError, ValueError):
-        if path.exists():
+        if split_layer(path)[0].exists():
             return [path]
         pattern = str(path).replace("[", "[[]")
         found = [Path(name) for name in sorted(glob.glob(pattern, recursive=True))]  # noqa: PTH207
@@ -55,7 +55,14 @@ def matches(path: Path) -> list[Path]:
     return []
 
 
+def split_layer(path: Path) -> tuple[Path, str | None]:
+    """The file and the layer of a source that is written as QGIS does: ``roads.gpkg|layername=main``."""
+    file, _, layer = str(path).partition("|layername=")
+    return Path(file), layer or None
+
+
 def _missing(path: Path, key: str) -> str:
+    path = split_layer(path)[0]
     if any(mark in str(path) for mark in "*?"):
         return f"No file matches {path}. Check {key}."
     if {"http:", "https:", "ftp:", "s3:"} & set(path.parts):
@@ -121,4 +128,4 @@ def sources_of(study: "Study") -> Iterator[tuple[str, Any]]:
 def input_files(study: "Study") -> list[Path]:
     """Every existing file that the study reads, sidecars included."""
     paths = [path for _, source in sources_of(study) if isinstance(source, Path) for path in matches(source)]
-    return list(dict.fromkeys(file for path in paths for file in with_sidecars(path)))
+    return list(dict.fromkeys(file for path in paths for file in with_sidecars(split_layer(path)[0])))

@@ -54,6 +54,9 @@ class FarmsSection(LayerSection):
     capacity_unit: Literal["MW", "kW", "GW", "W"] | None = setting(
         None, "The unit of that field. By default, as its name says, or else MW.", example="MW"
     )
+    capacity_per: Literal["row", "farm"] | None = setting(
+        None, "With `group_by`: whether a row gives its own capacity, or repeats its farm's.", example="row"
+    )
     hub_height_field: str | None = setting(
         None, "The field of hub height. Recognised if not given.", example="hub_height_m"
     )

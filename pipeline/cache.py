@@ -1,0 +1,118 @@
+"""Results of slow stages, kept between runs in the user's cache folder."""
+
+import hashlib
+import os
+import pickle
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import platformdirs
+
+from pipeline.feedback import Feedback
+
+MAX_BYTES = 2 * 1024**3
+MAX_ENTRIES = 5_000
+_ENTRY, _PARTIAL = ".windcore-entry", ".windcore-partial"
+_ABANDONED_AFTER_S = 3_600
+
+Value = TypeVar("Value")
+
+
+class _Recorder(Feedback):
+    """Passes everything on, and remembers it for the next run."""
+
+    def __init__(self, listener: Feedback) -> None:
+        super().__init__()
+        self._listener = listener
+
+    def show_warning(self, message: str) -> None:
+        self._listener.warn(message)
+
+    def note(self, subject: str, text: str) -> None:
+        super().note(subject, text)
+        self._listener.note(subject, text)
+
+    def step(self, title: str, total: int | None = None) -> AbstractContextManager[Callable[[], None]]:  # type: ignore[override]
+        return self._listener.step(title, total)
+
+
+def cache_folder() -> Path:
+    """Where the cache lives: WINDCORE_CACHE_DIR, or else the system's place for caches. It may not exist."""
+    chosen = os.environ.get("WINDCORE_CACHE_DIR", "").strip()
+    return Path(chosen).absolute() if chosen else platformdirs.user_cache_path("windcore", appauthor=False)
+
+
+def cached(kind: str, key: str, compute: Callable[[Feedback], Value], feedback: Feedback) -> Value:
+    """The value kept under this key, or else a new one. Either way, `feedback` hears the same.
+
+    The cache never fails a run: an entry that cannot be read or written is computed again.
+    """
+    path = cache_folder() / f"{kind}-{hashlib.sha256(key.encode()).hexdigest()[:40]}{_ENTRY}"
+    if (entry := _load(path)) is not None:
+        value, warnings, notes = entry
+        for warning in warnings:
+            feedback.warn(warning)
+        for subject, text in notes:
+            feedback.note(subject, text)
+        return value
+    recorder = _Recorder(feedback)
+    value = compute(recorder)
+    with suppress(OSError, MemoryError):
+        _store(path, (value, recorder.warnings, recorder.notes))
+        _trim(path.parent)
+    return value
+
+
+def _load(path: Path) -> Any:
+    """An entry is the SHA-256 of its pickle and then the pickle, so that damage anywhere is noticed."""
+    try:
+        with path.open("rb") as file:
+            if file.read(32) != hashlib.file_digest(file, "sha256").digest():
+                return None
+            file.seek(32)
+            entry = pickle.load(file)
+    except Exception:  # unpickling can raise anything once a library has changed
+        return None
+    with suppress(OSError):
+        os.utime(path)
+    return entry
+
+
+def _store(path: Path, entry: Any) -> None:
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    handle, name = tempfile.mkstemp(suffix=_PARTIAL, dir=path.parent)
+    try:
+        with os.fdopen(handle, "w+b") as file:
+            file.write(bytes(32))
+            pickle.dump(entry, file, protocol=pickle.HIGHEST_PROTOCOL)
+            if file.tell() > MAX_BYTES:
+                return
+            file.seek(32)
+            digest = hashlib.file_digest(file, "sha256").digest()
+            file.seek(0)
+            file.write(digest)
+        Path(name).replace(path)
+    finally:
+        Path(name).unlink(missing_ok=True)
+
+
+def _trim(folder: Path) -> None:
+    """Remove the entries used longest ago, and what killed runs left. Touch no other file."""
+    entries = []
+    for path in folder.iterdir():
+        with suppress(OSError):
+            status = path.stat()
+            if path.suffix == _ENTRY:
+                entries.append((status.st_mtime_ns, status.st_size, path))
+            elif path.suffix == _PARTIAL and time.time() - status.st_mtime > _ABANDONED_AFTER_S:
+                path.unlink()
+    total = 0
+    for count, (_, size, path) in enumerate(sorted(entries, reverse=True), 1):
+        total += size
+        if total > MAX_BYTES or count > MAX_ENTRIES:
+            with suppress(OSError):
+                path.unlink()

@@ -1,0 +1,146 @@
+"""Hashes of the inputs: for the record in the result, and as keys of the cache."""
+
+import dataclasses
+import hashlib
+import os
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from pipeline.cache import cached
+from pipeline.feedback import Feedback
+from pipeline.inputs.files import input_files, matches, reading, sources_of, split_layer, with_sidecars
+from pipeline.study.schema import Study
+
+REMEMBER_BYTES = 32_000_000
+"""The hash of a larger file is remembered until the system says that the file has changed."""
+SETTLED_S = 3.0
+"""A file younger than this could change again within one tick of the coarsest file clock."""
+_LIBRARIES = ("windcore", "numpy", "pandas", "shapely", "pyproj", "pyogrio", "rasterio", "turbine-models")
+
+
+def input_hashes(study: Study) -> dict[str, str]:
+    """The SHA-256 of each input file by its path, and of each table in memory by its key."""
+    hashes = {os.path.normpath(path): file_hash(path) for path in input_files(study)}
+    for key, source in sources_of(study):
+        if not isinstance(source, Path):
+            number = sum(name.partition("[")[0] == key for name in hashes)
+            hashes[f"{key}[{number}]" if number else key] = _digest(source)
+    return hashes
+
+
+def fingerprint(*parts: Any) -> str:
+    """A key that changes with any of the parts, with the content of their files, and with Windcore itself."""
+    return _digest((_code_hash(), parts))
+
+
+def file_hash(path: Path) -> str:
+    """The SHA-256 of the whole file."""
+
+    def read(_: Feedback) -> str:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+
+    with reading(path, "the study's paths"):
+        status = path.stat()
+        changed_ns = _changed_ns(path, status) if status.st_size > REMEMBER_BYTES else None
+        if changed_ns is None or time.time() - changed_ns / 1e9 < SETTLED_S:
+            return read(Feedback())
+        state = (str(path.resolve()), status.st_ino, status.st_size, status.st_mtime_ns, changed_ns)
+        return cached("hash", repr(state), read, Feedback())
+
+
+def _changed_ns(path: Path, status: os.stat_result) -> int | None:
+    """When the system last saw the file change. Unlike the time of modification, no copy restores it."""
+    if sys.platform != "win32":
+        return status.st_ctime_ns
+    import ctypes
+    import msvcrt
+
+    times = (ctypes.c_int64 * 5)()  # FILE_BASIC_INFO: the fourth is ChangeTime, in 100 ns since 1601
+    with path.open("rb") as file:
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(file.fileno()))
+        known = ctypes.windll.kernel32.GetFileInformationByHandleEx(handle, 0, times, ctypes.sizeof(times))
+    return (times[3] - 116_444_736_000_000_000) * 100 if known and times[3] else None
+
+
+@cache
+def _code_hash() -> str:
+    """Windcore's source and data tables, and the versions of the libraries that shape what it reads."""
+    root = Path(__file__).parents[2]
+    files = [*root.glob("pipeline/**/*.py"), *root.glob("pipeline/*/*.toml"), *root.glob("windcore/**/*.py")]
+    sources = [
+        path.read_bytes() for path in sorted(files) if "sample_data" not in path.relative_to(root).parts
+    ]
+    return _digest(([_version(name) for name in _LIBRARIES], sys.version_info[:2], sources))
+
+
+def _version(name: str) -> str | None:
+    try:
+        return metadata.version(name)
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def _digest(value: Any) -> str:
+    digest = hashlib.sha256()
+    for piece in _pieces(value):
+        digest.update(len(piece).to_bytes(8, "big"))
+        digest.update(piece)
+    return digest.hexdigest()
+
+
+def _pieces(value: Any) -> Iterator[bytes]:
+    """The value as bytes, such that different values never give the same."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, bytes):
+        yield from (b"bytes", value)
+    elif value is None or isinstance(value, str | int | float):
+        yield ascii(value).encode()
+    elif isinstance(value, Path):
+        yield from _pieces(("files", value.name, [_file_state(path) for path in matches(value)]))
+    elif isinstance(value, pd.DataFrame):
+        columns = [_column(value.iloc[:, at]) for at in range(value.shape[1])]
+        names = [
+            *map(repr, value.columns),
+            *map(repr, value.index.names),
+            getattr(value, "active_geometry_name", None),
+        ]
+        yield from _pieces(("table", names, _column(value.index), columns))
+    elif isinstance(value, np.ndarray):
+        content = [repr(one) for one in value.ravel()] if value.dtype == object else value.tobytes()
+        yield from _pieces(("array", str(value.dtype), value.shape, content))
+    elif isinstance(value, BaseModel):
+        yield from _pieces((type(value).__name__, dict(value)))
+    elif dataclasses.is_dataclass(value):
+        yield from _pieces(
+            (type(value).__name__, {one.name: getattr(value, one.name) for one in dataclasses.fields(value)})
+        )
+    elif isinstance(value, Mapping):
+        yield from _pieces(("mapping", sorted(value.items(), key=lambda item: repr(item[0]))))
+    elif isinstance(value, list | tuple):
+        yield f"list of {len(value)}".encode()
+        for one in value:
+            yield from _pieces(one)
+    else:
+        raise TypeError(f"A {type(value).__name__} has no fingerprint.")
+
+
+def _file_state(path: Path) -> list[tuple[str, str]]:
+    """Names count as well as content: they can carry a farm's id or a raster's height."""
+    return [(file.name, file_hash(file)) for file in with_sidecars(split_layer(path)[0])]
+
+
+def _column(column: Any) -> Any:
+    if column.dtype.name == "geometry":
+        return column.array.crs and column.array.crs.to_wkt(), list(column.array.to_wkb())
+    return str(column.dtype), column.to_numpy()
