@@ -6,10 +6,10 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from pipeline.inputs.places import Places
 from pipeline.outputs.fields import FIELDS, Field, conform, layer_fields, survey_fields
+from pipeline.outputs.geometry import as_multipolygon
 from pipeline.outputs.wording import BASE_STORAGE, amount
 from pipeline.solved import Solved
 from pipeline.study.presets import voltage_class
@@ -91,10 +91,6 @@ def areas(solved: Solved) -> gpd.GeoDataFrame:
     ]
     geometry = gpd.GeoSeries([as_multipolygon(shape) for shape in polygons], crs=shapes.crs)
     return _layer(pd.DataFrame({"kind": list(given.get("kind", []))}), FIELDS["areas"], geometry)
-
-
-def as_multipolygon(shape: shapely.Geometry) -> shapely.MultiPolygon:
-    return shapely.MultiPolygon(list(shapely.get_parts(shapely.force_2d(shape))))
 
 
 def _replayed(solved: Solved) -> list[tuple[Junction, JunctionReplay | None]]:

@@ -87,6 +87,8 @@ def atomic_files(folder: StrPath, *, overwrite: bool, inputs: Iterable[StrPath] 
             _flush(file)
             check_writable(folder / file.name, overwrite=overwrite)
         for file in files:
+            if file.suffix == ".shp":
+                _remove_indexes(folder / file.name)
             _replace(file, folder / file.name)
 
 
@@ -171,6 +173,12 @@ def _replace(source: Path, target: Path) -> None:
         source.replace(target)
     except PermissionError as error:
         raise _in_use(target) from error
+
+
+def _remove_indexes(shapefile: Path) -> None:
+    """A spatial index that a GIS built for the earlier shapefile would hide features of the new one."""
+    for suffix in (".qix", ".sbn", ".sbx"):
+        shapefile.with_suffix(suffix).unlink(missing_ok=True)
 
 
 def _remove_abandoned(parent: Path) -> None:

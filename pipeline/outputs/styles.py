@@ -115,7 +115,9 @@ _RULES = {
 
 _LABELS = {
     "loads": Label("{name}", palette.LOAD, 9, 9),
-    "junctions": Label("if({has_storage}, {name} || char(10) || {storage}, NULL)", palette.STORAGE, 9, 10),
+    "junctions": Label(
+        "if({has_storage}, {name} || char(10) || {storage}, NULL)", palette.STORAGE_TEXT, 9, 10
+    ),
     "farms": Label("{name}", palette.INK, 7.5, 3),
     "lines": Label(
         "if({role} = 'trunk', format_number({capacity_mw}, if({capacity_mw} < 10, 1, 0)) || ' MW', NULL)",

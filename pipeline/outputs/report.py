@@ -1,0 +1,160 @@
+"""The report: one HTML file that needs nothing else."""
+
+import base64
+from itertools import groupby
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from pipeline.outputs import charts, report_charts, report_tables, wording
+from pipeline.outputs.contents import Contents, upper_triangle
+from pipeline.outputs.network_map import draw_map
+from pipeline.outputs.templates import environment
+from pipeline.outputs.wording import amount, count
+
+
+def render(result: Contents) -> str:
+    """The whole page."""
+    summary, details = result.summary, result._details
+    with charts.style():
+        figures = {
+            "map": _figure(draw_map(result), _map_caption(result)),
+            "durations": _durations(result),
+            "levels": _levels(result),
+            "correlations": _correlations(result),
+        }
+    notes = sorted(details.notes, key=lambda note: [subject for subject, _ in details.notes].index(note[0]))
+    template = environment().get_template("report.html.j2")
+    page = template.render(
+        summary=summary,
+        version=details.version,
+        attribution=details.attribution,
+        network=wording.network_text(summary, len(result.farms), result.lines["length_km"].sum()),
+        bound=wording.bound_text(summary),
+        replay=wording.replay_text(summary),
+        base_storage=(result.junctions["storage"] == wording.BASE_STORAGE).any()
+        and wording.BASE_STORAGE_NOTE,
+        left_out=wording.some(list(result.farms["name"][result.farms["junction_id"].isna()]), 40),
+        record=_record(result),
+        headlines=_headlines(result),
+        figures=figures,
+        notes={
+            subject: [text for _, text in group] for subject, group in groupby(notes, lambda note: note[0])
+        },
+        tables={
+            table.__name__: table(result)
+            for table in (
+                report_tables.costs,
+                report_tables.energy,
+                report_tables.storage,
+                report_tables.junctions,
+                report_tables.lines,
+                report_tables.ground,
+                report_tables.farms,
+                report_tables.settings,
+                report_tables.inputs,
+            )
+        },
+    )
+    return wording.printable(page)
+
+
+def _figure(figure: Figure, caption: str) -> dict[str, str]:
+    data = base64.b64encode(charts.to_svg(figure)).decode("ascii")
+    return {"source": f"data:image/svg+xml;base64,{data}", "caption": caption}
+
+
+def _large(value: float) -> str:
+    for size, word in ((1e9, "billion"), (1e6, "million")):
+        if value >= size:
+            return f"{value / size:,.{1 if value >= 100 * size else 2}f} {word}"
+    return amount(value)
+
+
+def _headlines(result: Contents) -> list[tuple[str, str, str]]:
+    """The title, the figure and a remark."""
+    summary, junctions = result.summary, result.junctions
+    cost, bound, energy = (
+        summary["cost_per_year"],
+        summary["lower_bound_per_year"],
+        summary["energy_mwh_per_year"],
+    )
+    headlines = [("Cost a year", _large(cost), "of what is built and of lost energy")]
+    if bound is not None:
+        within = wording.gap_text((cost - bound) / cost if cost else 0)
+        remark = f"the plan is within {within} of it" + (
+            ", in the model" if summary["model"] == "moments" else ""
+        )
+        headlines.append(("Lower bound", _large(bound), remark))
+    if energy and energy["made"]:
+        remark = f"a year, {wording.share(energy['delivered'], energy['made'])} of what is made"
+        headlines.append(("Delivered", f"{amount(energy['delivered'] / 1000)} GWh", remark))
+    trunks = len(junctions)
+    remark = f"{count(trunks, 'trunk')}, {count(len(result.lines) - trunks, 'collector')}"
+    headlines.append(("Lines", f"{amount(result.lines['length_km'].sum())} km", remark))
+    stored_mwh, sites = junctions["storage_mwh"].sum(), summary["storage_sites"]
+    size = f"{amount(stored_mwh)} MWh" if stored_mwh else "Base only" if sites else "None"
+    return [*headlines, ("Storage", size, f"at {count(sites, 'site')}" if sites else "")]
+
+
+def _record(result: Contents) -> str:
+    if result.hourly is None:
+        return ""
+    times = result.hourly.index
+    return f"{count(len(times), 'hour')}, from {times.min():%Y-%m-%d} to {times.max():%Y-%m-%d} (UTC)"
+
+
+def _map_caption(result: Contents) -> str:
+    parts = ["The network over shaded relief." if result._details.relief_tif else "The network."]
+    if len(result.lines):
+        parts.append(
+            f"A line's width shows its rating, up to {amount(result.lines['capacity_mw'].max())} MW."
+        )
+    else:
+        parts = ["The farms and the load."]
+    return " ".join([*parts, result._details.attribution]).strip()
+
+
+def _largest(shown: int, of: int, what: str) -> str:
+    return f" Shown are the {shown} largest of {of:,} {what}." if of > shown else ""
+
+
+def _durations(result: Contents) -> dict[str, Any] | None:
+    if result.hourly is None or result.junctions.empty:
+        return None
+    shown = result.junctions.nlargest(report_charts.MOST_DURATION_CURVES, "trunk_mw")
+    return _figure(
+        report_charts.duration_curves(result.hourly, shown),
+        "Duration curves: the share of hours in which each level is exceeded. Inflow above the trunk's rating "
+        f"is stored or lost.{_largest(len(shown), len(result.junctions), 'junctions')}",
+    )
+
+
+def _levels(result: Contents) -> dict[str, Any] | None:
+    sized = result.junctions[result.junctions["storage_mwh"] > 0]
+    if result.hourly is None or sized.empty:
+        return None
+    shown = sized.nlargest(report_charts.MOST_STORAGE_LEVELS, "storage_mwh")
+    days = report_charts.level_step_h(result.hourly.index) // 24
+    detail = (
+        f"the mean and the range of each {'day' if days == 1 else f'{days} days'}" if days else "hour by hour"
+    )
+    return _figure(
+        report_charts.storage_levels(result.hourly, shown),
+        f"Storage level through the record: {detail}. The dashed line is the capacity."
+        + _largest(len(shown), len(sized), "stores"),
+    )
+
+
+def _correlations(result: Contents) -> dict[str, Any] | None:
+    if len(result.farms) < 2:
+        return None
+    pairs = upper_triangle(result.correlations.to_numpy())
+    caption = f"Correlation between the farms, from {pairs.min():.2f} to {pairs.max():.2f}."
+    if (result.junctions["farm_count"] > 1).any():
+        caption += (
+            " Each frame holds the farms of one junction: the less alike they are, the more pooling saves."
+        )
+    if result.hourly is None:
+        caption += " Without a wind series, these values are assumed from the distance between the farms."
+    return _figure(report_charts.correlation_matrix(result), caption)
