@@ -119,10 +119,18 @@ def sources_of(study: "Study") -> Iterator[tuple[str, Any]]:
     """Each path, pattern and table that the study gives, with its key."""
     from pipeline.study.keys import values_of
 
-    for key, value in values_of(study).items():
+    for key, given in values_of(study).items():
+        value = curve_as_path(key, given)
         for one in value if isinstance(value, tuple) else [value]:
             if isinstance(one, Path) or hasattr(one, "columns"):
                 yield key, one
+
+
+def curve_as_path(key: str, value: Any) -> Any:
+    """The value of a key, with a turbine that names a file as the path that it is."""
+    from pipeline.study.wind import is_curve_file
+
+    return Path(value) if key.rpartition(".")[2] == "turbine" and is_curve_file(value) else value
 
 
 def input_files(study: "Study") -> list[Path]:

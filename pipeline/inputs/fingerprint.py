@@ -17,7 +17,15 @@ from pydantic import BaseModel
 
 from pipeline.cache import cached
 from pipeline.feedback import Feedback
-from pipeline.inputs.files import input_files, matches, reading, sources_of, split_layer, with_sidecars
+from pipeline.inputs.files import (
+    curve_as_path,
+    input_files,
+    matches,
+    reading,
+    sources_of,
+    split_layer,
+    with_sidecars,
+)
 from pipeline.study.schema import Study
 
 REMEMBER_BYTES = 32_000_000
@@ -120,7 +128,7 @@ def _pieces(value: Any) -> Iterator[bytes]:
         content = [repr(one) for one in value.ravel()] if value.dtype == object else value.tobytes()
         yield from _pieces(("array", str(value.dtype), value.shape, content))
     elif isinstance(value, BaseModel):
-        yield from _pieces((type(value).__name__, dict(value)))
+        yield from _pieces((type(value).__name__, {key: curve_as_path(key, one) for key, one in value}))
     elif dataclasses.is_dataclass(value):
         yield from _pieces(
             (type(value).__name__, {one.name: getattr(value, one.name) for one in dataclasses.fields(value)})
