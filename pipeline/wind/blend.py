@@ -1,0 +1,143 @@
+"""From the points of the files to each farm's own wind, height by height."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.wind.hours import Track, merge
+from pipeline.wind.placing import Placing, outside
+from pipeline.wind.quantities import Piece, Quantity
+from pipeline.wind.request import Request, listed, spanned, when
+from windcore.arrays import Floats, Ints
+from windcore.errors import InputError
+
+FASTEST_M_S = 75.0
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Speeds, and perhaps shear or roughness, from all the files that hold the same points."""
+
+    source: str
+    placing: Placing
+    seconds: Ints
+    values: dict[Quantity, Floats]
+
+    def profile(self, row: int) -> dict[Quantity, Floats]:
+        """Each quantity at the farm in this row of the placing."""
+        corners, weights = self.placing.corners[row], self.placing.weights[row]
+        return {
+            quantity: blend(values[corners].astype(float), weights, keep_variance=quantity.kind == "speed")
+            for quantity, values in self.values.items()
+        }
+
+
+def blend(corners: Floats, weights: Floats, *, keep_variance: bool) -> Floats:
+    """The weighted mean of the corners that have data.
+
+    A mean of series that differ swings less than any of them, so it is stretched until its standard
+    deviation is the weighted mean of theirs. Its own mean is kept.
+    """
+    used = (weights > 0) & ~np.isnan(corners).all(axis=1)
+    if used.sum() < 2:
+        return corners[np.argmax(used)] if used.any() else np.full(corners.shape[1], np.nan)
+    corners, weights = corners[used], weights[used] / weights[used].sum()
+    mixed = weights @ corners
+    known = ~np.isnan(mixed)
+    if not keep_variance or not known.any() or np.ptp(mixed[known]) < 1e-3:
+        return mixed
+    mean, stretch = mixed[known].mean(), weights @ corners[:, known].std(axis=1) / mixed[known].std()
+    stretched = np.maximum(mean + stretch * (mixed - mean), 0)
+    return stretched * mean / stretched[known].mean()
+
+
+def assign(pieces: Sequence[Piece], request: Request) -> list[list[tuple[Points, int]]]:
+    """For each farm, the points that lie nearest to it, each with the farm's row in their placing."""
+    least_km = np.full(len(request.farms), np.inf)
+    groups: dict[bytes, list[Piece]] = defaultdict(list)
+    for piece in pieces:
+        np.minimum.at(least_km, piece.placing.farms, piece.placing.distance_km)
+        groups[piece.placing.key].append(piece)
+    if np.isinf(least_km).any():
+        source = listed(list(dict.fromkeys(piece.source for piece in pieces)), 2)
+        raise outside(np.flatnonzero(np.isinf(least_km)), source, [p.placing for p in pieces], request)
+    assigned: list[list[tuple[Points, int]]] = [[] for _ in least_km]
+    for group in groups.values():
+        placing = group[0].placing
+        rows = np.flatnonzero(placing.distance_km <= least_km[placing.farms] + 1e-3)
+        points = _join(group, request) if len(rows) else None
+        for row in rows:
+            assert points is not None
+            assigned[placing.farms[row]].append((points, int(row)))
+    _describe(assigned, least_km, request)
+    return assigned
+
+
+def _join(pieces: Sequence[Piece], request: Request) -> Points:
+    """Files of other times, heights or components as one, with speeds in place of components."""
+    quantities = dict.fromkeys(quantity for piece in pieces for quantity in piece.tracks)
+    tracks = {
+        quantity: merge([piece.tracks[quantity] for piece in pieces if quantity in piece.tracks], request)
+        for quantity in quantities
+    }
+    source = listed(list(dict.fromkeys(piece.source for piece in pieces)), 2)
+    seconds = np.unique(np.concatenate([track.seconds for track in tracks.values()]))
+    values = {quantity: _on(seconds, track) for quantity, track in tracks.items()}
+    for height_m in sorted({quantity.height_m for quantity in tracks} - {0.0}):
+        east, north, speed = (
+            values.pop(Quantity(kind, height_m), None) for kind in ("east", "north", "speed")
+        )
+        if east is not None and north is not None:
+            speed = (
+                np.hypot(east, north)
+                if speed is None
+                else np.where(np.isnan(speed), np.hypot(east, north), speed)
+            )
+        if speed is None:
+            raise InputError(
+                f"{source} has only the {'east' if north is None else 'north'}ward part of the wind at "
+                f"{height_m:g} m. Download both u and v."
+            )
+        _check_speeds(speed, seconds, source)
+        values[Quantity("speed", height_m)] = speed
+    return Points(source, pieces[0].placing, seconds, values)
+
+
+def _on(seconds: Ints, track: Track) -> Floats:
+    if len(track.seconds) == len(seconds):
+        return track.values
+    values = np.full((len(track.values), len(seconds)), np.nan, dtype=track.values.dtype)
+    values[:, np.searchsorted(seconds, track.seconds)] = track.values
+    return values
+
+
+def _check_speeds(speeds: Floats, seconds: Ints, source: str) -> None:
+    wrong = (speeds < -0.01) | (speeds > FASTEST_M_S)  # packing can take a calm just below zero
+    if wrong.any():
+        step, point = np.argwhere(wrong.T)[0]
+        raise InputError(
+            f"{source} has a wind speed of {speeds[point, step]:.4g} m/s at {when(seconds[step])}, and a "
+            f"plausible one is from 0 to {FASTEST_M_S:g}. If that marks a missing value, make it a blank. "
+            'If the unit is another, state it, as in the heading "speed (km/h)".'
+        )
+    np.maximum(speeds, 0, out=speeds)
+
+
+def _describe(assigned: list[list[tuple[Points, int]]], distance_km: Floats, request: Request) -> None:
+    sharing: dict[tuple[bytes, int], list[int]] = defaultdict(list)
+    for farm, ((points, row), *_) in enumerate(assigned):
+        placing = points.placing
+        if placing.is_grid:
+            request.note(f"The grid covers {placing.extent}, and is interpolated to each farm.")
+        elif placing.extent:
+            sharing[placing.key, placing.corners[row, 0]].append(farm)
+    if sharing:
+        away = spanned(distance_km[np.concatenate(list(sharing.values()))], ".1f")
+        request.note(f"Each farm takes the nearest site, {away} km away.")
+    if shared := sorted(farm for farms in sharing.values() if len(farms) > 1 for farm in farms):
+        request.feedback.warn(
+            f"One site's wind stands for several farms ({request.named(shared)}). Their output then rises "
+            "and falls together, which understates the gain from pooling them."
+        )

@@ -1,0 +1,127 @@
+"""Long-term rasters, such as those of the Global Wind Atlas, and the statistics that follow from them."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import gamma
+
+from pipeline.inputs.files import expand
+from pipeline.wind.blend import blend
+from pipeline.wind.placing import distances_km, outside
+from pipeline.wind.rasters import opened_raster, place_on, read_bands
+from pipeline.wind.record import WindRecord
+from pipeline.wind.request import Request, spanned
+from pipeline.wind.shear import fixed_exponent
+from pipeline.wind.turbine import SPEEDS_M_S, farm_curve
+from windcore.arrays import Floats
+from windcore.errors import InputError
+from windcore.wind import Wind
+
+RAYLEIGH_SHAPE = 2.0
+_PLAUSIBLE = {"mean_speed": (0.5, 20.0), "weibull_a": (0.5, 23.0), "weibull_k": (0.8, 5.0)}
+
+
+def from_rasters(bulk_interval_h: int, request: Request) -> WindRecord:
+    """Moments of the Weibull distribution through the power curve, with assumed correlations."""
+    section, capacity_mw = request.section, request.farms.capacity_mw
+    request.need_capacities()
+    if section.weibull_a is not None:
+        scale_m_s, shape = sample_raster("weibull_a", request), sample_raster("weibull_k", request)
+    else:
+        shape = np.full(len(capacity_mw), RAYLEIGH_SHAPE)
+        scale_m_s = sample_raster("mean_speed", request) / gamma(1 + 1 / shape)
+        request.feedback.warn("With a mean speed alone, the Weibull shape is assumed to be 2 at every farm.")
+    height_m = raster_height_m(request)
+    scale_m_s *= [(hub / height_m) ** fixed_exponent(height_m, hub, request) for hub in request.hub_height_m]
+    shares = farm_curve(request)((SPEEDS_M_S[1:] + SPEEDS_M_S[:-1]) / 2)
+    chances = -np.diff(np.exp(-((SPEEDS_M_S / scale_m_s[:, None]) ** shape[:, None])), axis=1)
+    mean = chances @ shares
+    std_mw = capacity_mw * np.sqrt(np.maximum(chances @ shares**2 - mean**2, 0))
+    correlation = np.exp(-distances_km(request.farms) / section.correlation_length_km)
+    bulk_std_mw = std_mw * bulk_fraction(section.daily_std_fraction, bulk_interval_h)
+    request.feedback.warn(
+        "Long-term rasters do not say how the wind varies in time. Correlations between farms are assumed to "
+        f"fall with distance over {section.correlation_length_km:g} km (wind.correlation_length_km), and "
+        f"daily output to vary {section.daily_std_fraction:g} times as much as hourly output "
+        "(wind.daily_std_fraction). An hourly series gives a surer plan."
+    )
+    wind = Wind(
+        capacity_mw, capacity_mw * mean, std_mw, correlation, bulk_std_mw, correlation, bulk_interval_h
+    )
+    return WindRecord(wind, None, scale_m_s * gamma(1 + 1 / shape))
+
+
+def bulk_fraction(daily_fraction: float, interval_h: int) -> float:
+    """The same share for another interval, if correlation in time falls exponentially with the lag."""
+
+    def fraction(persistence: float, hours: int) -> float:
+        lags = np.arange(1, hours)
+        return float(np.sqrt(hours + 2 * (hours - lags) @ persistence**lags) / hours)
+
+    if interval_h == 24 or daily_fraction == 1:
+        return daily_fraction
+    return fraction(brentq(lambda persistence: fraction(persistence, 24) - daily_fraction, 0, 1), interval_h)
+
+
+def sample_raster(key: str, request: Request) -> Floats:
+    """The value at each farm of the raster that the study gives as `key`."""
+    path, values = _path(key, request), np.empty(len(request.farms))
+    with opened_raster(path, path.name) as raster:
+        if raster.count != 1:
+            raise InputError(
+                f"{path.name} has {raster.count} bands, and wind.{key} needs a raster of one. "
+                "A stack of hours goes in wind.series."
+            )
+        placing = place_on(raster, path.name, request)
+        if len(missing := np.setdiff1d(np.arange(len(values)), placing.farms)):
+            raise outside(missing, path.name, [placing], request)
+        cells = read_bands(raster, [1], placing)
+    cells[~(cells > 0) | (cells > 1e14)] = np.nan  # nodata that the file does not declare
+    for farm, (corners, weights) in enumerate(zip(placing.corners, placing.weights, strict=True)):
+        values[farm] = blend(cells[corners], weights, keep_variance=False)[0]
+    if np.isnan(values).any():
+        raise InputError(
+            f"{path.name} has no data at {request.named(np.flatnonzero(np.isnan(values)))}. "
+            f"Give wind.{key} a raster that covers every farm."
+        )
+    low, high = _PLAUSIBLE[key]
+    if len(wrong := np.flatnonzero((values < low) | (values > high))):
+        raise InputError(
+            f"{path.name} gives {spanned(values[wrong], '.3g')} at {request.named(wrong)}, and a plausible "
+            f"wind.{key} is from {low:g} to {high:g}. Check that it is the right layer: not power density, "
+            "capacity factor, or the other Weibull parameter."
+        )
+    request.note(f"{key} from {path.name} is {spanned(values, '.2f')} at the farms.")
+    return values
+
+
+def raster_height_m(request: Request) -> float:
+    """The study's setting, or else the height in the files' names, as the Global Wind Atlas writes it."""
+    keys = ("mean_speed",) if request.section.weibull_a is None else ("weibull_a", "weibull_k")
+    paths, given_m = [_path(key, request) for key in keys], request.section.mean_speed_height_m
+    pattern = r"(?:speed|weibull-[ak])_(10|50|100|150|200)$|(?<![\d.])(10|50|100|150|200) ?m$"
+    found = [re.search(pattern, path.stem.lower()) for path in paths]
+    named_m = {float(match[1] or match[2]) for match in found if match}
+    if len(named_m) > 1:
+        raise InputError(f"{paths[0].name} and {paths[1].name} are of different heights. Give two of one.")
+    if given_m is None and not named_m:
+        raise InputError(
+            f"The height above ground of {paths[0].name} is not known. Set wind.mean_speed_height_m."
+        )
+    if given_m is None:
+        request.note(f"By its name, {paths[0].name} is at {min(named_m):g} m (wind.mean_speed_height_m).")
+    elif named_m - {given_m}:
+        request.feedback.warn(
+            f"By its name, {paths[0].name} is at {min(named_m):g} m, but it is read as at {given_m:g} m, "
+            "as wind.mean_speed_height_m says."
+        )
+    return given_m or min(named_m)
+
+
+def _path(key: str, request: Request) -> Path:
+    paths = expand(getattr(request.section, key), f"wind.{key}")
+    if len(paths) > 1 or not isinstance(paths[0], Path):
+        raise InputError(f"wind.{key} must be one raster file. Merge tiles in QGIS first.")
+    return paths[0]

@@ -1,0 +1,181 @@
+"""Farm output from tables of power, taken as it is. Only its unit is settled and checked."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pipeline.wind.hours import Track, merge, to_hours, usual_step_s
+from pipeline.wind.placing import Placing, outside
+from pipeline.wind.quantities import split_unit
+from pipeline.wind.request import HOUR_S, Request, listed, when
+from pipeline.wind.site_tables import Part, TimeTable, open_table, read_parts
+from windcore.arrays import Floats
+from windcore.errors import InputError
+
+MISSING_MARKS = (-9999, -999, -999.9, -99)
+MOST_OF_CAPACITY = 1.5
+LARGEST_FARM_MW = 20_000
+
+_MW = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "kWh": 1e-3, "MWh": 1.0}
+_SHARES = {"capacity_factor": 1.0, "percent": 0.01}
+_UNITS = {unit.lower(): unit for unit in (*_MW, *_SHARES)} | {"%": "percent"}
+_UNITS |= dict.fromkeys(("cf", "pu", "p.u.", "capacity factor", "capacityfactor"), "capacity_factor")
+_POWER = re.compile(
+    r"((wind|active|net|actual|mean|avg) ?)*(power|output|generation|production|electricity|energy|leistung"
+    r"|value|p|gen)( output)?"
+)
+
+
+def read_power(sources: Sequence[Path | pd.DataFrame], key: str, request: Request) -> list[Track]:
+    """An hourly track in MW for each farm."""
+    offers: dict[int, list[tuple[float, Track]]] = defaultdict(list)
+    placings: list[Placing] = []
+    labels, assumed = [], set()
+    for source in sources:
+        opened = open_table(source, key, _is_power, request)
+        labels.append(opened.table.label)
+        for part in read_parts(opened, _power_column(opened), request):
+            placings.append(part.placing)
+            for at, farm in enumerate(part.placing.farms):
+                track, is_assumed = _in_mw(part, at if part.is_wide else 0, farm, request)
+                offers[farm].append((part.placing.distance_km[at], track))
+                assumed |= {farm} if is_assumed else set()
+    missing = np.setdiff1d(np.arange(len(request.farms)), list(offers))
+    if len(missing):
+        raise outside(missing, listed(labels, 2), placings, request)
+    tracks = []
+    for farm in range(len(request.farms)):
+        least_km = min(distance_km for distance_km, _ in offers[farm])
+        tracks.append(merge([track for km, track in offers.pop(farm) if km == least_km], request))
+    _check_scale(tracks, sorted(assumed), request)
+    _lift_negatives(tracks, request)
+    return [to_hours(track, request) for track in tracks]
+
+
+def _unit_of(heading: str) -> str | None:
+    name, unit = split_unit(heading)
+    return _UNITS.get(unit.lower()) or _UNITS.get(name.lower().replace("_", " ")) or _UNITS.get(name.lower())
+
+
+def _is_power(heading: str) -> bool:
+    name = re.sub(r"[\W_]+", " ", split_unit(heading)[0].lower()).strip()
+    return bool(_POWER.fullmatch(name)) or name in _UNITS
+
+
+def _power_column(opened: TimeTable) -> list[int]:
+    """The column of output, where the table does not have one for each farm."""
+    found = [at for at, heading in enumerate(opened.headings) if _is_power(heading)]
+    if any(opened.finder(heading) is not None for heading in opened.headings):
+        return found[:1]
+    if len(found) > 1:
+        raise InputError(
+            f"{opened.table.label} has several columns of output: "
+            f"{listed([opened.headings[at] for at in found])}. Keep one of them."
+        )
+    return found
+
+
+def _in_mw(part: Part, row: int, farm: int, request: Request) -> tuple[Track, bool]:
+    """One farm's values in MW, and whether nothing said what their unit is."""
+    heading, capacity_mw = part.headings[row], request.farms.capacity_mw[farm]
+    values = np.where(np.isin(part.values[row], MISSING_MARKS), np.nan, part.values[row])
+    is_id = heading in (request.farms.ids[farm], request.farms.names[farm])
+    given, stated = request.section.power_unit, None if is_id else _unit_of(heading)
+    if given and stated and given != stated:
+        request.feedback.warn(
+            f"{part.source} says {stated}, but is read in {given}, as wind.power_unit says."
+        )
+    unit, modelled_kw = given or stated or "MW", part.preamble.ninja_capacity_kw
+    if modelled_kw and given in (None, "kW"):
+        request.note("renewables.ninja output is scaled from the capacity modelled there to each farm's.")
+        values, unit = (values, "kW") if np.isnan(capacity_mw) else (values / modelled_kw, "capacity_factor")
+    else:
+        request.note(f"Output is in {unit}." if given or stated else "Output is taken to be in MW.")
+    if unit in _SHARES and np.isnan(capacity_mw):
+        raise InputError(
+            f"{part.source} gives output as a share of capacity, but {request.named([farm])} has no "
+            "capacity. Add it to the farms, or set farms.capacity_field."
+        )
+    if (
+        unit in _MW
+        and not modelled_kw
+        and part.placing.extent
+        and part.placing.distance_km.max(initial=0) > 1
+    ):
+        raise InputError(
+            f"{part.source} does not say which farm its output is for. Name the file after the farm's id, "
+            'or add a column "farm_id".'
+        )
+    factor = _MW[unit] if unit in _MW else _SHARES[unit] * capacity_mw
+    if unit.endswith("h"):
+        factor *= HOUR_S / usual_step_s(Track(part.source, np.unique(part.seconds), values))
+    return Track(part.source, part.seconds, values[None] * factor), not (given or stated or modelled_kw)
+
+
+def _peaks(tracks: Sequence[Track]) -> Floats:
+    return np.array([np.fmax.reduce(track.values[0], initial=0) for track in tracks])
+
+
+def _check_scale(tracks: Sequence[Track], assumed: list[int], request: Request) -> None:
+    """Refuse output that no farm of this size could make, or that is more likely a share of it."""
+    peak_mw, capacity_mw = _peaks(tracks), request.farms.capacity_mw
+    units = 'If the values are not in MW, set wind.power_unit: "kW", "capacity_factor" or "percent".'
+    limit_mw = np.where(np.isnan(capacity_mw), LARGEST_FARM_MW, MOST_OF_CAPACITY * capacity_mw)
+    for farm in np.flatnonzero(peak_mw > limit_mw)[:1]:
+        track, size = tracks[farm], f"its capacity is {capacity_mw[farm]:g} MW"
+        if np.nanmedian(track.values) > 20 * np.nan_to_num(capacity_mw[farm], nan=100):
+            units = 'The values seem to be in kW: set wind.power_unit = "kW".'
+        raise InputError(
+            f"By {track.source}, {request.named([farm])} makes {peak_mw[farm]:,.6g} MW at "
+            f"{when(track.seconds[np.nanargmax(track.values)])}, but "
+            f"{'no farm is so large' if np.isnan(capacity_mw[farm]) else size}. {units} "
+            "Otherwise correct the value or the capacity."
+        )
+    running = [farm for farm in assumed if peak_mw[farm] > 0]
+    if running and peak_mw[running].max() <= 1.05 and not np.all(capacity_mw[running] <= 2):
+        raise InputError(
+            f"No value in {tracks[running[0]].source} is above {peak_mw[running].max():.3g}, so they seem to "
+            'be capacity factors. Set wind.power_unit = "capacity_factor", or "MW" if they really are.'
+        )
+    if running and 50 < peak_mw[running].min() <= peak_mw[running].max() <= 100:
+        ratios = (peak_mw / capacity_mw)[running]
+        if np.median(np.nan_to_num(ratios, nan=1)) < 0.6:
+            raise InputError(
+                f"Every farm in {tracks[running[0]].source} peaks at 100 or less, far below its capacity, so "
+                'the values seem to be percentages. Set wind.power_unit = "percent", or "MW" if they really are.'
+            )
+    if len(over := np.flatnonzero(peak_mw > 1.05 * capacity_mw)):
+        request.feedback.warn(
+            f"The output of {request.named(over)} reaches {np.max((peak_mw / capacity_mw)[over]):.0%} of "
+            "capacity. It is used as it is. Check the capacity and the unit."
+        )
+    if len(under := np.flatnonzero(peak_mw < 0.5 * capacity_mw)):
+        request.feedback.warn(
+            f"The output of {request.named(under)} never passes {np.max((peak_mw / capacity_mw)[under]):.0%} "
+            "of capacity, and lines are sized for that output. Check the unit, and that the record is of a "
+            "time when the whole farm was running."
+        )
+    if len(huge := np.flatnonzero(np.isnan(capacity_mw) & (peak_mw > 2000))):
+        request.feedback.warn(f"The output of {request.named(huge)} passes 2,000 MW. {units}")
+
+
+def _lift_negatives(tracks: Sequence[Track], request: Request) -> None:
+    """A farm at rest draws a little power. That counts as no output; a large negative value is an error."""
+    size_mw, drawing = np.fmax(request.farms.capacity_mw, _peaks(tracks)), []
+    for farm, track in enumerate(tracks):
+        least_mw = np.fmin.reduce(track.values[0], initial=0)
+        if least_mw < -0.05 * size_mw[farm]:
+            raise InputError(
+                f"By {track.source}, {request.named([farm])} makes {least_mw:g} MW at "
+                f"{when(track.seconds[np.nanargmin(track.values)])}. Output must be positive. "
+                "If this marks a missing value, leave the cell empty."
+            )
+        if least_mw < 0:
+            np.maximum(track.values, 0, out=track.values)
+            drawing.append(farm)
+    if drawing:
+        request.feedback.warn(f"Small negative values of {request.named(drawing)} count as no output.")

@@ -1,0 +1,104 @@
+"""From the [wind] section to the output of each farm."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from pipeline.feedback import Feedback
+from pipeline.inputs.files import expand
+from pipeline.inputs.places import Farms
+from pipeline.study.wind import WindSection
+from pipeline.wind.hours import Track, describe_period, fill_short_gaps, lay_out, runs, shared_hours, wind_of
+from pipeline.wind.power import read_power
+from pipeline.wind.record import WindRecord
+from pipeline.wind.request import Request, spanned
+from pipeline.wind.series import read_series
+from pipeline.wind.speed_tables import HoldsPower
+from windcore.errors import InputError
+
+IDLE_DAYS = 14
+HIGH_MEAN_M_S = 13.0
+
+
+def read_wind(section: WindSection, farms: Farms, bulk_interval_h: int, feedback: Feedback) -> WindRecord:
+    """Read whichever source the section gives. What was understood of it goes to `feedback`."""
+    request = Request(section, farms, feedback)
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore"
+        )  # what the libraries say of a file is checked here, in the user's terms
+        if section.has_series:
+            record = _from_tracks(_read_tracks(request), bulk_interval_h, request)
+        else:
+            from pipeline.wind.long_term import from_rasters
+
+            record = from_rasters(bulk_interval_h, request)
+    _describe(record, request)
+    return record
+
+
+def _read_tracks(request: Request) -> list[Track]:
+    section = request.section
+    if section.power:
+        return read_power(expand(section.power, "wind.power"), "wind.power", request)
+    sources = expand(section.series, "wind.series")
+    try:
+        return read_series(sources, request)
+    except HoldsPower:
+        if section.mean_speed is not None:
+            raise InputError(
+                "wind.series holds output and no speeds, so it cannot be rescaled. Remove wind.mean_speed, "
+                'or download it again from renewables.ninja with "raw data".'
+            ) from None
+        return read_power(sources, "wind.series", request)
+
+
+def _from_tracks(tracks: list[Track], bulk_interval_h: int, request: Request) -> WindRecord:
+    """Each track has a row of MW, and a second of speeds where it was made from them."""
+    hourly = lay_out(tracks)
+    fill_short_gaps(hourly, request)
+    kept = shared_hours(hourly, request)
+    describe_period(hourly.seconds[kept], request)
+    capacity_mw, mean_speed_m_s = request.farms.capacity_mw, None
+    if len(tracks[0].values) > 1:
+        used = hourly.seconds[kept]
+        mean_speed_m_s = np.array([np.nanmean(t.values[1, np.isin(t.seconds, used)]) for t in tracks])
+    else:
+        _warn_of_idle_farms(hourly, request)
+    if len(unknown := np.flatnonzero(np.isnan(capacity_mw))):
+        request.feedback.warn(
+            f"No capacity is given for {request.named(unknown)}. Peak output stands for it."
+        )
+        capacity_mw = np.where(np.isnan(capacity_mw), np.nanmax(hourly.values, axis=1), capacity_mw)
+    wind = wind_of(hourly.values, kept, capacity_mw, bulk_interval_h, request)
+    return WindRecord(wind, pd.to_datetime(hourly.seconds[kept], unit="s", utc=True), mean_speed_m_s)
+
+
+def _warn_of_idle_farms(hourly: Track, request: Request) -> None:
+    idle = []
+    for farm, row in enumerate(hourly.values):
+        starts, ends = runs(row == 0)
+        idle += [farm] if np.any(ends - starts >= 24 * IDLE_DAYS) else []
+    if idle:
+        request.feedback.warn(
+            f"The output of {request.named(idle)} is exactly zero for {IDLE_DAYS} days or more on end, and is "
+            "used as it is. If that is missing data, or a time before the farm was built, make it blank."
+        )
+
+
+def _describe(record: WindRecord, request: Request) -> None:
+    wind, speeds = record.wind, record.mean_speed_m_s
+    if speeds is not None:
+        request.note(
+            f"Mean speed is {spanned(speeds, '.2f')} m/s, at hubs of {spanned(request.hub_height_m, 'g')} m."
+        )
+        if len(windy := np.flatnonzero(speeds > HIGH_MEAN_M_S)):
+            request.feedback.warn(
+                f"The mean wind at {request.named(windy)} is {spanned(speeds[windy], '.1f')} m/s, which few "
+                "places on earth reach over a year. Check the unit and the height of the data."
+            )
+    factors = wind.mean_mw / np.where(wind.capacity_mw > 0, wind.capacity_mw, 1)
+    request.note(
+        f"Capacity factors are {spanned(factors, '.1%')}. Mean output is {wind.mean_mw.sum():,.1f} MW."
+    )

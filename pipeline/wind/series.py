@@ -1,0 +1,82 @@
+"""Farm output from wind speed through time."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pipeline.wind.blend import assign
+from pipeline.wind.hours import Track, merge, runs, to_hours
+from pipeline.wind.request import HOUR_S, Request, spanned
+from pipeline.wind.shear import lift
+from pipeline.wind.sources import read_pieces
+from pipeline.wind.turbine import farm_curve
+from windcore.arrays import Floats
+from windcore.errors import InputError
+
+MONTH_S = 30 * 24 * HOUR_S
+
+
+def read_series(sources: Sequence[Path | pd.DataFrame], request: Request) -> list[Track]:
+    """For each farm, an hourly track of two rows: output in MW, and speed at hub height."""
+    assigned = assign(read_pieces(sources, request), request)
+    request.need_capacities()
+    curve, hub_heights_m = farm_curve(request), request.hub_height_m
+    long_term_m = long_term_m_s = None
+    if request.section.mean_speed is not None:
+        from pipeline.wind.long_term import raster_height_m, sample_raster
+
+        long_term_m_s, long_term_m = sample_raster("mean_speed", request), raster_height_m(request)
+    tracks, factors, becalmed = [], np.ones(len(assigned)), []
+    for farm, nearest in enumerate(assigned):
+        lifted = [
+            Track(
+                points.source,
+                points.seconds,
+                lift(points.profile(row), hub_heights_m[farm], long_term_m, request),
+            )
+            for points, row in nearest
+        ]
+        track = merge(lifted, request)
+        _check_mean(track, farm, request)
+        if long_term_m_s is not None:
+            factors[farm] = long_term_m_s[farm] / np.nanmean(track.values[1])
+        speed = track.values[0] * factors[farm]
+        power_mw = request.farms.capacity_mw[farm] * curve(speed)
+        tracks.append(to_hours(Track(track.source, track.seconds, np.stack([power_mw, speed])), request))
+        starts, ends = runs(tracks[-1].values[1] == 0)
+        becalmed += [farm] if np.any(ends - starts >= 24) else []
+    if long_term_m is not None:
+        _describe_rescaling(factors, long_term_m, request)
+    if becalmed:
+        request.feedback.warn(
+            f"The wind at {request.named(becalmed)} is exactly zero for a day or more, and is taken as calm. "
+            "If the zeros stand for missing values, make them blanks."
+        )
+    return tracks
+
+
+def _check_mean(track: Track, farm: int, request: Request) -> None:
+    if np.isnan(track.values[0]).all():
+        raise InputError(
+            f"{track.source} holds only blanks at {request.named([farm])}. "
+            "Use data that covers its position: some grids leave out the sea, or the land."
+        )
+    mean_m_s = np.nanmean(track.values[0])
+    most_m_s = 18 if np.ptp(track.seconds) >= MONTH_S else 30  # a short record may be one storm
+    if not 1 <= mean_m_s <= most_m_s:
+        raise InputError(
+            f"By {track.source}, the mean wind at the hubs of {request.named([farm])} is {mean_m_s:.3g} m/s, "
+            "which is not plausible. Check that the file holds speeds, and that it states their unit, as in "
+            'the heading "speed (km/h)". A table of output goes in wind.power.'
+        )
+
+
+def _describe_rescaling(factors: Floats, height_m: float, request: Request) -> None:
+    request.note(f"Speeds are multiplied by {spanned(factors, '.2f')} to match the mean at {height_m:g} m.")
+    if len(far := np.flatnonzero(np.abs(np.log(factors)) > np.log(1.5))):
+        request.feedback.warn(
+            f"To match wind.mean_speed, the speeds of {request.named(far)} are multiplied by "
+            f"{spanned(factors[far], '.2f')}. So large a change suggests an unusual period, or a wrong height."
+        )

@@ -1,0 +1,59 @@
+"""From the heights of the data to the height of the hubs, by the power law."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pipeline.wind.quantities import Quantity, levels_for
+from pipeline.wind.request import Request
+from windcore.arrays import Floats
+
+USUAL_EXPONENT = 1 / 7
+EXPONENT_RANGE = (-0.2, 0.6)  # near calm, the ratio of two speeds says little
+
+Profile = Mapping[Quantity, Floats]
+
+
+def fixed_exponent(known_m: float, hub_m: float, request: Request) -> float:
+    """The study's exponent, or else the usual one, with a warning where much rests on it."""
+    exponent = request.section.shear_exponent
+    if known_m != hub_m:
+        how = "1/7 (assumed)" if exponent is None else f"{exponent:g}"
+        request.note(f"Speeds at {known_m:g} m are taken to hub height with a shear exponent of {how}.")
+    if exponent is None and not 2 / 3 <= hub_m / known_m <= 1.5:
+        request.feedback.warn(
+            f"The wind is known only at {known_m:g} m, far from hub height, and a shear exponent of 1/7 is "
+            "assumed. Set wind.shear_exponent, or use data near hub height."
+        )
+    return USUAL_EXPONENT if exponent is None else exponent
+
+
+def lift(profile: Profile, hub_m: float, long_term_m: float | None, request: Request) -> Floats:
+    """One farm's speeds at hub height, and in a second row at `long_term_m` if that is given."""
+    heights_m = [quantity.height_m for quantity in profile if quantity.kind == "speed"]
+    near_m, *far_m = levels_for(hub_m, heights_m)
+    wanted_m = np.array([hub_m] if long_term_m is None else [hub_m, long_term_m])
+    basis, steps = _measured(profile, near_m, far_m)
+    exponent: Floats | float
+    if request.section.shear_exponent is not None or np.isnan(steps).all():
+        exponent = fixed_exponent(long_term_m or near_m, hub_m, request)
+    else:
+        if near_m != hub_m:
+            request.note(f"Speeds at {near_m:g} m are taken to hub height with the shear from {basis}.")
+        bounded = np.clip(steps, *EXPONENT_RANGE)
+        between = bool(far_m) and np.all((far_m[0] - wanted_m) * (near_m - wanted_m) <= 0)
+        exponent = np.where(np.isnan(steps), np.nanmean(bounded), steps if between else bounded)
+    return profile[Quantity("speed", near_m)] * (wanted_m[:, None] / near_m) ** exponent
+
+
+def _measured(profile: Profile, near_m: float, far_m: list[float]) -> tuple[str, Floats]:
+    """What the file tells of shear, and the exponent at each step."""
+    if far_m:
+        near, far = (np.maximum(profile[Quantity("speed", each)], 0.01) for each in (near_m, far_m[0]))
+        return f"those at {far_m[0]:g} m", np.log(far / near) / np.log(far_m[0] / near_m)
+    if Quantity("exponent", 0) in profile:
+        return "the file's exponent", profile[Quantity("exponent", 0)]
+    if Quantity("roughness", 0) in profile:
+        roughness_m = np.clip(profile[Quantity("roughness", 0)], 2e-4, near_m / 5)
+        return "the file's roughness", 1 / np.log(near_m / roughness_m)  # the slope of the log law
+    return "", np.array([np.nan])

@@ -1,0 +1,262 @@
+"""Tables through time, of speed or of power: a column a farm, a run of rows a farm, or a file a site."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pipeline import limits
+from pipeline.inputs.numbers import is_number
+from pipeline.inputs.tables import Cells, Table, is_total, read_table
+from pipeline.inputs.text import tidy
+from pipeline.wind.placing import Placing, among_sites, by_name
+from pipeline.wind.preamble import Preamble, read_preamble, srw_times
+from pipeline.wind.quantities import split_unit
+from pipeline.wind.request import Request, listed
+from pipeline.wind.stamps import counted_from_start, is_stamp, to_utc
+from pipeline.wind.time_columns import TimeColumns, find_time_columns, names_time, read_times
+from windcore.arrays import Floats, Ints
+from windcore.errors import InputError
+
+_FARM_HEADING = re.compile(
+    r"((wind)?.?(farm|site|plant|project|park|station).?)?(id|name|code)?", re.IGNORECASE
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Columns on one run of times. If `is_wide`, each is a farm of `placing`; if not, all are of one point."""
+
+    source: str
+    placing: Placing
+    is_wide: bool
+    headings: list[str]
+    seconds: Ints
+    values: Floats
+    preamble: Preamble
+
+
+class FarmFinder:
+    """Finds a farm by its id, or failing that in any letter case, by its name, or by its number."""
+
+    def __init__(self, request: Request) -> None:
+        self._exact = {farm_id: farm for farm, farm_id in enumerate(request.farms.ids)}
+        self._loose: dict[str, int | None] = {}
+        for texts in (request.farms.names, request.farms.ids):
+            keys: dict[str, int | None] = {}
+            for farm, text in enumerate(texts):
+                keys[self._plain(text)] = None if self._plain(text) in keys else farm
+            self._loose |= keys
+
+    @staticmethod
+    def _plain(text: str) -> str:
+        plain = re.sub(r"[\s_]+", " ", tidy(text).casefold())
+        return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", plain)
+
+    def closeness(self, text: str) -> tuple[int, int] | None:
+        """The farm, and 0 for its very id or more for a looser match."""
+        if text in self._exact:
+            return self._exact[text], 0
+        for looseness, form in enumerate((text, split_unit(text)[0]), 1):
+            if form and (farm := self._loose.get(self._plain(form))) is not None:
+                return farm, looseness
+        return None
+
+    def __call__(self, text: str) -> int | None:
+        found = self.closeness(text)
+        return found[0] if found else None
+
+    def in_file_name(self, stem: str) -> int | None:
+        """The farm whose id is the longest run of whole words in a file's name."""
+        words = re.split(r"([\W_]+)", stem)
+        for length in range(len(words), 0, -2):
+            found = {self("".join(words[at : at + length])) for at in range(0, len(words) - length + 1, 2)}
+            if found - {None}:
+                return next(iter(found - {None})) if len(found - {None}) == 1 else None
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class TimeTable:
+    """An opened table, with what its first rows show."""
+
+    table: Table
+    headings: list[str]
+    preamble: Preamble
+    stem: str
+    finder: FarmFinder
+
+    @property
+    def sample(self) -> list[tuple[str, ...]]:
+        return [row for row in self.table.top[self.table.first_row :] if any(row) and row[0][:1] != "#"]
+
+
+def open_table(
+    source: Path | pd.DataFrame, key: str, is_value: Callable[[str], bool], request: Request
+) -> TimeTable:
+    """Find the headings of a table: the row that names farms, or time beside something to read."""
+    finder = FarmFinder(request)
+
+    def is_header(row: Sequence[str]) -> bool:
+        words = [cell for cell in row if cell and not is_number(cell)]
+        if any(map(is_stamp, words)) or (row[0].startswith("#") and not any(map(is_value, row[1:]))):
+            return False
+        farms = sum(finder(cell) is not None for cell in words)
+        return farms > 1 or sum(map(is_value, words)) + farms > 0 < len(words) - 1
+
+    table = read_table(source, key=key, feedback=request.feedback, is_header=is_header)
+    return TimeTable(*read_preamble(table), source.stem if isinstance(source, Path) else "", finder)
+
+
+def read_parts(opened: TimeTable, value_columns: Sequence[int], request: Request) -> Iterator[Part]:
+    """The farms' own columns if there are any, and otherwise `value_columns` for each farm or site."""
+    table, headings, label = opened.table, opened.headings, opened.table.label
+    wide = _farm_columns(opened, request)
+    farm_column = _farm_column(opened, value_columns) if value_columns else None
+    if farm_column is not None and len(wide) < len(request.farms):
+        wide = {}
+    place = [_column(headings, pattern) for pattern in ("lon|long|longitude", "lat|latitude")]
+    by_place = [at for at in place if at is not None] if not wide and None not in place else []
+    numbers = list(wide.values()) or list(value_columns)
+    keys = [] if wide or farm_column is None else [farm_column]
+    if not numbers:
+        raise InputError(
+            f"No column of {label} is named after a farm. Its headings are {listed(headings)}; the farms' "
+            f"ids are {listed(request.farms.ids)}. Make the two agree, or set farms.id_field."
+        )
+    if table.most_rows() * len(numbers) > limits.MAX_FARM_HOURS:
+        raise InputError(f"{label} holds over {limits.MAX_FARM_HOURS:,} values. Use fewer years or farms.")
+    times = find_time_columns(headings, opened.sample, {*numbers, *keys, *by_place})
+    cells = table.read(
+        text=[*times.positions, *keys], numbers=[*numbers, *by_place], ragged=opened.preamble != Preamble()
+    )
+    cells = _without_footers(cells, len(numbers)) if times.positions else cells
+    if not len(cells.rows):
+        raise InputError(f"{label} has headings but no values for the farms.")
+    seconds_of = _timer(opened, times, cells, request)
+    if wide:
+        groups = [(by_name(list(wide)), np.arange(len(cells.rows)))]
+    elif keys:
+        groups = _by_farm(cells.text[-1], opened, request)
+    else:
+        groups = _by_site(opened, cells.numbers[:, len(numbers) :], request)
+    layout = "a column a farm" if wide else f'farms from "{headings[keys[0]]}"' if keys else "a file a site"
+    clock = listed([headings[at] for at in times.positions])
+    request.note(f"{table.form}, {layout}" + (f", times from {clock}." if clock else "."))
+    for placing, rows in groups:
+        seconds = seconds_of(rows)
+        request.admit(seconds, label)
+        values = cells.numbers[rows, : len(numbers)].T
+        yield Part(
+            label, placing, bool(wide), [headings[at] for at in numbers], seconds, values, opened.preamble
+        )
+
+
+def _column(headings: Sequence[str], pattern: str) -> int | None:
+    return next((at for at, text in enumerate(headings) if re.fullmatch(pattern, text.lower())), None)
+
+
+def _farm_columns(opened: TimeTable, request: Request) -> dict[int, int]:
+    """The column of each farm that has one."""
+    best: dict[int, tuple[int, list[int]]] = {}
+    for at, heading in enumerate(opened.headings):
+        if found := opened.finder.closeness(heading):
+            farm, looseness = found
+            if farm not in best or looseness < best[farm][0]:
+                best[farm] = looseness, [at]
+            elif looseness == best[farm][0]:
+                best[farm][1].append(at)
+    for farm, (_, columns) in best.items():
+        if len(columns) > 1:
+            raise InputError(
+                f"{opened.table.label} has {len(columns)} columns for {request.named([farm])}. Keep one."
+            )
+    return {farm: columns[0] for farm, (_, columns) in sorted(best.items())}
+
+
+def _farm_column(opened: TimeTable, value_columns: Sequence[int]) -> int | None:
+    """The column that says whose each row is: best by its heading and its first cells together."""
+    scores = {}
+    for at, heading in enumerate(opened.headings):
+        if at in value_columns or names_time(heading):
+            continue
+        cells = [row[at] for row in opened.sample if at < len(row)]
+        known = [cell for cell in cells if opened.finder(cell) is not None]
+        called = bool(heading and _FARM_HEADING.fullmatch(heading))
+        counts_rows = heading.lower() == "id" and len(set(cells)) == len(cells) > len(known) + 50
+        scores[at] = 0 if counts_rows else called + 2 * any(called or not is_number(cell) for cell in known)
+    return max(scores, key=scores.__getitem__) if any(scores.values()) else None
+
+
+def _without_footers(cells: Cells, count: int) -> Cells:
+    """Without rows of totals, and remarks that stand where a time should."""
+    empty = np.isnan(cells.numbers[:, :count]).all(axis=1)
+    kept = [
+        at
+        for at, text in enumerate(cells.text[0])
+        if text[:1].isdigit() or not (empty[at] or text.startswith("#") or is_total(text))
+    ]
+    if len(kept) == len(cells.rows):
+        return cells
+    text = [[column[at] for at in kept] for column in cells.text]
+    return Cells([cells.rows[at] for at in kept], text, cells.numbers[kept])
+
+
+def _timer(opened: TimeTable, times: TimeColumns, cells: Cells, request: Request) -> Callable[[Ints], Ints]:
+    """What gives the UTC times of one farm's rows."""
+    label, preamble = opened.table.label, opened.preamble
+    if (year := preamble.srw_year) is not None:
+        return lambda rows: srw_times(year, len(rows), label)
+    if not times.positions:
+        return lambda rows: counted_from_start(len(rows), label, request)
+    clock, offset_s = read_times(
+        times, cells.text[: len(times.positions)], lambda at: f"{label}, row {cells.rows[at]}", label, request
+    )
+    heading = " ".join(opened.headings[at] for at in times.positions).lower()
+    stated_s = preamble.offset_s
+    if found := re.search(r"(?<![a-z])(?:utc|gmt) ?(?:([+-])(\d\d?):?(\d\d)?)?", heading):
+        stated_s = float(f"{found[1] or ''}1") * (int(found[2] or 0) * 3600 + int(found[3] or 0) * 60)
+    if stated_s is not None:
+        offset_s = np.where(np.isnan(offset_s), stated_s, offset_s)
+    if "local" in heading and np.isnan(offset_s).any() and request.section.time_zone is None:
+        request.feedback.warn(f"The local times of {label} are taken to be UTC. Set wind.time_zone.")
+    return lambda rows: to_utc(clock[rows], offset_s[rows], label, request)
+
+
+def _by_farm(ids: list[str], opened: TimeTable, request: Request) -> list[tuple[Placing, Ints]]:
+    codes, distinct = pd.factorize(np.asarray(ids, dtype=object))
+    matches = [opened.finder.closeness(text) for text in distinct]
+    farms = np.array([match[0] if match else -1 for match in matches])[codes]
+    if (farms < 0).all():
+        raise InputError(
+            f"No row of {opened.table.label} belongs to a farm. It names {listed(list(distinct))}; the farms' "
+            f"ids are {listed(request.farms.ids)}. Make the two agree, or set farms.id_field."
+        )
+    if others := [f'"{text}"' for text, match in zip(distinct, matches, strict=True) if match is None]:
+        request.note(f"Rows of {listed(others)} belong to no farm of the study, and are left out.")
+    groups = pd.Series(farms).groupby(farms).indices
+    return [(by_name([farm]), rows) for farm, rows in groups.items() if farm >= 0]
+
+
+def _by_site(opened: TimeTable, places: Floats, request: Request) -> list[tuple[Placing, Ints]]:
+    """A file goes to the farm that it is named after, or else to the farms near the position that it states."""
+    facts, every_row = opened.preamble, np.arange(len(places))
+    sites = {(facts.lon, facts.lat): every_row} if None not in (facts.lon, facts.lat) else {}
+    if places.shape[1]:
+        sites = pd.DataFrame(places).groupby([0, 1]).indices
+    farm = opened.finder(opened.stem) if sites else opened.finder.in_file_name(opened.stem)
+    if farm is None and not sites and len(request.farms) == 1:
+        farm = 0
+    if farm is not None and len(sites) < 2:
+        return [(by_name([farm]), every_row)]
+    if not sites:
+        raise InputError(
+            f"{opened.table.label} does not say which farm it is for. Name the file or its columns after the "
+            f'farms\' ids ({listed(request.farms.ids)}), or add a column "farm_id".'
+        )
+    return [
+        (among_sites(np.array([lon]), np.array([lat]), request), rows) for (lon, lat), rows in sites.items()
+    ]

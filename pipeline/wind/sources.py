@@ -1,0 +1,120 @@
+"""Which reader a wind file goes to. Its first bytes decide, since downloads are often misnamed."""
+
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from pipeline.inputs.files import reading
+from pipeline.wind.quantities import Piece
+from pipeline.wind.request import Request, listed
+from pipeline.wind.speed_tables import read_speed_table
+from windcore.errors import InputError
+
+_MAGIC = {
+    b"CDF": "NetCDF",
+    b"\x89HDF": "HDF5",
+    b"GRIB": "GRIB",
+    b"II*\0": "GeoTIFF",
+    b"II+\0": "GeoTIFF",
+    b"MM\0*": "GeoTIFF",
+    b"MM\0+": "GeoTIFF",
+    b"PK\x03\x04": "ZIP",
+}
+
+
+def read_pieces(sources: Sequence[Path | pd.DataFrame], request: Request) -> list[Piece]:
+    """Everything that the files hold for the farms. One file without wind, among others, is passed over."""
+    pieces, without_wind = [], []
+    with request.feedback.step("Reading wind", len(sources)) as advance:
+        for source in sources:
+            if isinstance(source, Path):
+                found = list(_read_file(source, source.name, request))
+            else:
+                found = [*read_speed_table(source, request)]
+            with_wind = [each for each in found if isinstance(each, Piece)]
+            pieces += with_wind
+            if not with_wind:
+                without_wind.append((source.name, found[0]))
+            advance()
+    if not pieces:
+        assert isinstance(without_wind[0][1], InputError)
+        raise without_wind[0][1]
+    if without_wind:
+        request.feedback.warn(f"No wind was found in {listed([name for name, _ in without_wind])}.")
+    return pieces
+
+
+def format_of(path: Path, key: str) -> str:
+    """One of NetCDF, HDF5, GRIB, GeoTIFF, ZIP and table."""
+    with reading(path, key), path.open("rb") as file:
+        start = file.read(4096)
+    if start.lstrip()[:14].lower().startswith((b"<!doctype html", b"<html")):
+        raise InputError(f"{path.name} is a web page, not data: the download failed. Download it again.")
+    kind = next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), "table")
+    if kind == "ZIP" and (path.suffix.lower() in (".xlsx", ".xlsm", ".ods") or b"[Content_Types]" in start):
+        return "table"
+    if (
+        kind == "table"
+        and (b"\0" in start.rstrip(b"\0") or not start)
+        and path.suffix.lower().startswith(".nc")
+    ):
+        raise InputError(f"{path.name} is not a NetCDF file, or is damaged. Download it again.")
+    return kind
+
+
+def _read_file(path: Path, source: str, request: Request) -> Iterator[Piece | InputError]:
+    kind = format_of(path, "wind.series")
+    if kind == "table":
+        yield from read_speed_table(path, request)
+        return
+    try:
+        if kind == "ZIP":
+            yield from _read_archive(path, source, request)
+        elif kind in ("GRIB", "GeoTIFF"):
+            from pipeline.wind.bands import read_banded
+
+            request.note(f"A {kind} series.")
+            yield read_banded(path, source, request)
+        else:
+            yield _read_hdf(path, kind, source, request)
+    except (OSError, RuntimeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(
+            f"{source} cannot be read as {'NetCDF or HDF5' if kind == 'HDF5' else kind} ({error}). "
+            "It may be damaged or cut short: download it again."
+        ) from None
+
+
+def _read_hdf(path: Path, kind: str, source: str, request: Request) -> Piece | InputError:
+    from pipeline.wind.toolkit import is_toolkit, read_toolkit
+
+    if kind == "HDF5" and is_toolkit(path):
+        request.note("WIND Toolkit sites in HDF5.")
+        return read_toolkit(path, source, request)
+    from pipeline.wind.netcdf import read_netcdf
+
+    request.note("A NetCDF series.")
+    return read_netcdf(path, source, request)
+
+
+def _read_archive(path: Path, source: str, request: Request) -> Iterator[Piece | InputError]:
+    """Each member is unpacked in turn to a temporary folder."""
+    data = (".nc", ".nc4", ".grib", ".grb", ".grib2", ".grb2", ".tif", ".tiff", ".h5", ".csv", ".srw")
+    with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        for member in archive.infolist():
+            name = member.filename.replace("\\", "/").rpartition("/")[2].replace(":", "_")
+            if not name.lower().endswith(data) or name.startswith("."):
+                continue
+            if member.file_size > shutil.disk_usage(folder).free:
+                raise InputError(f"There is no room in {folder} to unpack {source}. Unpack it yourself.")
+            unpacked = Path(folder) / name
+            with archive.open(member) as packed, unpacked.open("wb") as file:
+                shutil.copyfileobj(packed, file)
+            if format_of(unpacked, "wind.series") != "ZIP":
+                yield from _read_file(unpacked, f"{source} ({name})", request)
+            unpacked.unlink()
+    yield InputError(f"{source} is a ZIP archive with no wind file in it. Download it again.")

@@ -1,0 +1,121 @@
+"""A turbine's power curve, and a farm's."""
+
+import difflib
+import importlib.util
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.inputs.tables import read_table
+from pipeline.study.wind import is_curve_file
+from pipeline.wind.quantities import speed_factor, split_unit
+from pipeline.wind.request import Request, listed
+from windcore.arrays import Floats
+from windcore.errors import InputError
+
+SPEEDS_M_S = np.linspace(0, 60, 3001)
+USUAL_CUT_OUT_M_S = 25.0
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A farm's output as a share of its capacity, at each of `SPEEDS_M_S`."""
+
+    shares: Floats
+
+    def __call__(self, speed_m_s: Floats) -> Floats:
+        return np.interp(speed_m_s, SPEEDS_M_S, self.shares, right=0)
+
+
+def farm_curve(request: Request) -> Curve:
+    """The study's turbine, smoothed over the speeds within a farm and an hour, less the losses."""
+    section = request.section
+    path, cut_out_m_s = _find(section.turbine)
+    speeds, shares = _read_curve(path, request)
+    if shares[-1] > 0.5 and (cut_out_m_s or speeds[-1] < 20):
+        end_m_s = max(cut_out_m_s or USUAL_CUT_OUT_M_S, speeds[-1])
+        if not cut_out_m_s:
+            request.feedback.warn(
+                f"The power curve {path.name} ends at {speeds[-1]:g} m/s while still running. It is held "
+                f"level up to {end_m_s:g} m/s. To stop it sooner, add a last row with a power of 0."
+            )
+        speeds, shares = np.append(speeds, end_m_s), np.append(shares, shares[-1])
+    request.note(
+        f"Turbine {path.stem}, running from {speeds[shares > 0][0]:g} to {speeds[shares > 0][-1]:g} m/s, "
+        f"smoothed by {section.smoothing_fraction:.0%} of the speed, less {section.loss_fraction:.0%} losses."
+    )
+    deviations = np.linspace(-4, 4, 321)
+    weights = np.exp(-(deviations**2) / 2)
+    around = np.outer(SPEEDS_M_S, 1 + section.smoothing_fraction * deviations)
+    smoothed = np.interp(around, speeds, shares, left=0, right=0) @ weights / weights.sum()
+    return Curve(smoothed * (1 - section.loss_fraction))
+
+
+def library() -> dict[str, Path]:
+    """The curves of turbine-models by name. Importing the package would load matplotlib, so it is not."""
+    spec = importlib.util.find_spec("turbine_models")
+    if spec is None or spec.origin is None:
+        raise InputError("turbine-models is not installed. Install it, or give wind.turbine a CSV curve.")
+    return {path.stem: path for path in sorted(Path(spec.origin).parent.glob("data/*/*.csv"))}
+
+
+def _find(turbine: str) -> tuple[Path, float | None]:
+    """The curve's file, and the cut-out speed if the library states one."""
+    if is_curve_file(turbine):
+        if not Path(turbine).is_file():
+            raise InputError(f"wind.turbine: there is no file {turbine}. Correct the path.")
+        return Path(turbine), None
+    curves = {name.lower(): path for name, path in library().items()}
+    wanted = turbine.strip().lower()
+    if wanted not in curves:
+        near = [name for name in curves if wanted in name] or difflib.get_close_matches(
+            wanted, curves, 4, 0.3
+        )
+        examples = listed([curves[name].stem for name in near] or ["IEA_Reference_3.4MW_130"])
+        raise InputError(
+            f'wind.turbine: there is no turbine "{turbine}". Names like it are {examples}. '
+            "Or give the path of a CSV file with columns of speed and power."
+        )
+    path = curves[wanted]
+    specs = path.parents[2] / "specs" / path.parent.name / f"{path.stem}.yaml"
+    text = specs.read_text(encoding="utf-8", errors="replace") if specs.is_file() else ""
+    stated = re.search(r"^cut_out_wind_speed: *(\d[\d.]*)", text, re.MULTILINE)
+    return path, float(stated[1]) if stated else None
+
+
+def _read_curve(path: Path, request: Request) -> tuple[Floats, Floats]:
+    """Speeds in rising order, and power as a share of the highest."""
+    table = read_table(
+        path, key="wind.turbine", feedback=request.feedback, is_header=lambda row: all(_curve_columns(row))
+    )
+    speed, power = _curve_columns(table.columns)
+    if len(speed) != 1 or len(power) != 1:
+        raise InputError(
+            f'The power curve {path.name} needs one column "speed" (m/s) and one column "power". '
+            f"It has {listed(table.columns)}."
+        )
+    speeds, powers = table.read(numbers=[*speed, *power]).numbers.T
+    speeds = speeds * (speed_factor(split_unit(table.columns[speed[0]])[1]) or 1)
+    known = np.flatnonzero(~np.isnan(speeds + powers))
+    # Of two rows at one speed, the higher power comes first: that is how a cut-out is written.
+    order = known[np.lexsort((-powers[known], speeds[known]))]
+    speeds, powers = speeds[order], np.maximum(powers[order], 0)
+    if len(speeds) < 3 or powers.max() <= 0 or speeds[0] < 0 or not 5 <= speeds[-1] <= 60:
+        raise InputError(
+            f"{path.name} is not a power curve: it needs three rows or more, some power above zero, and "
+            "speeds in m/s that end between 5 and 60. Correct the file."
+        )
+    return speeds, powers / powers.max()
+
+
+def _curve_columns(headings: Sequence[str]) -> tuple[list[int], list[int]]:
+    """The positions of the columns that may be speed, and of those that may be power."""
+    names = [split_unit(heading)[0].lower() for heading in headings]
+    power = [
+        at for at, name in enumerate(names) if re.search(r"pow(?!er.?coef)|output|leistung|^(p|[km]w)$", name)
+    ]
+    speed = [at for at, name in enumerate(names) if re.search(r"^speed|wind|^(v|ws|u)$", name)]
+    return [at for at in speed if at not in power], power
