@@ -1,1 +1,50 @@
-"""Wind farm connections from distances and wind arrays. No GIS and no files: see `pipeline` for those."""
+"""The mathematics of Windcore: distances and wind in, a network design with a proven bound out."""
+
+from typing import TYPE_CHECKING
+
+from windcore.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from windcore.design import Design, Junction, JunctionReplay, Replay, StorageValue
+    from windcore.errors import InfeasibleError, InputError, WindcoreError
+    from windcore.hourly.replay import replay
+    from windcore.options import Options
+    from windcore.planning import solve
+    from windcore.problem import Costs, Problem, Storage
+    from windcore.value import storage_value
+    from windcore.wind import Wind
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Costs",
+    "Design",
+    "InfeasibleError",
+    "InputError",
+    "Junction",
+    "JunctionReplay",
+    "Options",
+    "Problem",
+    "Replay",
+    "Storage",
+    "StorageValue",
+    "Wind",
+    "WindcoreError",
+    "replay",
+    "solve",
+    "storage_value",
+]
+
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    {
+        "windcore.design": ["Design", "Junction", "JunctionReplay", "Replay", "StorageValue"],
+        "windcore.errors": ["InfeasibleError", "InputError", "WindcoreError"],
+        "windcore.hourly.replay": ["replay"],
+        "windcore.options": ["Options"],
+        "windcore.planning": ["solve"],
+        "windcore.problem": ["Costs", "Problem", "Storage"],
+        "windcore.value": ["storage_value"],
+        "windcore.wind": ["Wind"],
+    },
+)

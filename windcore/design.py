@@ -92,7 +92,9 @@ class StorageValue:
         ``"pays"``: the plan builds storage. ``"too_dear"``: it would pay at `break_even_factor` times its
         cost. ``"never"``: it would not pay even if it were free.
     saving_per_year
-        The cost of the best plan found without storage, less the plan's. Zero where none is built.
+        The cost of the best plan found without storage, less the plan's. Zero where none is built. It is
+        below zero where the moments model, which lays out the network as if storage capacity were free, has
+        made a dearer plan than it would without storage.
     saving_at_least_per_year
         The same against the proven bound on every plan without storage.
     break_even_factor

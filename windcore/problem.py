@@ -1,7 +1,7 @@
 """What is to be planned: distances, wind and costs."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ def _check_amounts(values: "Costs | Storage") -> None:
         value = getattr(values, field.name)
         if not (math.isfinite(value) and value >= 0):
             raise InputError(f"{field.name} must be a number, zero or more, not {value!r}.")
+        object.__setattr__(values, field.name, float(value))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +42,9 @@ class Costs:
         """The weighted length at which one more MW of line costs all that it could carry (η = 1)."""
         return self.value_per_mw_year / self.line_per_mw_km_year if self.line_per_mw_km_year else math.inf
 
+    def line_per_year(self, weighted_km: float, rating_mw: float) -> float:
+        return float((self.line_per_km_year + self.line_per_mw_km_year * rating_mw) * weighted_km)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Storage:
@@ -61,6 +65,20 @@ class Storage:
     @property
     def round_trip(self) -> float:
         return self.charge_efficiency * self.discharge_efficiency
+
+    def scaled(self, factor: float) -> "Storage":
+        """The same storage with all three costs multiplied."""
+        return replace(
+            self,
+            fixed_per_year=factor * self.fixed_per_year,
+            energy_per_mwh_year=factor * self.energy_per_mwh_year,
+            power_per_mw_year=factor * self.power_per_mw_year,
+        )
+
+    def cost_per_year(self, storage_mwh: float, storage_mw: float) -> float:
+        return (
+            self.fixed_per_year + self.energy_per_mwh_year * storage_mwh + self.power_per_mw_year * storage_mw
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,11 +1,12 @@
 """The output of the farms, as a record or as statistics alone."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from windcore.arrays import Floats
+from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
 
@@ -50,6 +51,22 @@ class Wind:
             object.__setattr__(self, "power_mw", _checked_record(self.power_mw))
             if len(self.power_mw) != farms:
                 raise InputError(f"power_mw must have one row for each of the {farms} farms.")
+
+    @property
+    def series_mw(self) -> Floats:
+        if self.power_mw is None:
+            raise InputError(
+                "The hourly model needs wind through time. Give a series, or use the moments model."
+            )
+        return self.power_mw
+
+    @cached_property
+    def windiest_hours(self) -> Ints:
+        """Each farm's hours, from its highest output to its lowest."""
+        order = np.empty(self.series_mw.shape, np.int32)
+        for farm, power in enumerate(self.series_mw):
+            order[farm] = np.argsort(-power)
+        return order
 
     @classmethod
     def from_series(

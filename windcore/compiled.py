@@ -1,0 +1,18 @@
+"""How hot loops are compiled: cached on disk, and releasing the GIL."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def compiled(function: Function) -> Function:
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def vectorised(function: Function) -> Function:
+    """For sums over finite values, which may then be taken in any order."""
+    options = {"reassoc", "contract", "nsz", "nnan"}
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=options)(function))

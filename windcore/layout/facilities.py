@@ -1,0 +1,64 @@
+"""The layout problem as both models see it: facility location with a convex cost a facility.
+
+A site without storage and the same site with storage are two facilities, numbered ``2 * site`` and
+``2 * site + 1``. A layout gives each farm its facility, or `LEFT_OUT`.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from windcore.arrays import Floats, Ints
+from windcore.problem import Problem
+
+LEFT_OUT = -1
+
+Pool = tuple[int, Floats]
+"""A facility, and the share of each farm that it takes."""
+
+
+class Priced(NamedTuple):
+    """A pool's variable cost, and a cut: at this facility any pool `y` costs at least ``cut @ y``."""
+
+    cost: float
+    cut: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Facilities:
+    """Yearly costs, facilities by farms. What cannot be built costs infinity in `fixed` and `link`.
+
+    `floor` is a cut for each facility that is known without pricing. `leave_out` is infinite where a farm
+    must be connected.
+    """
+
+    fixed: Floats
+    link: Floats
+    floor: Floats
+    leave_out: Floats
+    price: Callable[[Sequence[Pool]], list[Priced]]
+
+
+def building_costs(problem: Problem) -> tuple[Floats, Floats, Floats]:
+    """The `fixed`, `link` and `leave_out` costs that do not depend on the model: g, h and lost farms."""
+    per_km = problem.costs.line_per_km_year
+    buildable = by_facility(problem.buildable.T)
+    fixed = per_km * by_facility(np.where(problem.buildable.any(axis=0), problem.trunk_km, 0))
+    if problem.storage:
+        fixed[1::2] += problem.storage.fixed_per_year
+    buildable[1::2] &= problem.storable[:, None]
+    fixed[~buildable.any(axis=1)] = np.inf
+    link = per_km * by_facility(np.where(problem.buildable, problem.collector_km, 0).T)
+    link[~buildable] = np.inf
+    leave_out = np.full(link.shape[1], np.inf) if problem.connect_all else problem.worth_per_year
+    return fixed, link, leave_out
+
+
+def by_facility(by_site: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.repeat(by_site, 2, axis=0))
+
+
+def pools_of(layout: Ints) -> list[Pool]:
+    return [(int(used), (layout == used).astype(float)) for used in np.unique(layout[layout != LEFT_OUT])]

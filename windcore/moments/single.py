@@ -1,0 +1,108 @@
+"""One line from one source of uniformly distributed output: sections 4.1, 4.2 and 5.2 of the paper.
+
+The paper is Qi, Liang and Shen, "Joint Planning of Energy Storage and Transmission for Wind Energy
+Generation". Its p/δ is `Costs.value_per_mw_year`, and its q is the cost of a MW over the whole line.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from windcore.arrays import HOURS_PER_YEAR, Floats
+from windcore.problem import Costs, Storage
+
+WIDTH_PER_STD = math.sqrt(12)
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """Output spread evenly over `width_mw` (ε) about `mean_mw` (μ).
+
+    `bulk_width_mw` is the same for means over `bulk_interval_h` hours: the paper's ε_b / δ_b.
+    """
+
+    mean_mw: float
+    width_mw: float
+    bulk_width_mw: float = 0.0
+    bulk_interval_h: int = 24
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """A line and its storage. The cost is that of capacity and of lost energy, without fixed costs."""
+
+    line_mw: float
+    cost_per_year: float
+    storage_mwh: float = 0.0
+    storage_mw: float = 0.0
+
+
+def es_free_line(output: Uniform, km: float, costs: Costs, efficiency: float = 1.0) -> Sizes:
+    """(9) and (10). With the round trip of storage downstream as `efficiency`, (EC.28a) and (EC.30)."""
+    q = costs.line_per_mw_km_year * km
+    if km >= costs.reach_km:
+        return Sizes(0.0, costs.value_per_mw_year * output.mean_mw)
+    eta = min(q / (efficiency * costs.value_per_mw_year), 1)
+    return Sizes(
+        output.mean_mw + (0.5 - eta) * output.width_mw, q * (output.mean_mw + (1 - eta) / 2 * output.width_mw)
+    )
+
+
+def economic_line(output: Uniform, km: float, costs: Costs, round_trip: float) -> Sizes:
+    """(4) and (5): a line behind storage whose capacity is free."""
+    q = costs.line_per_mw_km_year * km
+    friction = costs.value_per_mw_year * (1 - round_trip)
+    if q < friction / 2:
+        theta = q / friction
+        return Sizes(
+            output.mean_mw + (0.5 - theta) * output.width_mw,
+            q * (output.mean_mw + (1 - theta) / 2 * output.width_mw),
+        )
+    return Sizes(output.mean_mw, q * output.mean_mw + friction / 8 * output.width_mw)
+
+
+def curtailed(output: Uniform, km: float, costs: Costs) -> Uniform:
+    """(11): what arrives over an ES-free line. Bulk output is taken to narrow as hourly output does."""
+    lost, narrowing = curtailment(np.array(km / costs.reach_km))
+    return Uniform(
+        output.mean_mw - float(lost) * output.width_mw,
+        output.width_mw * float(narrowing),
+        output.bulk_width_mw * float(narrowing),
+        output.bulk_interval_h,
+    )
+
+
+def curtailment(eta: Floats) -> tuple[Floats, Floats]:
+    """The factors on ε in (11a) and (11b), for η < 1."""
+    return eta**2 / 2, np.sqrt((1 - eta) ** 3 * (1 + 3 * eta))
+
+
+def line_with_storage(output: Uniform, km: float, costs: Costs, storage: Storage) -> Sizes:
+    """Table 5, the minimum of (18), with the converter charged on μ + ε/2 − C.
+
+    In terms of that headroom the cost is a parabola, with a kink where the line stops covering the windiest
+    bulk interval. The table's rows are the minimum before the kink, at it, after it, and at C = μ. Storage
+    capacity that costs nothing is sized to hold a year's surplus.
+    """
+    value, r, interval = costs.value_per_mw_year, storage.energy_per_mwh_year, output.bulk_interval_h
+    q = costs.line_per_mw_km_year * km
+    width = output.width_mw
+    friction = value * (1 - storage.round_trip)
+    overflow = 5 * value * storage.charge_efficiency * interval / 24  # (15) is this × excess² / S + rS
+    excess_cost = 2 * math.sqrt(overflow * r)  # (17), and q − q̂
+    kink = max(width - output.bulk_width_mw, 0) / 2
+
+    def stationary(saving: float) -> float:
+        if saving <= 0:
+            return 0.0
+        return width * saving / friction if saving < friction / 2 else width / 2
+
+    saving = q - storage.power_per_mw_year
+    headroom = max(min(stationary(saving), kink), stationary(saving - excess_cost))
+    excess = max(headroom - kink, 0)
+    line_mw = output.mean_mw + width / 2 - headroom
+    cost = q * line_mw + storage.power_per_mw_year * headroom + excess_cost * excess
+    cost += friction * headroom**2 / (2 * width) if width else 0
+    energy = excess * (math.sqrt(overflow / r) if r else storage.charge_efficiency * HOURS_PER_YEAR)  # (16)
+    return Sizes(line_mw, cost, energy, headroom)

@@ -1,0 +1,43 @@
+"""How a problem is to be solved."""
+
+from dataclasses import dataclass
+from typing import get_args
+
+from windcore.design import Model, Solver
+from windcore.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """How to solve.
+
+    Attributes
+    ----------
+    model
+        By default ``"hourly"`` where the wind has a series and the solver is HiGHS, and otherwise ``"moments"``.
+    gap
+        Stop once the plan is proven within this share of the best.
+    time_limit_s
+        After this, return the best plan found. The first plan is always finished.
+    friction_aware_collectors
+        In the moments model, rate collectors into storage by (EC.30).
+    """
+
+    model: Model | None = None
+    solver: Solver = "highs"
+    gap: float = 0.001
+    time_limit_s: float = 300.0
+    friction_aware_collectors: bool = False
+
+    def __post_init__(self) -> None:
+        for name, allowed in (("model", (*get_args(Model), None)), ("solver", get_args(Solver))):
+            if getattr(self, name) not in allowed:
+                raise InputError(f"{name} must be one of {allowed}, not {getattr(self, name)!r}.")
+        if self.model == "hourly" and self.solver != "highs":
+            raise InputError(
+                f'{self.solver} solves the moments model only. Use model = "moments" or solver = "highs".'
+            )
+        if not 0 <= self.gap < 1:
+            raise InputError(f"gap must be at least 0 and below 1 (0.001 is 0.1%), not {self.gap!r}.")
+        if not self.time_limit_s > 0:
+            raise InputError(f"time_limit_s must be above zero, not {self.time_limit_s!r}.")
