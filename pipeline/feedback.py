@@ -1,5 +1,7 @@
 """How a stage talks to the user: progress, warnings, and what it understood of an input."""
 
+import logging
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -27,5 +29,27 @@ class Feedback:
         """Wrap a long step. Call what it yields, from any thread, as each of `total` parts is done."""
         yield lambda: None
 
+    @contextmanager
+    def narrowing(self, title: str, wanted_gap: float) -> Iterator[Callable[[float], None]]:
+        """Wrap a search. Call what it yields with each gap: progress is its way down from 100%, in ratio."""
+        with self.step(title, 100) as advance:
+            done = 0
+
+            def narrow(gap: float) -> None:
+                nonlocal done
+                floor = min(max(wanted_gap, 1e-6), 0.5)
+                while done < 100 * math.log(max(gap, floor)) / math.log(floor):
+                    done += 1
+                    advance()
+
+            yield narrow
+
     def show_warning(self, message: str) -> None:
         """Called once for each new warning."""
+
+
+class LoggedFeedback(Feedback):
+    """For scripts: warnings go to the logger "windcore", and so to standard error unless it is set up otherwise."""
+
+    def show_warning(self, message: str) -> None:
+        logging.getLogger("windcore").warning("%s", message)
