@@ -14,7 +14,7 @@ class TerrainSection(Section):
 
     dem: Sources = setting((), "Elevation: a raster, or several tiles.", example="dem.tif")
     dem_unit: Literal["m", "ft"] | None = setting(
-        None, "The unit of the heights. By default, what the file states, or else metres.", example="ft"
+        None, "The unit of the heights. By default, from the file, or else metres.", example="ft"
     )
     roads: Literal["osm"] | Source | None = setting(
         None,

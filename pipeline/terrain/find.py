@@ -19,7 +19,17 @@ def find_routes(
     prune: bool,
     feedback: Feedback,
 ) -> Routes:
-    """Price the cheapest line from each farm to each site, and from each site to a load."""
+    """Price the cheapest line from each farm to each site, and from each site to a load.
+
+    `generate` adds pooling points to the sites. `prune` lets a search over terrain leave out the sites that
+    are dearer to reach from a farm than its load is.
+    """
+    if section.has_layers:
+        from pipeline.terrain.overland import overland_routes
+
+        return overland_routes(
+            section, farms, loads, sites, crs=crs, generate=generate, prune=prune, feedback=feedback
+        )
     check_terrain(section, farms, loads, sites, crs=crs, feedback=feedback)
     return geodesic_routes(farms, loads, with_pooling_points(farms, loads, sites) if generate else sites, crs)
 
@@ -29,5 +39,8 @@ def check_terrain(
 ) -> None:
     """Read and check every layer, and note what was understood. Search nothing."""
     if section.has_layers:
-        feedback.warn("The terrain layers are not read yet: lines are geodesics.")
-    feedback.note("Terrain", "no layers: lines are geodesics on the WGS84 ellipsoid")
+        from pipeline.terrain.overland import check_layers
+
+        check_layers(section, farms, loads, sites, crs, feedback)
+    else:
+        feedback.note("Terrain", "no layers: lines are geodesics on the WGS84 ellipsoid")

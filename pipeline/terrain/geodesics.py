@@ -1,7 +1,6 @@
 """Routes where there is no terrain: the shortest lines on the WGS84 ellipsoid."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -9,6 +8,7 @@ import numpy as np
 import shapely
 
 from pipeline.inputs.places import Farms, Places, Sites
+from pipeline.terrain.cores import on_all_cores
 from pipeline.terrain.earth import GEOD, WGS84, distance_km, lon_lat, nearest, project
 from pipeline.terrain.routes import Route, Routes
 from windcore.arrays import Floats
@@ -41,8 +41,7 @@ def geodesic_routes(farms: Farms, loads: Places, sites: Sites, crs: str) -> Rout
     """Every farm to every site, and every site to its nearest load."""
     drawing = Geodesics(crs, lon_lat(farms), lon_lat(sites), lon_lat(loads))
     trunk_load, trunk_km = nearest(drawing.sites, drawing.loads)
-    with ThreadPoolExecutor() as pool:
-        collector_km = np.array(list(pool.map(lambda farm: distance_km(farm, drawing.sites), drawing.farms)))
+    collector_km = np.array(on_all_cores(lambda farm: distance_km(farm, drawing.sites), drawing.farms))
     return Routes(
         crs=crs,
         sites=sites,

@@ -25,18 +25,14 @@ NEIGHBOURS = 6
 CROWDING = 0.05
 
 Pool = frozenset[int]
+Placer = Callable[[list[int], Floats, Floats], Floats | None]
+"""Given a pool's farms, the weights of its collectors and trunk, and the longitude and latitude of its junction
+on flat ground: the junction on the real ground, or None if there is no place for one."""
 
 
-def with_pooling_points(
-    farms: Farms, loads: Places, sites: Sites, settle: Callable[[Floats], Floats] | None = None
-) -> Sites:
-    """The sites, followed by generated ones.
-
-    `settle` moves rows of longitude and latitude onto usable ground, and leaves out those that have none.
-    """
-    points = _propose(farms, loads, sites)[: max(MAX_SITES - len(sites), 0)]
-    if settle and len(points):
-        points = settle(points)
+def with_pooling_points(farms: Farms, loads: Places, sites: Sites, place: Placer | None = None) -> Sites:
+    """The sites, followed by generated ones."""
+    points = _propose(farms, loads, sites, place)
     taken = {name.casefold() for name in (*sites.ids, *sites.names, *loads.ids)}
     free = (name for number in itertools.count(1) if (name := f"P{number}").casefold() not in taken)
     ids = tuple(itertools.islice(free, len(points)))
@@ -50,7 +46,7 @@ def with_pooling_points(
     )
 
 
-def _propose(farms: Farms, loads: Places, sites: Sites) -> Floats:
+def _propose(farms: Farms, loads: Places, sites: Sites, place: Placer | None) -> Floats:
     """Longitudes and latitudes, the most rewarding first, about one a farm."""
     plane = local_crs(lon_lat(farms))
     farm_xy, load_xy, site_xy = (project(lon_lat(places), WGS84, plane) for places in (farms, loads, sites))
@@ -58,13 +54,19 @@ def _propose(farms: Farms, loads: Places, sites: Sites) -> Floats:
     load_xy = load_xy[np.isfinite(load_xy).all(axis=1)]
     if len(farms) < 2 or not len(load_xy):
         return np.empty((0, 2))
-    kept = site_xy
+    kept, most = site_xy, min(len(sites) + max(len(farms), 8), MAX_SITES)
     for pool, point in _mergers(farm_xy, megawatts, KDTree(load_xy)):
-        collector_m = np.hypot(*(farm_xy[list(pool)] - point).T).mean()
+        if len(kept) >= most:
+            break
+        members = sorted(pool)
+        if place:
+            placed = place(members, _weights(megawatts[members]), project(point[None], plane, WGS84)[0])
+            if placed is None:
+                continue
+            point = project(placed[None], WGS84, plane)[0]
+        collector_m = np.hypot(*(farm_xy[members] - point).T).mean()
         if np.hypot(*(kept - point).T).min() > max(CROWDING * collector_m, 10.0):
             kept = np.vstack([kept, point])
-        if len(kept) - len(sites) == max(len(farms), 8):
-            break
     return project(kept[len(sites) :], plane, WGS84)
 
 
@@ -106,9 +108,14 @@ def _mergers(farms: Floats, megawatts: Floats, loads: KDTree) -> list[tuple[Pool
 def _weber_point(farms: Floats, megawatts: Floats, loads: KDTree) -> tuple[float, Floats]:
     """The cost of a pool, in metres of the smallest line, and its junction, by Weiszfeld's iteration."""
     ends = np.vstack([farms, loads.data[loads.query(farms.mean(axis=0))[1]]]) @ [1, 1j]
-    weights = 1 + np.append(megawatts, megawatts.sum()) / DOUBLING_MW
+    weights = _weights(megawatts)
     point = ends[:-1].mean()
     for _ in range(25 if len(farms) > 1 else 0):
         pull = weights / (np.abs(ends - point) + 1e-3)
         point += 1.5 * (pull @ ends / pull.sum() - point)
     return float(weights @ np.abs(ends - point)), np.array([point.real, point.imag])
+
+
+def _weights(megawatts: Floats) -> Floats:
+    """The cost per km of each collector, and last of the trunk, against that of the smallest line."""
+    return 1 + np.append(megawatts, megawatts.sum()) / DOUBLING_MW

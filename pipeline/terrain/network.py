@@ -1,0 +1,155 @@
+"""Searches the surface from the loads and from each farm, and prices every line as it will be drawn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.feedback import Feedback
+from pipeline.terrain.cores import on_all_cores
+from pipeline.terrain.gates import Gate, weigh
+from pipeline.terrain.paths import straighten, trace
+from pipeline.terrain.search import least_costs
+from pipeline.terrain.surface import Surface
+from pipeline.terrain.terminals import Terminals, cells_of
+from windcore.arrays import Bools, Floats, Ints
+
+# Straightening can change which load is cheapest, so loads are searched in this many groups and compared after.
+LOAD_GROUPS = 8
+# A path through cells is seldom more than 3% dearer than it is once straightened. Pruning allows for twice that.
+PRUNING_ALLOWANCE, PRUNING_ALLOWANCE_CELLS = 1.06, 4
+MOST_CELLS_IN_SEARCHES = 500_000_000
+BORDER_SAMPLES = 60
+WORTH_WIDENING = 0.97
+
+
+@dataclass(frozen=True, eq=False)
+class Fan:
+    """The lines from one search to every site: their weighted km, and their corners as cells, end to end.
+
+    `start` says which of the search's gates each line leaves from. `border` is the cost at `border_cells`.
+    """
+
+    weighted_km: Floats
+    start: Ints
+    corners: Ints
+    offsets: Ints
+    border: Floats
+
+    def corners_to(self, site: int) -> Ints:
+        return self.corners[self.offsets[site] : self.offsets[site + 1]]
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A fan for each farm and for each group of loads. `trunk_fan` is the cheapest group for each site."""
+
+    collectors: list[Fan]
+    trunks: list[Fan]
+    trunk_fan: Ints
+    trunk_km: Floats
+    trunk_load: Ints
+
+
+def search_network(
+    surface: Surface, terminals: Terminals, farms: int, prune: bool, feedback: Feedback
+) -> Network:
+    sites, grid = terminals.sites, surface.grid
+    usable = np.flatnonzero(cells_of(terminals.loads) >= 0)
+    groups = [usable[first::LOAD_GROUPS] for first in range(min(max(len(usable), 1), LOAD_GROUPS))]
+    # No line but its own may enter an exclusion for the sake of a site.
+    outside = np.array([gate.excluded_km is None for gate in sites])
+    every = np.arange(len(sites))
+    most = MOST_CELLS_IN_SEARCHES // surface.multiplier.size
+
+    def from_loads(group: Ints) -> Fan:
+        fan = _fan(
+            surface, [terminals.loads[load] for load in group], sites, outside | (every < farms), np.inf
+        )
+        done()
+        return fan
+
+    def from_farm(farm: int) -> Fan:
+        direct = 1000 * trunk_km[farm] / grid.cell_m
+        limit = (direct + PRUNING_ALLOWANCE_CELLS) * PRUNING_ALLOWANCE if prune else np.inf
+        fan = _fan(surface, [sites[farm]], sites, outside, limit)
+        done()
+        return fan
+
+    with feedback.step("Finding routes", len(groups) + farms) as done:
+        trunks = on_all_cores(from_loads, groups, most)
+        trunk_fan = np.argmin([fan.weighted_km for fan in trunks], axis=0)
+        trunk_km = np.min([fan.weighted_km for fan in trunks], axis=0)
+        collectors = on_all_cores(from_farm, range(farms), most)
+    loads = [groups[fan][trunks[fan].start[site]] if len(usable) else 0 for site, fan in enumerate(trunk_fan)]
+    return Network(collectors, trunks, trunk_fan, trunk_km, np.array(loads))
+
+
+def needs_more_room(surface: Surface, network: Network, other_loads: Floats) -> bool:
+    """Whether a farm might do better by leaving the grid, if the ground outside is like the ground inside.
+
+    It could come back in elsewhere on the border, or go to one of the `other_loads`, given as positions.
+    """
+    grid = surface.grid
+    sample = surface.multiplier[::7, ::7]
+    typical = np.median(sample[np.isfinite(sample)]) if np.isfinite(sample).any() else 1.0
+    border = grid.centres(border_cells(grid.height, grid.width))
+    steps = np.hypot(*np.diff(border, axis=0, append=border[:1]).T)
+    along = steps.cumsum() - steps
+    apart = np.abs(along[:, None] - along)
+    from_loads = np.min([fan.border for fan in network.trunks], axis=0)
+    onward = (from_loads + typical * np.minimum(apart, steps.sum() - apart)).min(axis=1)
+    if len(other_loads):
+        onward = np.minimum(
+            onward, typical * np.linalg.norm(border[:, None] - other_loads, axis=2).min(axis=1)
+        )
+    detours_km = np.array([(fan.border + onward).min() for fan in network.collectors]) * grid.cell_m / 1000
+    return bool((detours_km < WORTH_WIDENING * network.trunk_km[: len(detours_km)]).any())
+
+
+def border_cells(height: int, width: int) -> Ints:
+    """Some cells around the edge of a grid, clockwise."""
+    rows, columns = (np.linspace(0, size - 1, BORDER_SAMPLES).astype(int) for size in (height, width))
+    return np.concatenate(
+        [columns, rows * width + width - 1, (height - 1) * width + columns[::-1], rows[::-1] * width]
+    )
+
+
+def _fan(surface: Surface, starts: list[Gate], ends: list[Gate], allowed: Bools, limit: float) -> Fan:
+    grid, multiplier = surface.grid, surface.multiplier
+    start_cells, end_cells = cells_of(starts), cells_of(ends)
+    start_costs = np.array([1000 * gate.weighted_km / grid.cell_m for gate in starts])
+    costs = least_costs(multiplier, start_cells[start_cells >= 0], start_costs[start_cells >= 0], limit=limit)
+    reached = costs.flat[end_cells]
+    sites = np.flatnonzero(allowed & (end_cells >= 0) & np.isfinite(reached) & (reached <= limit))
+
+    weighted_km, chosen = np.full(len(ends), np.inf), np.zeros(len(ends), dtype=np.int32)
+    counts = np.zeros(len(ends) + 1, dtype=np.int32)
+    corners, lines, stretches = [np.empty(0, dtype=np.int64)], [], []
+    for site in sites:
+        cells = trace(multiplier, costs, end_cells[site], start_cells)
+        if len(starts) > 1:
+            sharing = np.flatnonzero(start_cells == cells[0])
+            gaps = [start_costs[at] + np.hypot(*(starts[at].door - ends[site].door)) for at in sharing]
+            chosen[site] = sharing[np.argmin(gaps)]
+        start = starts[chosen[site]]
+        positions = np.vstack([start.door, grid.centres(cells), ends[site].door])
+        kept, line_costs = straighten(multiplier, positions)
+        corners.append(cells[kept[1:-1] - 1])
+        lines.append(positions[kept])
+        stretches.append(np.append(line_costs, 0.0))  # nothing for the leap to the next line
+        counts[site + 1] = len(kept) - 2
+        weighted_km[site] = start.weighted_km + ends[site].weighted_km
+    if lines:
+        positions = np.vstack(lines)
+        weighted = weigh(grid.lengths_km(positions), positions, np.concatenate(stretches)[:-1])
+        weighted_km[sites] += np.add.reduceat(weighted, np.cumsum([0, *map(len, lines[:-1])]))
+
+    # Points that share a position need no line, wherever they stand.
+    points = np.array([gate.way[0] for gate in ends])
+    for place, start in enumerate(starts):
+        same = (points == start.way[0]).all(axis=1)
+        weighted_km[same], chosen[same] = 0.0, place
+    border = costs.flat[border_cells(*grid.shape)]
+    return Fan(
+        weighted_km, chosen, np.concatenate(corners).astype(np.int32), counts.cumsum(dtype=np.int32), border
+    )

@@ -1,0 +1,168 @@
+"""From the costs of a search to a line: traced back cell by cell, then straightened wherever that is no dearer."""
+
+import math
+
+import numpy as np
+
+from pipeline.terrain.search import DIAGONAL, KNIGHT, STRAIGHT
+from windcore.arrays import Floats, Ints
+from windcore.compiled import compiled
+from windcore.errors import InputError
+
+MOVES = np.array(
+    [(down, across) for down in range(-2, 3) for across in range(-2, 3) if math.gcd(down, across) == 1]
+)
+# How many corners ahead the last stage of straightening looks for a short cut.
+LOOK_AHEAD = 8
+NO_DEARER = 1 + 1e-9
+CORNER = 1e-9
+
+
+def trace(multiplier: Floats, costs: Floats, end: int, starts: Ints) -> Ints:
+    """The cells of the cheapest path from one of the search's `starts` to `end`."""
+    room = 4 * sum(costs.shape)
+    while (count := _trace(multiplier, costs, end, cells := np.empty(room, dtype=np.int64))) == room:
+        room *= 8
+    if cells[count - 1] not in starts:
+        raise InputError(
+            "The terrain multipliers are too far apart to add up accurately. Lower terrain.avoid_multiplier "
+            "or the dearest land cover, and use terrain.exclusions for ground that no line may cross."
+        )
+    return cells[:count][::-1]
+
+
+def straighten(multiplier: Floats, positions: Floats) -> tuple[Ints, Floats]:
+    """Which positions of a path remain as corners, and the cost, in cell widths, of each stretch between them."""
+    kept, stretches = np.arange(len(positions)), np.empty(len(positions))
+    count = _drop_corners(multiplier, positions, kept, stretches, np.ones(len(positions), dtype=np.bool_))
+    before, totals = np.empty(count, dtype=np.int64), np.empty(count)
+    first = _cut_short(multiplier, positions, kept[:count], stretches, before, totals)
+    return kept[first:count], stretches[first + 1 : count]
+
+
+@compiled
+def line_cost(multiplier: Floats, x0: float, y0: float, x1: float, y1: float, limit: float) -> float:
+    """The integral of the multiplier along a straight line, in cell widths. Infinite once it passes `limit`."""
+    run, fall = x1 - x0, y1 - y0
+    length = math.sqrt(run * run + fall * fall)
+    column, row = int(x0), int(y0)
+    across, down = 1 if run > 0 else -1, 1 if fall > 0 else -1
+    # Shares of the line: from one cell edge to the next, and from the start to the next edge.
+    per_column, per_row = abs(1 / run), abs(1 / fall)
+    next_column = (column + (run > 0) - x0) / run if run else math.inf
+    next_row = (row + (fall > 0) - y0) / fall if fall else math.inf
+    done = total = 0.0
+    while True:
+        edge = next_column if next_column < next_row else next_row
+        if edge > 1 - CORNER:
+            return (total + (1 - done) * multiplier[row, column]) * length
+        total += (edge - done) * multiplier[row, column]
+        if not total * length <= limit or total == math.inf:
+            return math.inf
+        done = edge
+        sideways, onward = next_column < edge + CORNER, next_row < edge + CORNER
+        if (
+            sideways
+            and onward
+            and multiplier[row + down, column] == multiplier[row, column + across] == math.inf
+        ):
+            return math.inf
+        if sideways:
+            column += across
+            next_column += per_column
+        if onward:
+            row += down
+            next_row += per_row
+
+
+@compiled
+def _trace(multiplier: Floats, costs: Floats, end: int, cells: Ints) -> int:
+    height, width = costs.shape
+    row, column = end // width, end % width
+    for count in range(cells.size):
+        cells[count] = row * width + column
+        here, reached = multiplier[row, column], costs[row, column]
+        best, chosen = reached * (1 + 1e-5), -1
+        for move in range(len(MOVES)):
+            down, across = MOVES[move, 0], MOVES[move, 1]
+            other_row, other_column = row + down, column + across
+            if not (0 <= other_row < height and 0 <= other_column < width):
+                continue
+            if not costs[other_row, other_column] < reached:
+                continue
+            ends = here + multiplier[other_row, other_column]
+            if down * across == 0:
+                cost = STRAIGHT * ends
+            elif abs(down) == 2:
+                middle = row + down // 2
+                cost = KNIGHT * (ends + multiplier[middle, column] + multiplier[middle, other_column])
+            elif abs(across) == 2:
+                middle = column + across // 2
+                cost = KNIGHT * (ends + multiplier[row, middle] + multiplier[other_row, middle])
+            elif multiplier[other_row, column] == multiplier[row, other_column] == math.inf:
+                continue
+            else:
+                cost = DIAGONAL * ends
+            if costs[other_row, other_column] + cost < best:
+                best, chosen = costs[other_row, other_column] + cost, move
+        if chosen < 0:
+            return count + 1
+        row, column = row + MOVES[chosen, 0], column + MOVES[chosen, 1]
+    return cells.size
+
+
+@compiled
+def _drop_corners(multiplier: Floats, at: Floats, kept: Ints, stretches: Floats, untried: np.ndarray) -> int:
+    """Drop every other corner that can go, again and again, so that stretches double in each round.
+
+    `stretches` holds the cost of arriving at each kept corner. Returns how many are kept.
+    """
+    count = len(kept)
+    for end in range(1, count):
+        stretches[end] = line_cost(
+            multiplier, at[end - 1, 0], at[end - 1, 1], at[end, 0], at[end, 1], math.inf
+        )
+    while True:
+        corner = written = 1
+        while corner < count:
+            if corner + 1 < count and untried[corner]:
+                start, end = kept[written - 1], kept[corner + 1]
+                limit = (stretches[corner] + stretches[corner + 1]) * NO_DEARER
+                direct = line_cost(multiplier, at[start, 0], at[start, 1], at[end, 0], at[end, 1], limit)
+                untried[corner] = False
+                if direct <= limit:
+                    corner += 1
+                    stretches[corner] = direct
+                    untried[written - 1] = untried[corner] = True
+            kept[written], stretches[written], untried[written] = (
+                kept[corner],
+                stretches[corner],
+                untried[corner],
+            )
+            written += 1
+            corner += 1
+        if written == count:
+            return count
+        count = written
+
+
+@compiled
+def _cut_short(
+    multiplier: Floats, at: Floats, kept: Ints, stretches: Floats, before: Ints, totals: Floats
+) -> int:
+    """The cheapest chain through the corners, moved to the end of `kept`. Returns where it begins."""
+    totals[0] = 0.0
+    for corner in range(1, len(kept)):
+        before[corner], totals[corner] = corner - 1, totals[corner - 1] + stretches[corner]
+        for earlier in range(corner - 2, max(corner - LOOK_AHEAD, 0) - 1, -1):
+            start, end = kept[earlier], kept[corner]
+            limit = (totals[corner] - totals[earlier]) * NO_DEARER
+            direct = line_cost(multiplier, at[start, 0], at[start, 1], at[end, 0], at[end, 1], limit)
+            if direct <= limit:
+                before[corner], totals[corner], stretches[corner] = earlier, totals[earlier] + direct, direct
+    place = corner = len(kept) - 1
+    while corner:
+        kept[place], stretches[place] = kept[corner], stretches[corner]
+        place, corner = place - 1, before[corner]
+    kept[place] = kept[0]
+    return place

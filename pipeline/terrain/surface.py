@@ -1,0 +1,109 @@
+"""The cost surface: how many times dearer a line is in each cell than on flat, open ground."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from pipeline.feedback import Feedback
+from pipeline.inputs.text import listed
+from pipeline.study.terrain import TerrainSection
+from pipeline.terrain.areas import covered_share, excluded_cells, read_areas_to_avoid, read_exclusions
+from pipeline.terrain.cores import on_all_cores
+from pipeline.terrain.elevation import SLOPE_NAMES, Elevation
+from pipeline.terrain.grid import Grid
+from pipeline.terrain.land_cover import LandCover
+from pipeline.terrain.multipliers import WATER
+from pipeline.terrain.roads import read_roads, road_access
+from pipeline.terrain.sampling import samples_across
+from pipeline.terrain.vectors import Shapes
+from pipeline.terrain.words import percent
+from windcore.arrays import Bools, Floats, Ints
+
+BLOCK_SAMPLES = 1024
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Surface:
+    """`multiplier` is infinite in exclusions and off the DEM. `ground` is what it would be but for them.
+
+    `slope` and `cover` hold the class at the middle of each cell, or are None without their layer.
+    """
+
+    grid: Grid
+    multiplier: Floats
+    ground: Floats
+    off_dem: Bools
+    slope: Ints | None
+    shade: Ints | None
+    cover: Ints | None
+    cover_names: tuple[str, ...]
+    exclusions: Shapes
+    avoid: Shapes
+    roads: Shapes | None
+    attribution: str
+
+
+def build_surface(
+    section: TerrainSection,
+    grid: Grid,
+    dem: Elevation | None,
+    land_cover: LandCover | None,
+    feedback: Feedback,
+) -> Surface:
+    """Slope × land cover × road access × areas to avoid."""
+    exclusions = read_exclusions(section.exclusions, section.crs, grid, feedback)
+    avoid = read_areas_to_avoid(section.avoid, section.crs, grid, feedback)
+    roads, attribution = (None, "") if section.roads is None else read_roads(section, grid, feedback)
+    access = None if roads is None else road_access(roads, grid, section)
+
+    ground = np.ones(grid.shape, dtype=np.float32)
+    slope, shade = np.zeros((2, *grid.shape), dtype=np.uint8)
+    cover = np.zeros(grid.shape, dtype=land_cover.class_of.dtype if land_cover else np.uint8)
+    pixels_m = [dem.slope_cell_m if dem else np.inf, land_cover.pixel_m if land_cover else np.inf]
+    blocks = list(grid.blocks(BLOCK_SAMPLES // samples_across(grid.cell_m, min(pixels_m))))
+
+    def fill(cells: tuple[slice, slice], block: Grid) -> Counter[int]:
+        codes: Counter[int] = Counter()
+        if dem:
+            ground[cells], slope[cells], shade[cells] = dem.read(block)
+        if land_cover:
+            land, water, cover[cells], codes = land_cover.read(block)
+            ground[cells] = ground[cells] * land + water
+        if access:
+            ground[cells] *= access.read(*cells)
+        done()
+        return codes
+
+    with feedback.step("Reading the terrain", len(blocks)) as done:
+        codes = sum(on_all_cores(lambda block: fill(*block), blocks, most=8), Counter[int]())
+    areas = shapely.STRtree(avoid)
+    for cells, block in grid.blocks(BLOCK_SAMPLES // 2) if len(avoid) else ():
+        ground[cells] *= 1 + (section.avoid_multiplier - 1) * covered_share(areas, block)
+
+    off_dem = slope == 0 if dem else np.zeros(grid.shape, dtype=bool)
+    if land_cover:
+        land_cover.report(codes, feedback)
+        if WATER in land_cover.names:
+            off_dem &= cover != land_cover.names.index(WATER)  # the price of water needs no slope
+    if dem:
+        shares = [
+            f"{name} {percent(np.count_nonzero(slope == at) / slope.size)}"
+            for at, name in enumerate(SLOPE_NAMES)
+        ]
+        feedback.note("Elevation", f"slope: {listed(shares[1:] + shares[:1])}")
+    return Surface(
+        grid=grid,
+        multiplier=np.where(off_dem | excluded_cells(exclusions, grid), np.float32(np.inf), ground),
+        ground=ground,
+        off_dem=off_dem,
+        slope=slope if dem else None,
+        shade=shade if dem else None,
+        cover=cover if land_cover else None,
+        cover_names=land_cover.names if land_cover else (),
+        exclusions=exclusions,
+        avoid=avoid,
+        roads=roads,
+        attribution=attribution,
+    )

@@ -1,0 +1,105 @@
+"""The farms, sites and loads on the surface, and what a user must know of those that lie badly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.feedback import Feedback
+from pipeline.inputs.places import Farms, Places, Sites
+from pipeline.terrain.earth import WGS84, lon_lat, project
+from pipeline.terrain.gates import Gate, Gates
+from pipeline.terrain.words import named
+from windcore.arrays import Bools, Floats, Ints
+from windcore.errors import InputError
+
+DEM_REMEDY = "Give terrain.dem tiles that cover the whole study, or fill its gaps."
+
+
+@dataclass(frozen=True, eq=False)
+class Terminals:
+    """A gate for each load and each site, the farms being the first sites.
+
+    `served` says of each region whether it holds a load.
+    """
+
+    loads: list[Gate]
+    sites: list[Gate]
+    served: Bools
+
+
+def find_terminals(gates: Gates, farms: Farms, loads: Places, sites: Sites) -> Terminals:
+    near_farms = gates.wanted(gates.cells_at(_positions(gates, farms)), largest=True)
+    load_gates = find_gates(gates, loads, near_farms)
+    served = gates.wanted(cells_of(load_gates))
+    site_gates = find_gates(gates, sites, served)
+    refuse_off_dem("farm", farms, np.array([gate.off_dem for gate in site_gates[: len(farms)]]))
+    if not served.any():
+        refuse_off_dem("load", loads, np.array([gate.off_dem for gate in load_gates]))
+    return Terminals(load_gates, site_gates, served)
+
+
+def find_gates(gates: Gates, places: Places, wanted: Bools, first: int = 0) -> list[Gate]:
+    """The gates of the places from `first` on. A place outside the grid has none."""
+    return [
+        gates.find(position, wanted) if gates.grid.holds(position) else Gate(position[None], -1)
+        for position in _positions(gates, places)[first:]
+    ]
+
+
+def cells_of(gates: list[Gate]) -> Ints:
+    return np.array([gate.cell for gate in gates], dtype=np.int64)
+
+
+def refuse_off_dem(kind: str, places: Places, off: Bools) -> None:
+    if off.any():
+        first = int(off.argmax())
+        raise InputError(
+            f"The DEM has no height at {named(kind, places, np.flatnonzero(off))} "
+            f"(longitude {places.lon[first]:.4f}, latitude {places.lat[first]:.4f}). {DEM_REMEDY}"
+        )
+
+
+def report_terminals(
+    gates: Gates, terminals: Terminals, farms: Farms, loads: Places, sites: Sites, feedback: Feedback
+) -> dict[int, str]:
+    """Warn of each point that lies badly. Returns why each farm that has no route has none."""
+    for kind, places, found in (("farm", farms, terminals.sites), ("load", loads, terminals.loads)):
+        for position, gate in enumerate(found[: len(places)]):
+            if gate.excluded_km is not None and gate.cell >= 0:
+                feedback.warn(
+                    f"The {named(kind, places, [position])} lies inside an exclusion. A line leaves it by the "
+                    f"shortest way, {1000 * gate.excluded_km:,.0f} m, which no other line may use."
+                )
+    held = gates.grid.holds(_positions(gates, loads))
+    if shut := [at for at, gate in enumerate(terminals.loads) if gate.cell < 0 and held[at]]:
+        feedback.warn(
+            f"No line can reach {named('load', loads, shut)}: exclusions or gaps in the DEM surround it."
+        )
+    linked = [gate.cell >= 0 and terminals.served[gates.regions.flat[gate.cell]] for gate in terminals.sites]
+    theirs = [at for at, origin in enumerate(sites.origins) if origin == "user"]
+    if unusable := [at for at in theirs if not linked[at] or terminals.sites[at].excluded_km is not None]:
+        feedback.warn(
+            f"No junction can stand at {named('site', sites, unusable)}: in an exclusion, off the DEM or walled in."
+        )
+    cut_off = {farm: _why_cut_off(gates, farms, farm) for farm in range(len(farms)) if not linked[farm]}
+    for reason in cut_off.values():
+        feedback.warn(reason)
+    return cut_off
+
+
+def _why_cut_off(gates: Gates, farms: Farms, farm: int) -> str:
+    causes, remedies = [], []
+    if len(gates.surface.exclusions):
+        causes.append("exclusions")
+        remedies.append(
+            f"If there is a narrow gap, set terrain.cell_size_m below {gates.grid.cell_m:g}. Otherwise move the "
+            "areas in the way from terrain.exclusions to terrain.avoid."
+        )
+    if gates.surface.off_dem[2:-2, 2:-2].any() or not causes:
+        causes.append("gaps in the DEM")
+        remedies.append(DEM_REMEDY)
+    return f"The {named('farm', farms, [farm])} is walled off from every load by {' or '.join(causes)}. {' '.join(remedies)}"
+
+
+def _positions(gates: Gates, places: Places) -> Floats:
+    return gates.grid.positions(project(lon_lat(places), WGS84, gates.grid.crs))
