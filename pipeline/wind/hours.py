@@ -133,7 +133,7 @@ def shared_hours(hourly: Track, request: Request) -> Bools:
             f"{hourly.source} holds only blanks for {request.named(np.flatnonzero(blank.all(axis=1)))}. "
             "Give values, or leave out of the farms what has none."
         )
-    kept = ~blank.any(axis=0)
+    kept = blank.sum(axis=0) == 0
     times = pd.to_datetime(hourly.seconds, unit="s")
     no_leap_day = (times.month == 2) & (times.day == 29) & blank.all(axis=0)
     if no_leap_day.any():

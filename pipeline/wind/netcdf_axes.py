@@ -86,7 +86,8 @@ def place(
         if len(dims) == 2 and lon.ndim == lat.ndim:
             return on_axes(lons, lats, None, request), dims
         if len(dims) < 2:
-            return among_sites(*(a.ravel() for a in np.broadcast_arrays(lons, lats)), request), dims
+            lons, lats = np.broadcast_arrays(lons, lats)
+            return among_sites(lons.ravel(), lats.ravel(), request), dims
     if not gridded or x is None or y is None:
         raise InputError(
             f"{source} does not say where its wind is: it has no longitude and latitude, and no x and y. "

@@ -1,7 +1,7 @@
 """Where the farms lie among the points of a wind file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -89,11 +89,11 @@ def on_axes(x: Floats, y: Floats, crs: CRS | None, request: Request) -> Placing:
     else:
         to_grid = Transformer.from_crs(4326, crs, always_xy=True)
         at_x, at_y = to_grid.transform(farms.lon, farms.lat)
-        mesh = np.meshgrid(*(np.linspace(axis.min(), axis.max(), 21) for axis in (x, y)))
-        lon, lat = (part.ravel() for part in to_grid.transform(*mesh, direction="INVERSE"))
+        mesh_x, mesh_y = np.meshgrid(*(np.linspace(axis.min(), axis.max(), 21) for axis in (x, y)))
+        lon, lat = to_grid.transform(mesh_x.ravel(), mesh_y.ravel(), direction="INVERSE")
     if len(x) == len(y) == 1:
         site = among_sites(lon[:1], lat[:1], request)
-        return Placing(**{**vars(site), "points": np.zeros((len(site.points), 2), dtype=int)})
+        return replace(site, points=np.zeros((len(site.points), 2), dtype=int))
     step = float(np.abs(np.diff(x if len(x) > 1 else y)).min())
     columns, across, beyond_x = _bracket(x, np.asarray(at_x), step, circular=crs is None)
     rows, down, beyond_y = _bracket(y, np.asarray(at_y), step, circular=False)
@@ -106,7 +106,7 @@ def on_curved_grid(lon: Floats, lat: Floats, request: Request) -> Placing:
     if min(lon.shape) == 1:
         sites = among_sites(lon.ravel(), lat.ravel(), request)
         cells = np.column_stack(np.unravel_index(sites.points[:, 0], lon.shape))
-        return Placing(**{**vars(sites), "points": cells})
+        return replace(sites, points=cells)
     farms, (height, width) = request.farms, lon.shape
     row, column = np.unravel_index(_nearest(lon.ravel(), lat.ravel(), farms)[0], lon.shape)
 
@@ -220,7 +220,7 @@ def outside(farms: Ints, source: str, placings: Sequence[Placing], request: Requ
     if not boxes:
         return InputError(
             f"There is no wind for {request.named(farms)} in {source}. "
-            "Name a column or a file after each farm's id."
+            "Give each farm a column, rows or a file under its id."
         )
     extent = Extent.of(*np.array([[(b.west, b.south), (b.east, b.north)] for b in boxes]).reshape(-1, 2).T)
     extent = boxes[0] if len(set(boxes)) == 1 else extent

@@ -10,9 +10,10 @@ import pandas as pd
 
 from pipeline.wind.hours import Track, merge, to_hours, usual_step_s
 from pipeline.wind.placing import Placing, outside
-from pipeline.wind.quantities import split_unit
 from pipeline.wind.request import HOUR_S, Request, listed, when
 from pipeline.wind.site_tables import Part, TimeTable, open_table, read_parts
+from pipeline.wind.time_columns import names_time
+from pipeline.wind.units import IN_MW, POWER_UNITS, SHARE_OF_CAPACITY, speed_factor, split_unit
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
@@ -20,10 +21,6 @@ MISSING_MARKS = (-9999, -999, -999.9, -99)
 MOST_OF_CAPACITY = 1.5
 LARGEST_FARM_MW = 20_000
 
-_MW = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "kWh": 1e-3, "MWh": 1.0}
-_SHARES = {"capacity_factor": 1.0, "percent": 0.01}
-_UNITS = {unit.lower(): unit for unit in (*_MW, *_SHARES)} | {"%": "percent"}
-_UNITS |= dict.fromkeys(("cf", "pu", "p.u.", "capacity factor", "capacityfactor"), "capacity_factor")
 _POWER = re.compile(
     r"((wind|active|net|actual|mean|avg) ?)*(power|output|generation|production|electricity|energy|leistung"
     r"|value|p|gen)( output)?"
@@ -34,10 +31,11 @@ def read_power(sources: Sequence[Path | pd.DataFrame], key: str, request: Reques
     """An hourly track in MW for each farm."""
     offers: dict[int, list[tuple[float, Track]]] = defaultdict(list)
     placings: list[Placing] = []
-    labels, assumed = [], set()
+    labels, unused, assumed = [], [], set()
     for source in sources:
         opened = open_table(source, key, _is_power, request)
         labels.append(opened.table.label)
+        unused += [text for text in opened.headings if opened.finder(text) is None and not names_time(text)]
         for part in read_parts(opened, _power_column(opened), request):
             placings.append(part.placing)
             for at, farm in enumerate(part.placing.farms):
@@ -46,7 +44,12 @@ def read_power(sources: Sequence[Path | pd.DataFrame], key: str, request: Reques
                 assumed |= {farm} if is_assumed else set()
     missing = np.setdiff1d(np.arange(len(request.farms)), list(offers))
     if len(missing):
-        raise outside(missing, listed(labels, 2), placings, request)
+        error = outside(missing, listed(labels, 2), placings, request)
+        raise (
+            InputError(f"{error} Other headings are {listed(list(dict.fromkeys(unused)))}.")
+            if unused
+            else error
+        )
     tracks = []
     for farm in range(len(request.farms)):
         least_km = min(distance_km for distance_km, _ in offers[farm])
@@ -58,12 +61,16 @@ def read_power(sources: Sequence[Path | pd.DataFrame], key: str, request: Reques
 
 def _unit_of(heading: str) -> str | None:
     name, unit = split_unit(heading)
-    return _UNITS.get(unit.lower()) or _UNITS.get(name.lower().replace("_", " ")) or _UNITS.get(name.lower())
+    return (
+        POWER_UNITS.get(unit.lower())
+        or POWER_UNITS.get(name.lower().replace("_", " "))
+        or POWER_UNITS.get(name.lower())
+    )
 
 
 def _is_power(heading: str) -> bool:
     name = re.sub(r"[\W_]+", " ", split_unit(heading)[0].lower()).strip()
-    return bool(_POWER.fullmatch(name)) or name in _UNITS
+    return bool(_POWER.fullmatch(name)) or name in POWER_UNITS
 
 
 def _power_column(opened: TimeTable) -> list[int]:
@@ -85,6 +92,8 @@ def _in_mw(part: Part, row: int, farm: int, request: Request) -> tuple[Track, bo
     values = np.where(np.isin(part.values[row], MISSING_MARKS), np.nan, part.values[row])
     is_id = heading in (request.farms.ids[farm], request.farms.names[farm])
     given, stated = request.section.power_unit, None if is_id else _unit_of(heading)
+    if not is_id and speed_factor(split_unit(heading)[1]):
+        raise InputError(f'"{heading}" in {part.source} is a speed. Give the table as wind.series.')
     if given and stated and given != stated:
         request.feedback.warn(
             f"{part.source} says {stated}, but is read in {given}, as wind.power_unit says."
@@ -95,13 +104,13 @@ def _in_mw(part: Part, row: int, farm: int, request: Request) -> tuple[Track, bo
         values, unit = (values, "kW") if np.isnan(capacity_mw) else (values / modelled_kw, "capacity_factor")
     else:
         request.note(f"Output is in {unit}." if given or stated else "Output is taken to be in MW.")
-    if unit in _SHARES and np.isnan(capacity_mw):
+    if unit in SHARE_OF_CAPACITY and np.isnan(capacity_mw):
         raise InputError(
             f"{part.source} gives output as a share of capacity, but {request.named([farm])} has no "
             "capacity. Add it to the farms, or set farms.capacity_field."
         )
     if (
-        unit in _MW
+        unit in IN_MW
         and not modelled_kw
         and part.placing.extent
         and part.placing.distance_km.max(initial=0) > 1
@@ -110,7 +119,7 @@ def _in_mw(part: Part, row: int, farm: int, request: Request) -> tuple[Track, bo
             f"{part.source} does not say which farm its output is for. Name the file after the farm's id, "
             'or add a column "farm_id".'
         )
-    factor = _MW[unit] if unit in _MW else _SHARES[unit] * capacity_mw
+    factor = IN_MW[unit] if unit in IN_MW else SHARE_OF_CAPACITY[unit] * capacity_mw
     if unit.endswith("h"):
         factor *= HOUR_S / usual_step_s(Track(part.source, np.unique(part.seconds), values))
     return Track(part.source, part.seconds, values[None] * factor), not (given or stated or modelled_kw)
@@ -146,7 +155,7 @@ def _check_scale(tracks: Sequence[Track], assumed: list[int], request: Request) 
         if np.median(np.nan_to_num(ratios, nan=1)) < 0.6:
             raise InputError(
                 f"Every farm in {tracks[running[0]].source} peaks at 100 or less, far below its capacity, so "
-                'the values seem to be percentages. Set wind.power_unit = "percent", or "MW" if they really are.'
+                'the values seem to be percentages. Set wind.power_unit = "percent", or "MW" if they are not.'
             )
     if len(over := np.flatnonzero(peak_mw > 1.05 * capacity_mw)):
         request.feedback.warn(

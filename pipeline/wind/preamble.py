@@ -3,17 +3,19 @@
 import calendar
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from pipeline.inputs.numbers import is_number
 from pipeline.inputs.tables import Table
 from pipeline.wind.request import HOUR_S
-from pipeline.wind.stamps import DAY_S
+from pipeline.wind.stamps import DAY_S, is_stamp
+from pipeline.wind.units import is_unit, split_unit
 from windcore.arrays import HOURS_PER_YEAR, Ints
 from windcore.errors import InputError
 
-_NUMBER = r"[-+]?\d+(?:[.,]\d+)?"
+_NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
 
 
 @dataclass(frozen=True)
@@ -33,15 +35,17 @@ def read_preamble(table: Table) -> tuple[Table, list[str], Preamble]:
     above, headings = table.top[: table.header_row], list(table.columns)
     below = [at for at in range(table.first_row, len(table.top)) if any(table.top[at])]
     facts = _facts(above)
-    if len(below) < 2 or any(re.search(r"^\W*\d", cell) for cell in table.top[below[0]]):
+    if len(below) < 2 or any(is_stamp(cell) or re.match(r"\W*\d", cell) for cell in table.top[below[0]]):
         return table, headings, facts
-    units, heights = (list(table.top[at]) + [""] * len(headings) for at in below[:2])
+    units, heights = (
+        [cell.strip("()[]-") for cell in table.top[at]] + [""] * len(headings) for at in below[:2]
+    )
     last = below[0]
     if "speed" in map(str.lower, headings) and (site := _srw_site(above)):
         facts, last = replace(facts, srw_year=site[0], lat=site[1], lon=site[2]), below[1]
         headings = [f"{heading} {height}" for heading, height in zip(headings, heights, strict=False)]
     headings = [
-        f"{heading} ({unit.strip('()[]')})" if unit else heading
+        f"{heading} ({unit})" if is_unit(unit) and not split_unit(heading)[1] else heading
         for heading, unit in zip(headings, units, strict=False)
     ]
     return table.with_header(table.header_row, last + 1), headings, facts
@@ -56,9 +60,9 @@ def _facts(above: tuple[tuple[str, ...], ...]) -> Preamble:
 
     def fact(key: str) -> float | None:
         """The number after a key, or else the one below it."""
-        if found := re.search(rf"""\b(?:{key})["'\s]*[:;=]["'\s]*({_NUMBER})""", text):
+        if found := re.search(rf"""\b(?:{key})["'\s]*[:;=]["'\s]*({_NUMBER})\s*(?:["',;}}]|$)""", text):
             return _number(found[1])
-        for keys, values in zip(above, above[1:], strict=False):
+        for keys, values in pairwise(above):
             for name, value in zip(keys, values, strict=False):
                 if re.fullmatch(key, name.lower()) and re.fullmatch(_NUMBER, value):
                     return _number(value)

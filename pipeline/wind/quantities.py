@@ -10,6 +10,7 @@ import numpy as np
 from pipeline.wind.hours import Track
 from pipeline.wind.placing import Placing
 from pipeline.wind.request import Request, listed
+from pipeline.wind.units import speed_factor, split_unit
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
@@ -23,14 +24,6 @@ _KINDS = {
     "roughness": r"roughness|fsr|znt",
 }
 _FILLER = r"\b(at|m|metres?|meters?|height|agl|avg|mean|hub)\b"
-_M_S = {
-    r"(m|met(er|re)s?)(/|per)?s(ec(ond)?)?(-1)?|mps": 1.0,
-    r"cm/?s(-1)?": 0.01,
-    r"km/?hr?(-1)?|kph": 1 / 3.6,
-    r"kn|kts?|knots?": 1852 / 3600,
-    r"mph|mp/h|mi/h": 0.44704,
-    r"ft/s": 0.3048,
-}
 
 
 class Quantity(NamedTuple):
@@ -47,14 +40,6 @@ class Piece:
     source: str
     placing: Placing
     tracks: Mapping[Quantity, Track]
-
-
-def split_unit(heading: str) -> tuple[str, str]:
-    """``speed (m/s)`` as ``speed`` and ``m/s``, and ``power_kw`` as ``power`` and ``kw``."""
-    found = re.fullmatch(r"(.*?)[\s_]*[(\[]([^()\[\]]*)[)\]]\s*", heading, re.DOTALL) or re.fullmatch(
-        r"(.*?)[\s_,]+(?:in )?([kmg]wh?|cf|%|m[/_]?s|mps|km[/_]?h|kph|mph|knots|kts?)", heading, re.IGNORECASE
-    )
-    return (found[1], found[2].strip()) if found else (heading.strip(), "")
 
 
 def recognise(*names: str) -> tuple[str | None, float | None]:
@@ -146,12 +131,6 @@ def no_wind(source: str, names: Sequence[str], request: Request) -> InputError:
         f"{source} does not seem to hold {what}. It has {listed(names, 12) or 'no variables'}. Name the "
         "speed, or its east and north parts, in wind.series_variables. A table of output goes in wind.power."
     )
-
-
-def speed_factor(unit: str) -> float | None:
-    """What turns a unit into m/s, or None if it is not one of speed."""
-    plain = re.sub(r"[\s*^._\[\]]", "", unit.lower().replace("⁻¹", "-1").replace("−", "-"))
-    return next((factor for pattern, factor in _M_S.items() if re.fullmatch(pattern, plain)), None)
 
 
 def track_of(

@@ -48,8 +48,17 @@ def place_on(raster: Any, source: str, request: Request) -> Placing:
 def read_bands(raster: Any, bands: Sequence[int], placing: Placing) -> Floats:
     """Unpacked values, points by `bands`, with NaN for nodata."""
 
+    dtype = raster.dtypes[0]
+
     def read(window: tuple[slice, ...]) -> Floats:
-        return raster.read(list(bands[window[0]]), window=Window.from_slices(*window[1:]))
+        wanted, box = list(bands[window[0]]), Window.from_slices(*window[1:])
+        values = np.empty((len(wanted), box.height, box.width), dtype=dtype)
+        try:
+            # The public read() takes time in the square of the band count: 12 s for a year of GRIB, not 1.
+            raster._read(wanted, values, box, dtype)
+        except (AttributeError, TypeError):
+            raster.read(wanted, window=box, out=values)
+        return values
 
     cells = {1: placing.points[:, 0], 2: placing.points[:, 1]}
     block = raster.shape if raster.driver == "GRIB" else raster.block_shapes[0]

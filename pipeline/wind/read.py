@@ -88,11 +88,9 @@ def _warn_of_idle_farms(hourly: Track, request: Request) -> None:
 
 
 def _describe(record: WindRecord, request: Request) -> None:
-    wind, speeds = record.wind, record.mean_speed_m_s
+    wind, speeds, hubs_m = record.wind, record.mean_speed_m_s, request.hub_height_m
     if speeds is not None:
-        request.note(
-            f"Mean speed is {spanned(speeds, '.2f')} m/s, at hubs of {spanned(request.hub_height_m, 'g')} m."
-        )
+        request.note(f"Mean speed is {spanned(speeds, '.2f')} m/s at hub height ({spanned(hubs_m, 'g')} m).")
         if len(windy := np.flatnonzero(speeds > HIGH_MEAN_M_S)):
             request.feedback.warn(
                 f"The mean wind at {request.named(windy)} is {spanned(speeds[windy], '.1f')} m/s, which few "

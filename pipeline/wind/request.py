@@ -41,8 +41,8 @@ class Request:
         """Refuse farms of unknown size, where output has to be worked out from it."""
         if len(unknown := np.flatnonzero(np.isnan(self.farms.capacity_mw))):
             raise InputError(
-                f"No capacity is given for {self.named(unknown)}, and wind speed cannot be turned into output "
-                "without one. Add it to the farms, or set farms.capacity_field."
+                f"No capacity is given for {self.named(unknown)}, and wind speed cannot be turned into "
+                "output without one. Add it to the farms, or set farms.capacity_field."
             )
 
     def admit(self, seconds: Ints, source: str) -> None:

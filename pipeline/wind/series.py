@@ -67,8 +67,8 @@ def _check_mean(track: Track, farm: int, request: Request) -> None:
     most_m_s = 18 if np.ptp(track.seconds) >= MONTH_S else 30  # a short record may be one storm
     if not 1 <= mean_m_s <= most_m_s:
         raise InputError(
-            f"By {track.source}, the mean wind at the hubs of {request.named([farm])} is {mean_m_s:.3g} m/s, "
-            "which is not plausible. Check that the file holds speeds, and that it states their unit, as in "
+            f"By {track.source}, the mean wind at the hubs of {request.named([farm])} is {mean_m_s:.3g} "
+            "m/s, which is not plausible. Check that the file holds speeds and states their unit, as in "
             'the heading "speed (km/h)". A table of output goes in wind.power.'
         )
 

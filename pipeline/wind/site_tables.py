@@ -11,24 +11,19 @@ import pandas as pd
 from pipeline import limits
 from pipeline.inputs.numbers import is_number
 from pipeline.inputs.tables import Cells, Table, is_total, read_table
-from pipeline.inputs.text import tidy
+from pipeline.wind.farm_finder import FarmFinder
 from pipeline.wind.placing import Placing, among_sites, by_name
 from pipeline.wind.preamble import Preamble, read_preamble, srw_times
-from pipeline.wind.quantities import split_unit
 from pipeline.wind.request import Request, listed
 from pipeline.wind.stamps import counted_from_start, is_stamp, to_utc
-from pipeline.wind.time_columns import TimeColumns, find_time_columns, names_time, read_times
+from pipeline.wind.time_columns import TimeColumns, find_time_columns, read_times
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
-
-_FARM_HEADING = re.compile(
-    r"((wind)?.?(farm|site|plant|project|park|station).?)?(id|name|code)?", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Columns on one run of times. If `is_wide`, each is a farm of `placing`; if not, all are of one point."""
+    """Columns on one run of times. If `is_wide`, each is a farm of `placing`. Else all are of one point."""
 
     source: str
     placing: Placing
@@ -37,46 +32,6 @@ class Part:
     seconds: Ints
     values: Floats
     preamble: Preamble
-
-
-class FarmFinder:
-    """Finds a farm by its id, or failing that in any letter case, by its name, or by its number."""
-
-    def __init__(self, request: Request) -> None:
-        self._exact = {farm_id: farm for farm, farm_id in enumerate(request.farms.ids)}
-        self._loose: dict[str, int | None] = {}
-        for texts in (request.farms.names, request.farms.ids):
-            keys: dict[str, int | None] = {}
-            for farm, text in enumerate(texts):
-                keys[self._plain(text)] = None if self._plain(text) in keys else farm
-            self._loose |= keys
-
-    @staticmethod
-    def _plain(text: str) -> str:
-        plain = re.sub(r"[\s_]+", " ", tidy(text).casefold())
-        return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", plain)
-
-    def closeness(self, text: str) -> tuple[int, int] | None:
-        """The farm, and 0 for its very id or more for a looser match."""
-        if text in self._exact:
-            return self._exact[text], 0
-        for looseness, form in enumerate((text, split_unit(text)[0]), 1):
-            if form and (farm := self._loose.get(self._plain(form))) is not None:
-                return farm, looseness
-        return None
-
-    def __call__(self, text: str) -> int | None:
-        found = self.closeness(text)
-        return found[0] if found else None
-
-    def in_file_name(self, stem: str) -> int | None:
-        """The farm whose id is the longest run of whole words in a file's name."""
-        words = re.split(r"([\W_]+)", stem)
-        for length in range(len(words), 0, -2):
-            found = {self("".join(words[at : at + length])) for at in range(0, len(words) - length + 1, 2)}
-            if found - {None}:
-                return next(iter(found - {None})) if len(found - {None}) == 1 else None
-        return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +69,8 @@ def open_table(
 def read_parts(opened: TimeTable, value_columns: Sequence[int], request: Request) -> Iterator[Part]:
     """The farms' own columns if there are any, and otherwise `value_columns` for each farm or site."""
     table, headings, label = opened.table, opened.headings, opened.table.label
-    wide = _farm_columns(opened, request)
-    farm_column = _farm_column(opened, value_columns) if value_columns else None
+    wide = opened.finder.columns(headings, label)
+    farm_column = opened.finder.id_column(headings, opened.sample, value_columns) if value_columns else None
     if farm_column is not None and len(wide) < len(request.farms):
         wide = {}
     place = [_column(headings, pattern) for pattern in ("lon|long|longitude", "lat|latitude")]
@@ -130,13 +85,14 @@ def read_parts(opened: TimeTable, value_columns: Sequence[int], request: Request
     if table.most_rows() * len(numbers) > limits.MAX_FARM_HOURS:
         raise InputError(f"{label} holds over {limits.MAX_FARM_HOURS:,} values. Use fewer years or farms.")
     times = find_time_columns(headings, opened.sample, {*numbers, *keys, *by_place})
-    cells = table.read(
-        text=[*times.positions, *keys], numbers=[*numbers, *by_place], ragged=opened.preamble != Preamble()
-    )
+    # The Toolkit writes some files with more cells in every row than it has headings.
+    ragged = opened.preamble != Preamble() and all(len(row) > len(headings) for row in opened.sample)
+    cells = table.read(text=[*times.positions, *keys], numbers=[*numbers, *by_place], ragged=ragged)
     cells = _without_footers(cells, len(numbers)) if times.positions else cells
     if not len(cells.rows):
         raise InputError(f"{label} has headings but no values for the farms.")
     seconds_of = _timer(opened, times, cells, request)
+    groups: list[tuple[Placing, Ints]]
     if wide:
         groups = [(by_name(list(wide)), np.arange(len(cells.rows)))]
     elif keys:
@@ -159,41 +115,9 @@ def _column(headings: Sequence[str], pattern: str) -> int | None:
     return next((at for at, text in enumerate(headings) if re.fullmatch(pattern, text.lower())), None)
 
 
-def _farm_columns(opened: TimeTable, request: Request) -> dict[int, int]:
-    """The column of each farm that has one."""
-    best: dict[int, tuple[int, list[int]]] = {}
-    for at, heading in enumerate(opened.headings):
-        if found := opened.finder.closeness(heading):
-            farm, looseness = found
-            if farm not in best or looseness < best[farm][0]:
-                best[farm] = looseness, [at]
-            elif looseness == best[farm][0]:
-                best[farm][1].append(at)
-    for farm, (_, columns) in best.items():
-        if len(columns) > 1:
-            raise InputError(
-                f"{opened.table.label} has {len(columns)} columns for {request.named([farm])}. Keep one."
-            )
-    return {farm: columns[0] for farm, (_, columns) in sorted(best.items())}
-
-
-def _farm_column(opened: TimeTable, value_columns: Sequence[int]) -> int | None:
-    """The column that says whose each row is: best by its heading and its first cells together."""
-    scores = {}
-    for at, heading in enumerate(opened.headings):
-        if at in value_columns or names_time(heading):
-            continue
-        cells = [row[at] for row in opened.sample if at < len(row)]
-        known = [cell for cell in cells if opened.finder(cell) is not None]
-        called = bool(heading and _FARM_HEADING.fullmatch(heading))
-        counts_rows = heading.lower() == "id" and len(set(cells)) == len(cells) > len(known) + 50
-        scores[at] = 0 if counts_rows else called + 2 * any(called or not is_number(cell) for cell in known)
-    return max(scores, key=scores.__getitem__) if any(scores.values()) else None
-
-
 def _without_footers(cells: Cells, count: int) -> Cells:
     """Without rows of totals, and remarks that stand where a time should."""
-    empty = np.isnan(cells.numbers[:, :count]).all(axis=1)
+    empty = np.isnan(cells.numbers[:, :count]).sum(axis=1) == count
     kept = [
         at
         for at, text in enumerate(cells.text[0])
@@ -211,12 +135,14 @@ def _timer(opened: TimeTable, times: TimeColumns, cells: Cells, request: Request
     if (year := preamble.srw_year) is not None:
         return lambda rows: srw_times(year, len(rows), label)
     if not times.positions:
+        if cells.rows[-1] - cells.rows[0] >= len(cells.rows):
+            request.feedback.warn(f"{label} has no times, and its empty rows are not counted as hours.")
         return lambda rows: counted_from_start(len(rows), label, request)
     clock, offset_s = read_times(
         times, cells.text[: len(times.positions)], lambda at: f"{label}, row {cells.rows[at]}", label, request
     )
     heading = " ".join(opened.headings[at] for at in times.positions).lower()
-    stated_s = preamble.offset_s
+    stated_s = None if "local" in heading else preamble.offset_s
     if found := re.search(r"(?<![a-z])(?:utc|gmt) ?(?:([+-])(\d\d?):?(\d\d)?)?", heading):
         stated_s = float(f"{found[1] or ''}1") * (int(found[2] or 0) * 3600 + int(found[3] or 0) * 60)
     if stated_s is not None:
@@ -232,8 +158,8 @@ def _by_farm(ids: list[str], opened: TimeTable, request: Request) -> list[tuple[
     farms = np.array([match[0] if match else -1 for match in matches])[codes]
     if (farms < 0).all():
         raise InputError(
-            f"No row of {opened.table.label} belongs to a farm. It names {listed(list(distinct))}; the farms' "
-            f"ids are {listed(request.farms.ids)}. Make the two agree, or set farms.id_field."
+            f"No row of {opened.table.label} belongs to a farm. It names {listed(list(distinct)) or 'none'}; the "
+            f"farms' ids are {listed(request.farms.ids)}. Make the two agree, or set farms.id_field."
         )
     if others := [f'"{text}"' for text, match in zip(distinct, matches, strict=True) if match is None]:
         request.note(f"Rows of {listed(others)} belong to no farm of the study, and are left out.")
@@ -242,7 +168,7 @@ def _by_farm(ids: list[str], opened: TimeTable, request: Request) -> list[tuple[
 
 
 def _by_site(opened: TimeTable, places: Floats, request: Request) -> list[tuple[Placing, Ints]]:
-    """A file goes to the farm that it is named after, or else to the farms near the position that it states."""
+    """A file goes to the farm that it is named after, or else to the farms near its stated position."""
     facts, every_row = opened.preamble, np.arange(len(places))
     sites = {(facts.lon, facts.lat): every_row} if None not in (facts.lon, facts.lat) else {}
     if places.shape[1]:

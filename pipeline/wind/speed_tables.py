@@ -13,11 +13,11 @@ from pipeline.wind.quantities import (
     no_wind,
     only,
     quantity_of,
-    split_unit,
     track_of,
 )
 from pipeline.wind.request import Request
 from pipeline.wind.site_tables import Part, TimeTable, open_table, read_parts
+from pipeline.wind.units import split_unit
 
 
 class HoldsPower(Exception):

@@ -17,13 +17,15 @@ DAY_S = 86_400
 NOMINAL_START = "2001-01-01"
 
 _CLOCK = r"(?P<h>\d\d?)(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[ap]\.?m\.?)?"
-_ZONE = r"(?P<zone>z|utc|gmt|(?:utc|gmt)? ?[+-]\d\d?(?::?\d\d)?)?"
+_ZONE = r"(?P<zone>z|utc|gmt|(?:utc|gmt)? ?[+-](?:1[0-4]|0?\d)(?::?\d\d)?)?"
 _DATE = (
     r"(?:[a-z]{3,9}\.?,? )??(?P<date>\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.]) ?\d\d?\3 ?(?:\d{4}|\d\d)|[12]\d{7}"
-    r"|\d\d?(?:st|nd|rd|th|\.)?[- /]?[a-z]{3,9}\.?,?[- /]?(?:\d{4}|\d\d)|[a-z]{3,9}\.? \d\d?(?:st|nd|rd|th)?,? \d{4})"
+    r"|\d\d?(?:st|nd|rd|th|\.)?[- /]?[a-z]{3,9}\.?,?[- /]?(?:\d{4}|\d\d)"
+    r"|[a-z]{3,9}\.? \d\d?(?:st|nd|rd|th)?,? \d{4})"
 )
-_STAMP = re.compile(rf"'?{_DATE}(?:(?:[t_:]|,? +|(?<=\d{{8}})){_CLOCK} ?{_ZONE})?", re.IGNORECASE)
-_CLOCK_ALONE = re.compile(rf"(?:1899-12-3[01]t|1900-01-01t)?(?=.*[:m]){_CLOCK}", re.IGNORECASE)
+_UNTIL = r"(?: - [\d./: -]+)?"  # the end of an interval
+_STAMP = re.compile(rf"'?{_DATE}(?:(?:[t_:]|,? +|(?<=\d{{8}})){_CLOCK} ?{_ZONE})?{_UNTIL}", re.IGNORECASE)
+_CLOCK_ALONE = re.compile(rf"(?:1899-12-3[01]t|1900-01-01t)?(?=.*[:m]){_CLOCK}{_UNTIL}", re.IGNORECASE)
 _EPOCH = date(1970, 1, 1).toordinal()
 
 Where = Callable[[int], str]
@@ -60,7 +62,7 @@ def parse_stamps(texts: Sequence[str], where: Where, request: Request) -> tuple[
 def _unreadable(where: str, text: str) -> InputError:
     what = f'holds "{text[:60]}", which is not a date and time' if text else "has no time"
     return InputError(
-        f"{where} {what}. Write times as 2024-01-31 13:00, and give their zone as +01:00 or in wind.time_zone."
+        f"{where} {what}. Write times as 2024-01-31 13:00, and their zone as +01:00 or in wind.time_zone."
     )
 
 
@@ -107,7 +109,8 @@ def _days(dates: list[str], where: Where, request: Request) -> Floats:
         wrong = distinct[np.argmax(min((np.isnan(each) for each in days.values()), key=np.sum))]
         raise InputError(
             f'{where(dates.index(wrong))} holds the date "{wrong}", which does not exist, or has day and '
-            f"month in another order than {'the rest' if given is None else 'wind.day_first says'}. Correct it."
+            f"month in another order than {'the rest' if given is None else 'wind.day_first says'}. "
+            "Correct it."
         )
     if len(fits) == 2 and not np.array_equal(days[True], days[False]):
         fits = [order for order in fits if np.ptp(days[order]) < len(np.unique(days[order]))]

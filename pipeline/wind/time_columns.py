@@ -59,7 +59,14 @@ def find_time_columns(headings: Sequence[str], rows: Sequence[Sequence[str]], sk
     if not stamps and None not in parts[:3]:
         return TimeColumns(parts=tuple(at for at in parts if at is not None))
     clocks = [at for at, texts in cells.items() if clock_s(texts[0]) is not None]
-    stamps = stamps or [at for at in named if at not in clocks] or clocks
+    # What only resembles a time is tried too: an error is better than counting the rows as hours.
+    alike = [at for at, texts in cells.items() if re.search(r"\d:\d\d|\d[-/.]\w+[-/.]\d|\d{4}-\d", texts[0])]
+    stamps = (
+        stamps
+        or [at for at in alike if at not in clocks]
+        or [at for at in named if at not in clocks]
+        or clocks
+    )
     if not stamps:
         return TimeColumns()
 

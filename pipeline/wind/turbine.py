@@ -11,8 +11,8 @@ import numpy as np
 
 from pipeline.inputs.tables import read_table
 from pipeline.study.wind import is_curve_file
-from pipeline.wind.quantities import speed_factor, split_unit
 from pipeline.wind.request import Request, listed
+from pipeline.wind.units import speed_factor, split_unit
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
@@ -99,6 +99,10 @@ def _read_curve(path: Path, request: Request) -> tuple[Floats, Floats]:
         )
     speeds, powers = table.read(numbers=[*speed, *power]).numbers.T
     speeds = speeds * (speed_factor(split_unit(table.columns[speed[0]])[1]) or 1)
+    if np.any(np.isnan(speeds) != np.isnan(powers)):
+        request.feedback.warn(
+            f"Rows of the power curve {path.name} that lack a speed or a power are left out."
+        )
     known = np.flatnonzero(~np.isnan(speeds + powers))
     # Of two rows at one speed, the higher power comes first: that is how a cut-out is written.
     order = known[np.lexsort((-powers[known], speeds[known]))]
