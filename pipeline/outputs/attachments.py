@@ -21,16 +21,17 @@ from pipeline.outputs.contents import (
 
 _CORRELATION_SCALE = 10**CORRELATION_DECIMALS
 
-_CREATE = "CREATE TABLE windcore_files (name TEXT PRIMARY KEY NOT NULL, data BLOB NOT NULL)"
+# GDAL, and so QGIS, offers every table as a layer unless its name begins with "gpkg".
+_CREATE = "CREATE TABLE gpkgext_windcore (name TEXT PRIMARY KEY NOT NULL, data BLOB NOT NULL)"
 
 
 def write(database: sqlite3.Connection, result: Contents, details: dict[str, Any]) -> None:
     database.execute(_CREATE)
-    database.executemany("INSERT INTO windcore_files VALUES (?, ?)", _files(result, details))
+    database.executemany("INSERT INTO gpkgext_windcore VALUES (?, ?)", _files(result, details))
 
 
 def read_file(database: sqlite3.Connection, name: str) -> bytes | None:
-    row = database.execute("SELECT data FROM windcore_files WHERE name = ?", (name,)).fetchone()
+    row = database.execute("SELECT data FROM gpkgext_windcore WHERE name = ?", (name,)).fetchone()
     return row and row[0]
 
 

@@ -61,6 +61,8 @@ def export(
         return [path]
     with atomic_files(path, overwrite=overwrite, inputs=inputs) as folder:
         _fill(folder, result, layers, options)
+        if overwrite and "corridors" not in layers:
+            _check_no_corridors(path, {file.suffix for file in folder.glob("lines.*")})
         return [path / file.name for file in sorted(folder.iterdir())]
 
 
@@ -81,6 +83,16 @@ def _check(result: Contents, path: Path, options: Options) -> None:
             "This result has no cost surface, because its study has no terrain layers. "
             "Export without it, or add a [terrain] section to the study."
         )
+
+
+def _check_no_corridors(folder: Path, suffixes: set[str]) -> None:
+    """Corridors that are left beside new lines would pass for theirs."""
+    for suffix in suffixes & {".shp", ".geojson", ".csv"}:
+        if (folder / f"lines{suffix}").exists() and (stale := folder / f"corridors{suffix}").exists():
+            raise InputError(
+                f"{stale} is from an earlier export, and may not fit the new lines. "
+                "Give a corridor width to replace it, delete it, or choose another folder."
+            )
 
 
 def _chosen_crs(result: Contents, options: Options) -> pyproj.CRS:

@@ -109,24 +109,55 @@ GEOMETRY_TYPES = {
     "corridors": "MultiPolygon",
 }
 
-SURVEY_TITLES = {"slope": "Slope", "cover": "Land cover"}
+_SURVEY_TITLES = {"slope": "Slope", "cover": "Land cover"}
+_STANDARD_CLASSES = {
+    "slope": {"under 2%": "sl_0_2_km", "2% to 8%": "sl_2_8_km", "8% and over": "sl_8up_km"},
+    "cover": {
+        "cropland": "crop_km",
+        "open land": "open_km",
+        "wetland": "wetland_km",
+        "suburban": "suburb_km",
+        "urban": "urban_km",
+        "forest": "forest_km",
+        "open water": "water_km",
+    },
+}
 
 
-def survey_fields(survey: str, classes: Iterable[str]) -> dict[str, Field]:
-    """The field of `lines` that holds the km in each class of slope or land cover."""
+def survey_fields(survey: str, crossed: Iterable[str]) -> dict[str, Field]:
+    """The field of `lines` that holds the km in each class of slope or land cover.
+
+    The standard classes come as a whole set, so that a script finds them whatever one plan crosses.
+    """
+    standard, names = _STANDARD_CLASSES[survey], dict.fromkeys(crossed)
+    classes = [
+        *(standard if standard.keys() & names else ()),
+        *(name for name in names if name not in standard),
+    ]
     fields: dict[str, Field] = {}
     for number, name in enumerate(classes, start=1):
-        words = "_".join(re.findall("[a-z0-9]+", name.lower().replace("%", "")))
+        words = "_".join(re.findall("[a-z0-9]+", name.lower()))
         if not words or any(field.name == f"{survey}_{words}_km" for field in fields.values()):
             words = f"class_{number}"
-        label = f"{SURVEY_TITLES[survey]}: {name} (km)"
-        fields[name] = Field(f"{survey}_{words}_km", f"{survey[:2]}{number}_km", label)
+        short = f"{survey[:2]}_none_km" if name == "no data" else f"{survey[:2]}_{number}_km"
+        label = f"{_SURVEY_TITLES[survey]}: {name} (km)"
+        fields[name] = Field(f"{survey}_{words}_km", standard.get(name, short), label)
     return fields
 
 
 def layer_fields(layer: str, survey: Iterable[Field] = ()) -> tuple[Field, ...]:
     """The fields of a layer, in order."""
     return (*FIELDS[layer], *(survey if layer == "lines" else ()))
+
+
+def added_fields(table: pd.DataFrame, known: Iterable[Field]) -> list[Field]:
+    """The fields that a user has added to a layer, as numbers or as text."""
+    names = {"geometry", *(field.name for field in known)}
+    return [
+        Field(name, name, name, REAL if dtype.kind in "biuf" else TEXT)
+        for name, dtype in table.dtypes.items()
+        if name not in names
+    ]
 
 
 def conform(table: pd.DataFrame, fields: Iterable[Field]) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pipeline.outputs import attachments
 from pipeline.outputs.contents import MAP_LAYERS, Contents, Details, correlation_pairs, map_layers
 from pipeline.outputs.fields import GEOMETRY_TYPES, Field, conform
-from pipeline.outputs.gdal import write_layer
+from pipeline.outputs.gdal import readable, write_layer
 from pipeline.outputs.styles import qml
 from windcore.errors import InputError
 
@@ -170,11 +170,12 @@ def _read_run(path: Path, database: sqlite3.Connection) -> dict[str, str]:
 def _read_contents(path: Path, database: sqlite3.Connection, run: dict[str, str]) -> Contents:
     details = _read_details(path, database, run)
     present = {name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")}
-    tables = {
-        name: _read_layer(path, name, details.fields(name))
-        for name in (*MAP_LAYERS, "costs")
-        if name != "areas" or name in present
-    }
+    with readable(path) as plain:
+        tables = {
+            name: _read_layer(plain, name, details.fields(name))
+            for name in (*MAP_LAYERS, "costs")
+            if name != "areas" or name in present
+        }
     if "areas" not in tables:
         empty = conform(pd.DataFrame(columns=["kind"]), details.fields("areas"))
         tables["areas"] = gpd.GeoDataFrame(empty, geometry=[], crs=tables["farms"].crs)
@@ -195,12 +196,13 @@ def _check_unedited(
     path: Path, tables: dict[str, pd.DataFrame], farm_ids: list[str], hourly: pd.DataFrame | None
 ) -> None:
     """The summary and the series describe the network as it was planned."""
-    junctions, lines = set(tables["junctions"]["id"]), tables["lines"]
+    farms, junctions, lines = tables["farms"], set(tables["junctions"]["id"]), tables["lines"]
     planned = junctions if hourly is None else set(hourly.columns.get_level_values("junction_id"))
-    trunks = set(lines.loc[lines["role"] == "trunk", "from_id"])
-    if list(tables["farms"]["id"]) != farm_ids or not junctions == planned == trunks:
+    trunks, collectors = (set(lines["from_id"][lines["role"] == role]) for role in ("trunk", "collector"))
+    pooled = set(farms["id"][(farms["junction_id"] != farms["id"]).fillna(False)])
+    if list(farms["id"]) != farm_ids or not junctions == planned == trunks or collectors != pooled:
         raise InputError(
-            f"Farms, junctions or trunks in {path} were added, removed or given other ids after it was "
+            f"Farms, junctions or lines in {path} were added, removed or given other ids after it was "
             "planned, so its figures no longer fit them. Change the study instead, and run it again."
         )
 

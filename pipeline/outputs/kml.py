@@ -12,7 +12,7 @@ import shapely
 
 from pipeline.outputs import palette
 from pipeline.outputs.contents import Contents
-from pipeline.outputs.fields import FLAG, REAL, Field
+from pipeline.outputs.fields import FLAG, REAL, Field, added_fields
 from pipeline.outputs.formats import write_key
 from pipeline.outputs.sheets import write_csv
 from pipeline.outputs.templates import environment
@@ -43,7 +43,8 @@ class Placemark:
 def write(result: Contents, layers: dict[str, gpd.GeoDataFrame], folder: Path) -> None:
     """A folder of placemarks for each layer."""
     largest_mw = max([1e-9, *result.lines["capacity_mw"]])
-    fields = {name: result._details.fields(name) for name in layers}
+    known = {name: result._details.fields(name) for name in layers}
+    fields = {name: (*known[name], *added_fields(layer, known[name])) for name, layer in layers.items()}
     document = (
         environment()
         .get_template("plan.kml.j2")

@@ -63,10 +63,8 @@ def lines(solved: Solved) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, Field]]
     """Trunks, then collectors; and the fields that hold their km by slope and by land cover."""
     drawn = [*_trunks(solved), *_collectors(solved)]
     survey = {
-        "slope": survey_fields("slope", dict.fromkeys(name for _, at in drawn for name in at.km_by_slope)),
-        "cover": survey_fields(
-            "cover", dict.fromkeys(name for _, at in drawn for name in at.km_by_land_cover)
-        ),
+        "slope": survey_fields("slope", [name for _, route in drawn for name in route.km_by_slope]),
+        "cover": survey_fields("cover", [name for _, route in drawn for name in route.km_by_land_cover]),
     }
     rows = [
         row
@@ -81,7 +79,7 @@ def lines(solved: Solved) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, Field]]
 
 
 def areas(solved: Solved) -> gpd.GeoDataFrame:
-    """Exclusions and areas to avoid. One that is a line or a point, such as a fence, is given a little width."""
+    """Exclusions and areas to avoid. A line or a point, such as a fence, is given a little width."""
     given = solved.routes.areas
     shapes = gpd.GeoSeries(list(given.geometry) if len(given) else [], crs=solved.routes.crs)
     sliver = 1e-5 if shapes.crs.is_geographic else 1.0

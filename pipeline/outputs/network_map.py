@@ -158,8 +158,9 @@ def _draw_points(axes: Axes, frame: _Frame, result: Contents) -> list[Artist]:
     ):
         if len(layer):
             x, y = frame.points(layer).T
-            look = {"markerfacecolor": fill, "markeredgecolor": edge, "markeredgewidth": 0.7}
-            legend += axes.plot(x, y, marker, markersize=size_pt, label=label, zorder=order, **look)
+            legend += axes.plot(
+                x, y, marker, ms=size_pt, mfc=fill, mec=edge, mew=0.7, label=label, zorder=order
+            )
     return legend
 
 

@@ -1,7 +1,8 @@
 """The report: one HTML file that needs nothing else."""
 
 import base64
-from itertools import groupby
+from collections.abc import Iterable
+from pathlib import PureWindowsPath
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -23,7 +24,9 @@ def render(result: Contents) -> str:
             "levels": _levels(result),
             "correlations": _correlations(result),
         }
-    notes = sorted(details.notes, key=lambda note: [subject for subject, _ in details.notes].index(note[0]))
+    notes: dict[str, list[str]] = {}
+    for subject, text in details.notes:
+        notes.setdefault(subject, []).append(_without_folders(text, details.input_hashes))
     template = environment().get_template("report.html.j2")
     page = template.render(
         summary=summary,
@@ -38,9 +41,8 @@ def render(result: Contents) -> str:
         record=_record(result),
         headlines=_headlines(result),
         figures=figures,
-        notes={
-            subject: [text for _, text in group] for subject, group in groupby(notes, lambda note: note[0])
-        },
+        notes=notes,
+        warnings=[_without_folders(text, details.input_hashes) for text in summary["warnings"]],
         tables={
             table.__name__: table(result)
             for table in (
@@ -57,6 +59,14 @@ def render(result: Contents) -> str:
         },
     )
     return wording.printable(page)
+
+
+def _without_folders(text: str, inputs: Iterable[str]) -> str:
+    """A report is handed to others, who have no use for the author's folders."""
+    folders = {name.removesuffix(path.name) for name in inputs if (path := PureWindowsPath(name)).root}
+    for folder in sorted(folders, key=len, reverse=True):
+        text = text.replace(folder, "") if len(folder) > 1 else text
+    return text
 
 
 def _figure(figure: Figure, caption: str) -> dict[str, str]:
@@ -125,8 +135,8 @@ def _durations(result: Contents) -> dict[str, Any] | None:
     shown = result.junctions.nlargest(report_charts.MOST_DURATION_CURVES, "trunk_mw")
     return _figure(
         report_charts.duration_curves(result.hourly, shown),
-        "Duration curves: the share of hours in which each level is exceeded. Inflow above the trunk's rating "
-        f"is stored or lost.{_largest(len(shown), len(result.junctions), 'junctions')}",
+        "Duration curves: the share of hours in which each level is exceeded. Inflow above the trunk's "
+        f"rating is stored or lost.{_largest(len(shown), len(result.junctions), 'junctions')}",
     )
 
 

@@ -133,7 +133,7 @@ def ground(result: Contents) -> list[Table]:
     cover = {
         f"{wording.readable(name)}, km": (table[field.name], 1) for name, field in survey["cover"].items()
     }
-    together = list((slope | cover).items())
+    together = [*slope.items(), *((title, column) for title, column in cover.items() if column[0].any())]
     parts = [dict(together[start : start + 11]) for start in range(0, len(together), 11)]
     tables = (
         _table(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pipeline.outputs import geopackage
 from pipeline.outputs.contents import Contents
+from pipeline.outputs.gdal import writable
 from pipeline.outputs.safe import StrPath, atomic_write, check_writable
 
 
@@ -38,8 +39,8 @@ class Result(Contents):
     def write(self, path: StrPath, *, overwrite: bool = False) -> Path:
         """Write the result as a GeoPackage, and return its path."""
         check_writable(path, overwrite=overwrite, inputs=self._details.input_paths, suffixes=(".gpkg",))
-        with atomic_write(path, overwrite=overwrite) as partial:
-            geopackage.write(self, partial, Path(path).absolute().parent)
+        with atomic_write(path, overwrite=overwrite) as partial, writable(partial) as plain:
+            geopackage.write(self, plain, Path(path).absolute().parent)
         self._saved_as.append(Path(path).absolute())
         return Path(path)
 

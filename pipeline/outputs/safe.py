@@ -14,6 +14,7 @@ from windcore.errors import InputError, WindcoreError
 StrPath = str | os.PathLike[str]
 
 _SQLITE_SIDE_FILES = ("-wal", "-shm", "-journal")
+_READ_WITH_A_TABLE = (".prj", ".csvt", ".cpg")
 _ABANDONED_AFTER_S = 3600
 _NEARLY_FULL_BYTES = 1 << 20
 
@@ -27,7 +28,7 @@ def check_writable(
     """
     path = Path(path)
     try:
-        refuse_inputs(path, inputs)
+        _refuse_inputs(path, inputs)
         if path.is_dir():
             raise InputError(f"{path} is a folder. Give the name of a file to write.")
         if suffixes and path.suffix.lower() not in suffixes:
@@ -39,16 +40,20 @@ def check_writable(
         raise InputError(f"{path} cannot be written: {_reason(error)}. Choose another name.") from error
 
 
-def refuse_inputs(path: Path, inputs: Iterable[StrPath]) -> None:
+def _refuse_inputs(path: Path, inputs: Iterable[StrPath]) -> None:
     """Refuse a name that leads to an input, also through a link or in another letter case."""
     for source in map(Path, inputs):
-        if same_file(path, source):
+        if _same_file(path, source):
             raise InputError(
                 f"Writing {path} would replace {source}, which is an input. Choose another name or folder."
             )
+        if path.suffix in _READ_WITH_A_TABLE and _same_file(path.with_suffix(".csv"), source):
+            raise InputError(
+                f"Writing {path} would change how the input {source} is read. Choose another folder."
+            )
 
 
-def same_file(first: Path, second: Path) -> bool:
+def _same_file(first: Path, second: Path) -> bool:
     """Whether two names lead to one existing file, on this disk or on one that ignores letter case."""
     try:
         return second.exists() and (
@@ -65,7 +70,7 @@ def atomic_write(path: StrPath, *, overwrite: bool, inputs: Iterable[StrPath] = 
     path = Path(path)
     check_writable(path, overwrite=overwrite, inputs=inputs)
     target = Path(os.path.realpath(path))
-    with workspace(target.parent, shown=path) as folder:
+    with _workspace(target.parent, shown=path) as folder:
         yield folder / path.name
         _flush(folder / path.name)
         check_writable(path, overwrite=overwrite)  # it may have been made or opened meanwhile
@@ -76,13 +81,13 @@ def atomic_write(path: StrPath, *, overwrite: bool, inputs: Iterable[StrPath] = 
 def atomic_files(folder: StrPath, *, overwrite: bool, inputs: Iterable[StrPath] = ()) -> Iterator[Path]:
     """Yield an empty folder to fill. Its files move into `folder` once all are complete and allowed."""
     folder, inputs = Path(folder), tuple(inputs)
-    refuse_inputs(folder, inputs)
+    _refuse_inputs(folder, inputs)
     _check_folder(folder / "file")
-    with workspace(folder, shown=folder) as staging:
+    with _workspace(folder, shown=folder) as staging:
         yield staging
         files = sorted(staging.iterdir())
         for file in files:
-            refuse_inputs(folder / file.name, inputs)
+            _refuse_inputs(folder / file.name, inputs)
         for file in files:
             _flush(file)
             check_writable(folder / file.name, overwrite=overwrite)
@@ -93,10 +98,11 @@ def atomic_files(folder: StrPath, *, overwrite: bool, inputs: Iterable[StrPath] 
 
 
 @contextmanager
-def workspace(parent: Path, *, shown: Path) -> Iterator[Path]:
+def _workspace(parent: Path, *, shown: Path) -> Iterator[Path]:
     """A temporary folder on the disk of `parent`. A failure to write is reported as one to write `shown`."""
     # Not tempfile: on Windows its folders pass owner-only rights to the files that are made in them.
     folder = parent / f".windcore-{secrets.token_hex(4)}.partial"
+    new_parents = [each for each in folder.parents if not each.exists()]
     try:
         folder.mkdir(parents=True)
         _remove_abandoned(parent)
@@ -108,6 +114,9 @@ def workspace(parent: Path, *, shown: Path) -> Iterator[Path]:
         ) from error
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):  # they are empty only where nothing was written
+            for each in new_parents:
+                each.rmdir()
 
 
 def _check_replaceable(path: Path, overwrite: bool) -> None:

@@ -98,8 +98,8 @@ def bound_text(summary: dict[str, Any]) -> str:
     distance = gap_text((cost - bound) / cost if cost else 0)
     return (
         f"{stopped}The moments model approximates the wind by its mean, spread and correlation. Within that "
-        f"approximation only, the best network on these sites and routes costs between the lower bound, which "
-        f"takes storage capacity as free, and the plan's cost: at most {distance} less than the plan. "
+        "approximation only, the best network on these sites and routes costs between the lower bound, "
+        f"which takes storage capacity as free, and the plan's cost: at most {distance} less than the plan. "
         f"The layout was solved to a gap of {gap_text(gap)}."
     )
 

@@ -1,5 +1,6 @@
 """Solved studies made by hand, so that the outputs are tested apart from the solvers."""
 
+import os
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -218,6 +219,17 @@ def solved_study():
 @pytest.fixture(scope="session")
 def names():
     return NAMES
+
+
+@pytest.fixture(scope="session")
+def require():
+    """Skip a test for which a program is missing. Continuous integration must have them all."""
+
+    def check(present, program):
+        if not present:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
+
+    return check
 
 
 @pytest.fixture
