@@ -70,7 +70,7 @@ def _read_texts(
     doubtful = [text for text, pair in both.items() if None not in pair and pair[0] != pair[1]]
     mark = style.decimal
     if doubtful and not mark:
-        mark = _settle(doubtful, proven_marks(texts), lambda text: where(texts[text]), style, feedback)
+        mark = _settle(doubtful, texts, where, style, feedback)
     values = {}
     for text, (point, comma) in both.items():
         value, other = (comma, point) if mark == "," else (point, comma)
@@ -88,38 +88,42 @@ def _read_texts(
 
 def _settle(
     doubtful: list[str],
-    proven: Mapping[str, str],
-    where: Callable[[str], str],
+    texts: Mapping[str, int],
+    where: Callable[[int], str],
     style: NumberStyle,
     feedback: Feedback,
 ) -> str:
     """The decimal mark for cells such as 1,500: from their own column, or else from the rest of the table."""
-    mark = next(iter(proven)) if len(proven) == 1 else None if proven else style.likely_mark
-    comma_free = not any("," in text for text in doubtful) and "," not in (*proven, *style.proven)
-    if mark is None and comma_free and not style.semicolons:
+    proven = proven_marks(texts)
+    if len(proven) == 1:
+        return next(iter(proven))
+    mark = None if proven else style.likely_mark
+    if mark is None and not (proven or style.proven or style.semicolons) and _plain_points(doubtful, texts):
         return "."
     if mark is None:
-        low, high = sorted(value or 0 for value in readings(cell_text(doubtful[0])))
-        setting = (
-            f'Set {style.decimal_key} = "." or "," to name the decimal mark, or write'
-            if style.decimal_key
-            else "Write"
-        )
+        low, high = sorted((value or 0 for value in readings(cell_text(doubtful[0]))), key=abs)
+        setting = f'Set {style.decimal_key} = "." or "," to name the decimal mark, or write'
         raise InputError(
-            f'{where(doubtful[0])} holds "{doubtful[0].strip()}", which could mean {low:g} or {high:g}. '
-            f"{setting} the numbers with a decimal point and no thousands separators."
+            f'{where(texts[doubtful[0]])} holds "{doubtful[0].strip()}", which could mean {low:g} or '
+            f"{high:g}. "
+            f"{setting if style.decimal_key else 'Write'} the numbers with no thousands separators, and with "
+            "two or four decimals."
         )
-    grouped = next((text for text in doubtful if mark not in text), None)
-    if grouped is not None and not proven:
-        setting = (
-            f"set {style.decimal_key}" if style.decimal_key else "write it with the table's own decimal mark"
-        )
+    if grouped := [text for text in doubtful if mark not in text]:
+        setting = f"set {style.decimal_key}" if style.decimal_key else "write it as the other columns do"
         feedback.warn(
-            f'{where(grouped)} holds "{grouped.strip()}". It is read as '
-            f"{readings(cell_text(grouped))[mark == ',']:g}, since other columns have a decimal "
+            f'{where(texts[grouped[0]])} holds "{grouped[0].strip()}". It is read as '
+            f"{readings(cell_text(grouped[0]))[mark == ',']:g}, since other columns have a decimal "
             f"{_MARK_NAMES[mark]}. If that is wrong, {setting}."
         )
     return mark
+
+
+def _plain_points(doubtful: list[str], texts: Mapping[str, int]) -> bool:
+    """1.234 is a decimal by default. But no program writes 1.500 beside 800, unless it means 1500."""
+    padded = any(text.strip().endswith("0") for text in doubtful)
+    whole = any(text.strip().isdecimal() and text.strip("0 ") for text in texts)
+    return not any("," in text for text in doubtful) and not (padded and whole)
 
 
 def _not_a_number(where: str, text: str) -> str:

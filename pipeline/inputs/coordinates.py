@@ -14,8 +14,9 @@ import shapely
 
 from pipeline.inputs.crs import parse_crs
 from pipeline.inputs.layer import MAX_ROWS, Layer, Request, called, too_many_rows, unique_names, words_of
-from pipeline.inputs.numbers import is_blank, is_number, readings
-from pipeline.inputs.tables import is_total, read_table
+from pipeline.inputs.numbers import is_blank, is_number
+from pipeline.inputs.summaries import without_summaries
+from pipeline.inputs.tables import read_table
 from pipeline.inputs.text import cell_text, listed
 from windcore.arrays import Floats
 from windcore.errors import InputError
@@ -49,6 +50,7 @@ _X = called("x xcoord easting eastings east rechtswert ostwert utmx utme", besid
 _Y = called("y ycoord northing northings north hochwert nordwert utmy utmn", beside=_BESIDE - {"north", "n"})
 _WKT = called("wkt geometry geom thegeom wktgeom shape")
 _UNIT = re.compile(r"[\[(]?(-|[kmg]?w|m|ft|°[enws]?|deg\w*( \w+)?)[\])]?", flags=re.IGNORECASE)
+_WKT_START = re.compile(r"(multi)?(point|linestring|polygon)|geometrycollection", flags=re.IGNORECASE)
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(
     rf"""([NSEWO]?)\s*([-−]?){_PART}\s*(?:[°º:]\s*(?:{_PART}\s*['′’:]?\s*(?:{_PART}\s*(?:["″”]|'')?)?)?)?\s*([NSEWO]?)""",
@@ -58,31 +60,20 @@ _ANGLE = re.compile(
 
 def read_table_layer(source: Path | pd.DataFrame, request: Request) -> Layer:
     """A table with its positions as geometry. The CRS is set only where the headings speak of degrees."""
-    layer = _without_summaries(_read_rows(source, request))
-    pair = _coordinate_fields(layer)
-    if pair is None:
-        name = layer.recognised("x_field", _WKT)
-        if name is None:
-            remedy = (
-                f"Set {request.setting('x_field')} and {request.setting('y_field')}, or call"
-                if request.of_points
-                else "Call"
-            )
-            raise InputError(
-                f"{layer.label} has no columns that Windcore knows as coordinates. Its headings are: "
-                f'{listed(layer.fields, 30)}. {remedy} two of them "lon" and "lat".'
-            )
-        return _located(layer, _from_wkt(layer, name), None, f'geometry from "{name}"')
-    wanted = parse_crs(request.crs, request.setting("crs")) if request.crs else None
-    named_degrees = any(_LON(name) or _LAT(name) for name in pair)
-    x, y = (
-        _coordinate(layer, name, axis, named_degrees, wanted) for name, axis in zip(pair, "xy", strict=True)
-    )
+    layer = _read_rows(source, request)
+    given = parse_crs(request.crs, request.setting("crs")) if request.crs else None
+    projected = bool(given and given.is_projected)
+    fields = _position_fields(layer, projected)
+    layer = without_summaries(layer, _has_position(layer, fields), fields)
+    if len(fields) == 1:
+        return _located(layer, _from_wkt(layer, fields[0]), None, f'geometry from "{fields[0]}"')
+    named_degrees = any(_LON(name) or _LAT(name) for name in fields)
+    angles = [_ANGLE.fullmatch(text) for name in fields for text in layer.text(name) if not is_blank(text)]
+    degrees = not projected or (named_degrees and all(one and _unsigned(one) <= 360 for one in angles))
+    x, y = (_coordinate(layer, name, axis, degrees) for name, axis in zip(fields, "xy", strict=True))
     points = np.where(np.isnan(x + y), None, shapely.points(np.nan_to_num(x), np.nan_to_num(y)))
-    degrees = named_degrees and not (wanted and wanted.is_geographic)
-    return _located(
-        layer, points, "EPSG:4326" if degrees else None, f'position from "{pair[0]}" and "{pair[1]}"'
-    )
+    crs = "EPSG:4326" if named_degrees and degrees and (projected or not given) else None
+    return _located(layer, points, crs, f'position from "{fields[0]}" and "{fields[1]}"')
 
 
 def _read_rows(source: Path | pd.DataFrame, request: Request) -> Layer:
@@ -114,58 +105,28 @@ def _read_rows(source: Path | pd.DataFrame, request: Request) -> Layer:
         list(records.values()), index=list(records), columns=unique_names(headings), dtype=object
     )
     facts = (f"{table.form}, headings in row {table.header_row + 1}",)
-    return Layer(frame=frame, label=table.label, noun="row", request=request, style=table.style, facts=facts)
-
-
-def _without_summaries(layer: Layer) -> Layer:
-    """Leave out rows of totals and lines of comment. A farm may be called Total: it has a position."""
-    pair = _coordinate_fields(layer) or [name for name in layer.fields if _WKT(name)][:1]
-    if not pair:
-        return layer
-    positions = [layer.text(name) for name in pair]
-    last = max(
-        (at for at, cells in enumerate(zip(*positions, strict=True)) if _is_position(cells)),
-        default=len(layer.frame),
-    )
-    left_out = []
-    for at, row in enumerate(layer.frame.to_numpy()):
-        cells = [text for text in map(cell_text, row) if text] or [""]
-        words = [text for text in cells if not is_number(text)]
-        if _is_position([column[at] for column in positions]):
-            if at == last and len(words) == 1 and is_total(words[0]) and _sums_positions(positions, at):
-                left_out.append(at)
-        elif cells[0].startswith("#") and len(cells) < len(row) - len(pair) or any(map(is_total, words[:1])):
-            left_out.append(at)
-        elif at > last and (len(cells) == 1 or (cell_text(row[0]) == "" and not words)):
-            left_out.append(at)
-            layer.request.feedback.warn(
-                f'{layer.label}, {layer.rows([at])} ("{cells[0][:60]}") has no position. It is taken for a '
-                "footnote or a total, and left out."
-            )
-    if not left_out:
-        return layer
-    fact = f"{layer.rows(left_out)} left out as totals or comments"
-    return replace(
-        layer, frame=layer.frame.drop(index=layer.frame.index[left_out]), facts=(*layer.facts, fact)
+    return Layer(
+        frame=frame,
+        label=table.label,
+        noun="row",
+        form="table",
+        request=request,
+        style=table.style,
+        facts=facts,
     )
 
 
-def _is_position(cells: Sequence[str]) -> bool:
-    return any(
-        is_number(cell) or _ANGLE.fullmatch(cell) or re.match(r"(?i)[a-z =\d;]+\([(\s]*-?\d.* ", cell)
-        for cell in cells
-    )
+def _has_position(layer: Layer, fields: list[str]) -> list[bool]:
+    def is_position(cell: str) -> bool:
+        return bool(is_number(cell) or _ANGLE.fullmatch(cell) or _WKT_START.match(cell))
+
+    return [any(map(is_position, cells)) for cells in zip(*map(layer.text, fields), strict=True)]
 
 
-def _sums_positions(positions: list[list[str]], at: int) -> bool:
-    """Whether a spreadsheet's totals row has summed or averaged the coordinates as well."""
-    values = np.array([(readings(cell.replace(",", "."))[0] or 0.0) for cell in positions[0][: at + 1]])
-    return at > 1 and bool(np.isclose(values[-1], [values[:-1].sum(), values[:-1].mean()], rtol=1e-4).any())
-
-
-def _coordinate_fields(layer: Layer) -> tuple[str, str] | None:
+def _position_fields(layer: Layer, projected: bool) -> list[str]:
+    """The x and y columns, or the one of WKT. Degrees come first, unless the study names a projected CRS."""
     request = layer.request
-    projected = request.crs and parse_crs(request.crs, request.setting("crs")).is_projected
+    keys = f"{request.setting('x_field')} and {request.setting('y_field')}"
     for x_test, y_test in ((_X, _Y), (_LON, _LAT))[:: 1 if projected else -1]:
         x = (
             layer.named(request.x_field, "x_field")
@@ -177,39 +138,44 @@ def _coordinate_fields(layer: Layer) -> tuple[str, str] | None:
             if request.y_field
             else layer.recognised("y_field", y_test)
         )
+        if x and x == y:
+            raise InputError(f'"{x}" of {layer.label} cannot be both coordinates. Set {keys}.')
         if x and y:
-            if x == y:
-                raise InputError(
-                    f'"{x}" cannot be both coordinates. Set {request.setting("x_field")} and {request.setting("y_field")}.'
-                )
-            return x, y
-    return None
+            return [x, y]
+    if name := layer.recognised("x_field", _WKT):
+        return [name]
+    remedy = f"Set {keys}, or call" if request.of_points else "Call"
+    raise InputError(
+        f"{layer.label} has no filled columns that Windcore knows as coordinates. Its headings are: "
+        f'{listed(layer.fields, 30)}. {remedy} two of them "lon" and "lat".'
+    )
 
 
-def _coordinate(layer: Layer, name: str, axis: str, named_degrees: bool, crs: Any) -> Floats:
+def _coordinate(layer: Layer, name: str, axis: str, degrees: bool) -> Floats:
     cells = layer.frame[name].tolist()
-    degrees = not (crs and crs.is_projected) or named_degrees
     for at, cell in enumerate(cells):
-        if isinstance(cell, str) and degrees and (angle := _ANGLE.fullmatch(cell_text(cell))):
-            cells[at] = _degrees(angle, axis, layer.where(at, name) if angle[1] + angle[6] else "")
-            if not -360 <= cells[at] <= 360:
-                cells[at] = cell
-    values = layer.numbers(name, cells)
-    if {"w", "west"} & set(words_of(name)) or {"s", "south"} & set(words_of(name)):
-        return -np.abs(values)
-    return values
+        angle = _ANGLE.fullmatch(cell_text(cell)) if degrees and isinstance(cell, str) else None
+        if angle and _unsigned(angle) <= 360:
+            side = (angle[1] + angle[6]).upper()
+            if side not in (("", "E", "W") if axis == "x" else ("", "N", "S")):
+                hint = (
+                    "O can mean east or west, so write E or W"
+                    if side == "O"
+                    else "the coordinates seem swapped"
+                )
+                raise InputError(f'{layer.where(at, name)} holds "{angle[0]}": {hint}.')
+            cells[at] = _unsigned(angle) * (-1 if angle[2] or side in ("W", "S") else 1)
+    values, words = layer.numbers(name, cells), words_of(name)
+    counts_back = words[-1:] in (["w"], ["west"], ["s"], ["south"]) and not {"e", "east", "n", "north"} & set(
+        words
+    )
+    return -np.abs(values) if counts_back else values
 
 
-def _degrees(angle: re.Match[str], axis: str, where: str) -> float:
-    """An angle such as 6,0244 or 50°48'31"N. In degrees, a lone mark can only be the decimal one."""
-    side = (angle[1] + angle[6]).upper()
-    if side not in (("", "E", "W") if axis == "x" else ("", "N", "S")):
-        hint = "O can mean east or west: write E or W" if side == "O" else "the coordinates seem swapped"
-        raise InputError(f'{where} holds "{angle[0]}": {hint}.')
+def _unsigned(angle: re.Match[str]) -> float:
+    """An angle such as 6,024 or 50°48'31"N. In degrees, a lone mark can only be the decimal one."""
     whole, minutes, seconds = (float((part or "0").replace(",", ".")) for part in angle.group(3, 4, 5))
-    if max(minutes, seconds) > 60:
-        return np.inf
-    return (whole + minutes / 60 + seconds / 3600) * (-1 if angle[2] or side in ("W", "S") else 1)
+    return whole + minutes / 60 + seconds / 3600 if max(minutes, seconds) <= 60 else np.inf
 
 
 def _from_wkt(layer: Layer, name: str) -> Any:

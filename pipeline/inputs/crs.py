@@ -27,7 +27,8 @@ def parse_crs(text: str, key: str) -> CRS:
         ) from None
     if not (crs.is_geographic or crs.is_projected):
         raise InputError(
-            f'{key} = "{text[:80]}" ({crs.name}) is not a coordinate system for maps. Give one such as "EPSG:4326".'
+            f'{key} = "{text[:80]}" ({crs.name}) is not a coordinate system for maps. Give one such as '
+            '"EPSG:4326".'
         )
     return crs
 
@@ -69,7 +70,8 @@ def _local_crs(lon: Floats, lat: Floats) -> CRS:
 
 def _check_shows(crs: CRS, lon: Floats, lat: Floats, feedback: Feedback) -> None:
     refusal = InputError(
-        f"crs is {crs_name(crs)}, which cannot show a study near longitude {lon[0]:.1f}, latitude {lat[0]:.1f}. "
+        f"crs is {crs_name(crs)}, which cannot show a study near longitude {lon[0]:.1f}, latitude "
+        f"{lat[0]:.1f}. "
         "Choose one for that part of the world, or remove crs to let Windcore choose."
     )
     try:
@@ -83,13 +85,15 @@ def _check_shows(crs: CRS, lon: Floats, lat: Floats, feedback: Feedback) -> None
         raise refusal
     if outside_km.max() > 300:
         feedback.warn(
-            f"crs is {crs_name(crs)}, and the study reaches {outside_km.max():,.0f} km beyond the area that it "
+            f"crs is {crs_name(crs)}, and the study reaches {outside_km.max():,.0f} km beyond the area that "
+            "it "
             "is made for. The map may look distorted. Lengths and costs are not affected."
         )
     edge = transformer.transform([179.999, -179.999, 179.997], [lat[0]] * 3)[0]
     if unwrapped(lon).max() > 180 and abs(edge[1] - edge[0]) > 1_000 * abs(edge[2] - edge[0]) + 1:
         feedback.warn(
-            f"The study crosses the date line, where {crs_name(crs)} is cut in two. Remove crs for a whole map."
+            f"The study crosses the date line, where {crs_name(crs)} is cut in two. Remove crs for a whole "
+            "map."
         )
 
 

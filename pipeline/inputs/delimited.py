@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TextIO
 
 from pipeline.feedback import Feedback
-from pipeline.inputs.text import find_encoding
+from pipeline.inputs.text import decode
 from windcore.errors import InputError
 
 SAMPLE_BYTES = 4_000_000
@@ -34,50 +34,39 @@ class Delimited:
         """Every row, the empty ones too, so that they number as in a spreadsheet."""
         with self.open() as file:
             reader = csv.reader(file, delimiter=self.separator, skipinitialspace=True)
-            line = 1
+            line, width = 1, 0
             try:
                 for row in reader:
-                    if reader.line_num > line and self._swallows_rows(row):
+                    if reader.line_num > line and self._swallows_rows(row, width):
                         raise csv.Error
                     yield row
-                    line = reader.line_num + 1
+                    line, width = reader.line_num + 1, max(width, len(row))
             except csv.Error:
                 raise InputError(
                     f'{self.path.name}, line {line}: a quotation mark (") opens a cell and is not closed on '
                     "that row. Remove it, or add the closing one."
                 ) from None
 
-    def _swallows_rows(self, row: list[str]) -> bool:
-        """Whether a cell of several lines is really the following rows, caught by a stray quotation mark."""
-        for position, cell in enumerate(row):
-            if "\n" in cell:
-                opening, *later = cell.split("\n")
-                width = position + opening.count(self.separator) + 1
-                closing = later[-1].count(self.separator) + len(row) - position
-                if width > 1 and (
-                    closing == width > position + 1
-                    or (position == len(row) - 1 and (later[-1] == "" and len(later) > 1 or closing == width))
-                ):
-                    return True
-        return False
+    def _swallows_rows(self, row: list[str], width: int) -> bool:
+        """Whether a row of several lines is really several rows, joined by a stray quotation mark."""
+        lines = self.separator.join(row).split("\n")
+        return width > 1 and sum(line.count(self.separator) >= width - 1 for line in lines) > 1
 
 
 def sniff(path: Path, *, encoding: str | None, encoding_key: str | None, feedback: Feedback) -> Delimited:
     """Work out the encoding and the separator from the start of the file."""
     with path.open("rb") as file:
         data = file.read(SAMPLE_BYTES)
-    found, certain = find_encoding(data, whole=len(data) < SAMPLE_BYTES)
-    if encoding and not (certain and found != "utf-8"):
-        found, certain = encoding, True
-    text = data.decode(found, errors="replace")
+    text, found = decode(
+        data,
+        path.name,
+        encoding=encoding,
+        encoding_key=encoding_key,
+        feedback=feedback,
+        whole=len(data) < SAMPLE_BYTES,
+    )
     if "\0" in text.rstrip("\0"):
-        raise InputError(f"{path.name} is not a text table. Save it as CSV or XLSX.")
-    if not certain and (word := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
-        setting = f"set {encoding_key} or " if encoding_key else ""
-        feedback.warn(
-            f'{path.name} is not in UTF-8, and is read as {found}. If "{word[0]}" is misspelt, '
-            f'{setting}save the file as "CSV UTF-8".'
-        )
+        raise InputError(f"{path.name} is damaged, or is not a text table. Save it again as CSV or XLSX.")
     return Delimited(path, found, _separator(list(islice(io.StringIO(text, newline=None), 100))))
 
 

@@ -2,6 +2,9 @@
 
 import difflib
 import glob
+import html
+import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -104,15 +107,30 @@ def _sidecar_names(path: Path) -> list[Path]:
 
 
 def with_sidecars(path: Path) -> list[Path]:
-    """A file with those that are read along with it, or the files of a format that is a folder."""
-    if path.is_dir():
-        return sorted(one for one in path.rglob("*") if one.is_file() and one.suffix != ".lock")
-    beside = {
-        one.name.lower(): one
-        for one in reversed(_sidecar_names(path))
-        if one.is_file() and one.stat().st_size
-    }
-    return [path, *sorted(beside.values())]
+    """A file with all that is read along with it, or the files of a format that is a folder."""
+    if path.is_dir() or path.suffix.lower() == ".adf":
+        inside = (path if path.is_dir() else path.parent).rglob("*")
+        return sorted(one for one in inside if one.is_file() and one.suffix != ".lock")
+    files = [path]
+    for file in files:  # grows as virtual files name others
+        beside = {
+            one.name.lower(): one
+            for one in reversed(_sidecar_names(file))
+            if one.is_file() and one.stat().st_size
+        }
+        files += [one for one in (*sorted(beside.values()), *_named_in(file)) if one not in files]
+    return files
+
+
+def _named_in(path: Path) -> list[Path]:
+    """The files that a GDAL virtual raster or layer is made of."""
+    if path.suffix.lower() != ".vrt":
+        return []
+    with reading(path, "the study's paths"):
+        text = path.read_text(encoding="utf-8", errors="replace")
+    names = re.findall(r"<(?:SourceFilename|SourceDataset|SrcDataSource)[^>]*>([^<]+)<", text)
+    found = [folder / html.unescape(name) for name in names for folder in (path.parent, Path())]
+    return sorted({one.resolve() for one in found if os.path.isfile(one)})  # noqa: PTH113 - never raises
 
 
 def sources_of(study: "Study") -> Iterator[tuple[str, Any]]:

@@ -74,7 +74,8 @@ def check_near(
     worst = int(np.argmax(np.where(odd, km, 0)))
     other = which[worst]
     message = (
-        f'The {noun} "{places.ids[worst]}" (longitude {places.lon[worst]:g}, latitude {places.lat[worst]:g}) is '
+        f'The {noun} "{places.ids[worst]}" (longitude {places.lon[worst]:g}, latitude '
+        f"{places.lat[worst]:g}) is "
         f'{km[worst]:,.0f} km from the nearest {other_noun}, "{others.ids[other]}" (longitude '
         f"{others.lon[other]:g}, latitude {others.lat[other]:g})."
     )

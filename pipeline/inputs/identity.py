@@ -77,7 +77,8 @@ def _check_ids(layer: Layer, field: str, ids: list[str], noun: str) -> None:
     setting = layer.request.setting("id_field")
     if blank := [at for at, one in enumerate(ids) if not one]:
         raise InputError(
-            f'{layer.label}, {layer.rows(blank)}: the id in "{field}" is empty. Fill it in, or set {setting} to another field.'
+            f'{layer.label}, {layer.rows(blank)}: the id in "{field}" is empty. Fill it in, or set '
+            f"{setting} to another field."
         )
     if repeated := [one for one, count in Counter(ids).items() if count > 1]:
         rows = layer.rows(at for at, one in enumerate(ids) if one == repeated[0])
@@ -88,6 +89,7 @@ def _check_ids(layer: Layer, field: str, ids: list[str], noun: str) -> None:
             else ""
         )
         raise InputError(
-            f'{layer.label}, {rows}: the id "{repeated[0]}" is repeated in "{field}".{others} Give each {noun} '
+            f'{layer.label}, {rows}: the id "{repeated[0]}" is repeated in "{field}".{others} Give each '
+            f"{noun} "
             f"its own id, or set {setting} to another field.{grouping}"
         )

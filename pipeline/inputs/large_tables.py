@@ -30,8 +30,11 @@ def read_large(
     text: Sequence[int],
     numbers: Sequence[int],
     style: NumberStyle,
-) -> tuple[list[int], list[list[str]], Floats] | None:
-    """The row numbers, text columns and numbers of the table, or None where any cell needs a closer look."""
+) -> tuple[list[int], list[list[str]], Floats, set[int]] | None:
+    """The row numbers, the text columns, the numbers, and which number columns need a closer look.
+
+    None where the whole table does.
+    """
     mark = style.likely_mark or (None if style.proven or style.semicolons else ".")
     if mark is None or file.separator == " " or set(text) & set(numbers) or not (text or numbers):
         return None
@@ -40,7 +43,7 @@ def read_large(
         return None
     values = np.empty((len(rows), len(numbers)))
     words: list[list[str]] = [[] for _ in text]
-    kept, done = set(rows), 0
+    kept, done, unclear = set(rows), 0, set[int]()
     try:
         with warnings.catch_warnings(), file.open() as lines:
             warnings.simplefilter("ignore")
@@ -62,17 +65,17 @@ def read_large(
             )
             for chunk in chunks:
                 block = chunk[list(numbers)]
-                if any(dtype.kind not in "iuf" for dtype in block.dtypes):
-                    return None
-                values[done : done + len(chunk)] = block.to_numpy(dtype=float)
-                if np.isinf(values[done : done + len(chunk)]).any():
-                    return None
+                unclear |= {place for place, dtype in enumerate(block.dtypes) if dtype.kind not in "iuf"}
+                clear = [place for place in range(len(numbers)) if place not in unclear]
+                plain = block.iloc[:, clear].to_numpy(dtype=float)
+                unclear |= {clear[at] for at in np.flatnonzero(np.isinf(plain).any(axis=0))}
+                values[done : done + len(chunk), clear if unclear else slice(None)] = plain
                 for column, position in zip(words, text, strict=True):
                     column.extend(map(cell_text, chunk[position].tolist()))
                 done += len(chunk)
     except ValueError:
         return None
-    return (rows, words, values) if done == len(rows) else None
+    return (rows, words, values, unclear) if done == len(rows) else None
 
 
 def _data_rows(file: Delimited, first_row: int, width: int) -> list[int] | None:

@@ -45,12 +45,14 @@ class Request:
 class Layer:
     """Rows and their fields. The frame's index numbers them as the user's software does.
 
-    `noun` is "row" or "feature". `facts` says what was understood so far, for the notes.
+    `noun` is "row" or "feature". `form` is "table", "memory" or GDAL's name for the format. `facts` says
+    what was understood so far, for the notes.
     """
 
     frame: pd.DataFrame
     label: str
     noun: str
+    form: str
     request: Request
     style: NumberStyle = field(default_factory=NumberStyle)
     facts: tuple[str, ...] = ()
@@ -85,13 +87,12 @@ class Layer:
 
     def named(self, given: str, setting: str) -> str:
         """The field that a key names, in any letter case, or cut to a shapefile's ten characters."""
+        short = given[:10] if self.form == "ESRI Shapefile" else given
         for same in (
             lambda name: name == given,
-            lambda name: name.strip().casefold() == given.strip().casefold(),
+            lambda name: name.casefold() == given.strip().casefold(),
             lambda name: words_of(name) == words_of(given) != [],
-            lambda name: (
-                len(name) == 10 and given.casefold().startswith(name.casefold()) and "Shape" in self.facts[0]
-            ),
+            lambda name: name.casefold() == short.casefold(),
         ):
             if len(found := [name for name in self.fields if same(name)]) == 1:
                 return found[0]
@@ -148,5 +149,6 @@ def unique_names(names: Iterable[Any]) -> list[str]:
 def too_many_rows(label: str, key: str) -> InputError:
     """The refusal of a layer that is far larger than any study."""
     return InputError(
-        f"{label} has more than {MAX_ROWS:,} rows, which is the limit for {key}. Keep only those of the study area."
+        f"{label} has more than {MAX_ROWS:,} rows, which is the limit for {key}. Keep only those of the "
+        "study area."
     )

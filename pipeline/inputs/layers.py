@@ -18,6 +18,7 @@ from pipeline.inputs.files import expand, label_of, split_layer
 from pipeline.inputs.layer import Layer, Request, unique_names
 from pipeline.inputs.text import counted, listed
 from pipeline.inputs.vectors import read_vector
+from windcore.arrays import Floats
 from windcore.errors import InputError
 
 Box = tuple[float, float, float, float]
@@ -39,7 +40,7 @@ def read_layer(
     exceeds 180. Features that touch it are kept whole, and others may be left out.
     """
     found = open_layer(source, Request(key=key, feedback=feedback, layer=layer, crs=crs), bbox)
-    shapeless = np.flatnonzero(found.frame.geometry.to_numpy() == None)  # noqa: E711 - element by element
+    shapeless = np.flatnonzero(found.frame.geometry.isna())
     if len(shapeless):
         feedback.warn(f"{found.label} has no geometry in {found.rows(shapeless)}, which the plan leaves out.")
     frame = found.frame.drop(index=found.frame.index[shapeless])
@@ -78,6 +79,7 @@ def _from_memory(given: gpd.GeoDataFrame, request: Request) -> Layer:
         frame=frame,
         label=label_of(given, request.key),
         noun="row",
+        form="memory",
         request=request,
         facts=("a layer in memory",),
     )
@@ -109,47 +111,47 @@ def _repaired(layer: Layer) -> Layer:
 
 
 def _with_crs(layer: Layer) -> Layer:
-    request, stated = layer.request, _on_earth(layer.frame.crs)
-    key = request.setting("crs")
-    given = parse_crs(request.crs, key) if request.crs else None
     bounds = shapely.bounds(layer.frame.geometry.to_numpy())
+    crs = _crs_of(layer, bounds[~np.isnan(bounds[:, 0])])
     x, y = np.abs(bounds[:, ::2]).max(axis=1), np.abs(bounds[:, 1::2]).max(axis=1)
-    located = ~np.isnan(x)
-    in_degrees = bool((np.maximum(x, y)[located] <= 360.5).any()) or not located.any()
-    if stated and stated.is_geographic and not in_degrees:
-        stated = None
-    crs = stated or given
-    if not stated and given and given.is_projected and in_degrees and located.any():
-        if request.of_points:
-            raise InputError(
-                f"The coordinates of {layer.label} look like degrees, but {key} is {crs_name(given)}. "
-                f'Set {key} = "EPSG:4326". The coordinate system of the result is crs, above the first section.'
-            )
-        crs = None
-    if (crs is None or crs.is_geographic) and not in_degrees:
-        corner = bounds[located][0]
-        raise InputError(
-            f"The coordinates of {layer.label}, such as {corner[0]:.10g}, {corner[1]:.10g}, are not degrees, and "
-            f'no projected coordinate system is stated. Set {key}, such as "EPSG:32632". If they are meant '
-            "as degrees, their decimal mark has been lost."
-        )
-    if crs is None:
-        crs = CRS("EPSG:4326")
-        if located.any():
-            request.feedback.warn(
-                f"{layer.label} states no coordinate system, and is read as WGS84 longitude and latitude. "
-                f"Set {key} to confirm or change that."
-            )
-    elif stated and given and request.of_points and not stated.equals(given, ignore_axis_order=True):
-        request.feedback.warn(f"{key} is not used, since {layer.label} is in {crs_name(stated)}.")
-    if crs.is_geographic and len(off := np.flatnonzero((x > 360.5) | (y > 90.001))):
-        raise InputError(
-            _off_the_globe(
-                layer, off, bounds[off[0]], swapped=bool((x[off] <= 90).all() and (y[off] <= 360).all())
-            )
-        )
+    if crs.is_geographic and len(off := np.flatnonzero((x > 360.5) | (y > 90.5))):
+        swapped = bool((x[off] <= 90).all() and (y[off] <= 360).all())
+        raise InputError(_off_the_globe(layer, off, bounds[off[0]], swapped=swapped))
     frame = layer.frame.set_crs(crs, allow_override=True)
     return replace(layer, frame=frame, facts=(*layer.facts, f"coordinates in {crs_name(crs)}"))
+
+
+def _crs_of(layer: Layer, bounds: Floats) -> CRS:
+    """The file's CRS, or else the study's, or else WGS84: the first that the coordinates can be in."""
+    request, stated, key = layer.request, _on_earth(layer.frame.crs), layer.request.setting("crs")
+    given = parse_crs(request.crs, key) if request.crs else None
+    if not len(bounds):
+        return stated or given or CRS("EPSG:4326")
+    in_degrees = bool((np.abs(bounds).max(axis=1) <= 360.5).any())
+    if stated and (stated.is_projected or in_degrees):
+        if given and request.of_points and not stated.equals(given, ignore_axis_order=True):
+            request.feedback.warn(f"{key} is not used, since {layer.label} is in {crs_name(stated)}.")
+        return stated
+    if given and given.is_geographic == in_degrees:
+        return given
+    if not in_degrees:
+        raise InputError(
+            f"The coordinates of {layer.label}, such as {bounds[0, 0]:.10g}, {bounds[0, 1]:.10g}, are not "
+            f'degrees, and no projected coordinate system is stated. Set {key}, such as "EPSG:32632". If '
+            "they "
+            "are meant as degrees, their decimal mark has been lost."
+        )
+    if given and request.of_points:
+        raise InputError(
+            f"The coordinates of {layer.label} look like degrees, but {key} is {crs_name(given)}. Set {key} "
+            "= "
+            '"EPSG:4326". The coordinate system of the result is crs, above the first section.'
+        )
+    request.feedback.warn(
+        f"{layer.label} states no coordinate system, and is read as WGS84 longitude and latitude. "
+        f"Set {key} to confirm or change that."
+    )
+    return CRS("EPSG:4326")
 
 
 def _on_earth(crs: CRS | None) -> CRS | None:
@@ -160,13 +162,13 @@ def _on_earth(crs: CRS | None) -> CRS | None:
 
 def _off_the_globe(layer: Layer, rows: Any, corner: Any, *, swapped: bool) -> str:
     request, remedy = layer.request, "Correct the position."
-    if swapped:
-        remedy = "Longitude and latitude seem swapped. "
-        if request.of_points and layer.facts[0].endswith(tuple("0123456789")) and layer.noun == "row":
-            remedy += f"Correct them, or name the columns in {request.setting('x_field')} and {request.setting('y_field')}."
-        else:
-            remedy += 'Swap them back, such as with "Swap X and Y coordinates" in QGIS.'
-    return f"{layer.label}, {layer.rows(rows)}: longitude {corner[0]:g}, latitude {corner[1]:g} is not on the globe. {remedy}"
+    if swapped and request.of_points and layer.form == "table":
+        keys = f"{request.setting('x_field')} and {request.setting('y_field')}"
+        remedy = f"The two seem swapped. Correct them, or name the right columns in {keys}."
+    elif swapped:
+        remedy = 'The two seem swapped. "Swap X and Y coordinates" in QGIS puts them right.'
+    place = f"longitude {corner[0]:g}, latitude {corner[1]:g}"
+    return f"{layer.label}, {layer.rows(rows)}: {place} is not on the globe. {remedy}"
 
 
 def _window(info: dict[str, Any], bbox: Box | None) -> Box | None:

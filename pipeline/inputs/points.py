@@ -14,7 +14,7 @@ from pipeline.inputs.identity import identify, made_unique
 from pipeline.inputs.layer import Layer, Request, called
 from pipeline.inputs.layers import open_layer
 from pipeline.inputs.places import Farms, Places, Sites
-from pipeline.inputs.quantities import check_unit, read_capacities, read_hub_heights
+from pipeline.inputs.quantities import check_capacities, read_capacities, read_hub_heights
 from pipeline.inputs.text import counted, listed
 from pipeline.inputs.turbines import farm_capacities, group_field, group_rows, grouped_farms
 from pipeline.study.places import FarmsSection, LayerSection, LoadSection, SitesSection
@@ -33,13 +33,11 @@ def read_farms(section: FarmsSection, feedback: Feedback) -> Farms:
     layer = _open(section, "farms", feedback)
     grouping = group_field(layer, section)
     if not grouping:
-        _check_count(
-            len(layer.frame), limits.MAX_FARMS, "farms", layer, " If a row is a turbine, set farms.group_by."
-        )
+        hint = " If a row is a turbine, set farms.group_by."
+        _check_count(len(layer.frame), limits.MAX_FARMS, "farms", layer, hint)
     lon, lat = _positions(layer, "Farms")
-    capacities, hubs = read_capacities(layer, section), read_hub_heights(layer, section)
+    capacities, hub_m = read_capacities(layer, section), read_hub_heights(layer, section)
     row_mw = capacities.mw if capacities else np.full(len(lon), np.nan)
-    hub_m = hubs[1] if hubs else np.full(len(lon), np.nan)
     if grouping:
         groups = group_rows(layer, grouping, lon, lat)
         _check_count(len(groups), limits.MAX_FARMS, "farms", layer)
@@ -51,24 +49,7 @@ def read_farms(section: FarmsSection, feedback: Feedback) -> Farms:
         feedback.note("Farms", fact)
         farms = Farms(tuple(ids), tuple(names), lon, lat, row_mw, hub_m)
     if capacities:
-        check_unit(capacities, farms.capacity_mw, layer)
-        unit = capacities.unit if capacities.unit_known else "MW (assumed)"
-        feedback.note(
-            "Farms",
-            f'capacity from "{capacities.field}" in {unit}: {np.nansum(farms.capacity_mw):,.10g} MW in all',
-        )
-        if blank := [one for one, mw in zip(farms.ids, farms.capacity_mw, strict=True) if np.isnan(mw)]:
-            feedback.warn(f'{layer.label} gives no capacity in "{capacities.field}" for {listed(blank)}.')
-    else:
-        feedback.note("Farms", "no field of capacity")
-    known = farms.hub_height_m[~np.isnan(farms.hub_height_m)]
-    if hubs and len(known):
-        feedback.note(
-            "Farms",
-            f"hub height from {hubs[0]}: {known.min():.4g} to {known.max():.4g} m, for {counted(len(known), 'farm')}",
-        )
-    else:
-        feedback.note("Farms", "no field of hub height")
+        check_capacities(capacities, farms, layer)
     feedback.note("Farms", f"{counted(len(farms), 'farm')} at {extent_text(farms.lon, farms.lat)}")
     return farms
 
@@ -107,7 +88,8 @@ def read_sites(section: SitesSection, farms: Farms, feedback: Feedback) -> Sites
         allowed = nearest(farms.lon, farms.lat, barred)[0] > SAME_GROUND_KM
     if not allowed.all():
         feedback.warn(
-            f"A site that forbids storage stands within {1000 * SAME_GROUND_KM:g} m of these farms, so storage is "
+            f"A site that forbids storage stands within {1000 * SAME_GROUND_KM:g} m of these farms, so "
+            "storage is "
             f"forbidden at them too: {listed(np.array(farms.ids)[~allowed])}."
         )
     kept = np.flatnonzero(nearest(own.lon, own.lat, farms)[0] > SAME_POINT_KM)
@@ -151,7 +133,8 @@ def _open(section: LayerSection, name: str, feedback: Feedback) -> Layer:
 def _check_count(count: int, limit: int, noun: str, layer: Layer, hint: str = "") -> None:
     if count > limit:
         raise InputError(
-            f"{layer.label} gives {count:,} {noun}, and the limit is {limit:,}. Keep only those of the study area.{hint}"
+            f"{layer.label} gives {count:,} {noun}, and the limit is {limit:,}. Keep only those of the "
+            f"study area.{hint}"
         )
 
 
@@ -181,51 +164,38 @@ def _places(layer: Layer, section: LayerSection, noun: str, limit: int) -> Place
 
 def _positions(layer: Layer, subject: str) -> tuple[Floats, Floats]:
     """The WGS84 position of each row: its point, or the centre of its polygon or multipoint."""
-    shapes, crs = layer.frame.geometry.to_numpy().copy(), layer.frame.crs
+    shapes, crs, request = layer.frame.geometry.to_numpy().copy(), layer.frame.crs, layer.request
     if len(missing := np.flatnonzero(shapely.is_missing(shapes))):
         raise InputError(
-            f"{layer.label} gives no position in {layer.rows(missing)}. Fill it in, or remove the {layer.noun}."
+            f"{layer.label} gives no position in {layer.rows(missing)}. Fill it in, or remove the "
+            f"{layer.noun}."
         )
-    if len(
-        lines := np.flatnonzero(np.isin(shapely.get_type_id(shapes), (1, 5)) & ~shapely.is_closed(shapes))
-    ):
+    if len(lines := np.flatnonzero((shapely.get_dimensions(shapes) == 1) & ~shapely.is_closed(shapes))):
         raise InputError(
-            f"{layer.label} has a line in {layer.rows(lines)}, where a point or a polygon is needed. Check {layer.request.key}."
+            f"{layer.label} has a line in {layer.rows(lines)}, where a point or a polygon is needed. Check "
+            f"{request.key}."
         )
     spread = np.flatnonzero(shapely.get_num_coordinates(shapes) > 1)
     if len(spread):
-        layer.request.feedback.note(
-            subject,
-            f"{counted(len(spread), 'polygon or multipoint')} placed at the centre".replace(
-                "polygon or multipoints", "polygons or multipoints"
-            ),
-        )
-    for at in spread if crs.is_geographic else ():
-        shapes[at] = shapely.transform(
-            shapes[at], lambda xy: np.column_stack([unwrapped(xy[:, 0]), xy[:, 1]])
-        )
+        request.feedback.note(subject, f"the centre stands for {counted(len(spread), 'shape')}")
+    if crs.is_geographic:
+        shapes[spread] = [shapely.transform(shape, _across_date_line) for shape in shapes[spread]]
     shapes[spread] = shapely.centroid(shapes[spread])
     x, y = shapely.get_coordinates(shapes).T
     try:
         lon, lat = Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform(x, y)
     except ProjError:
         lon = lat = np.full(len(x), np.inf)
-    if len(
-        bad := np.flatnonzero(
-            ~np.isfinite(lon + lat)
-            | (
-                (x == 0)
-                & (y == 0)
-                & (np.hypot(x, y).max() > 5)
-                & (crs.is_geographic or crs.area_of_use is not None)
-            )
-        )
-    ):
+    if len(bad := np.flatnonzero(~(np.isfinite(lon) & np.isfinite(lat)))):
         raise InputError(
-            f"{layer.label}, {layer.rows(bad)}: {x[bad[0]]:.10g}, {y[bad[0]]:.10g} is not a real position in {crs.name}. "
-            f"Correct it, or check {layer.request.setting('crs')}."
+            f"{layer.label}, {layer.rows(bad)}: {x[bad[0]]:.10g}, {y[bad[0]]:.10g} is no place on Earth in "
+            f"{crs.name}. Correct it, or check {request.setting('crs')}."
         )
     return wrapped(lon), lat
+
+
+def _across_date_line(points: Floats) -> Floats:
+    return np.column_stack([unwrapped(points[:, 0]), points[:, 1]])
 
 
 def _storage_allowed(layer: Layer, section: SitesSection) -> Bools:
@@ -244,7 +214,8 @@ def _storage_allowed(layer: Layer, section: SitesSection) -> Bools:
     for at, answer in enumerate(answers):
         if answer and answer not in _YES | _NO:
             raise InputError(
-                f'{layer.where(at, name)} holds "{answer}". Write yes or no, or set sites.storage_field to another field.'
+                f'{layer.where(at, name)} holds "{answer}". Write yes or no, or set sites.storage_field to '
+                "another field."
             )
     allowed = np.array([answer not in _NO for answer in answers])
     blanks = f", and allowed at {answers.count('')} where it is empty" if "" in answers else ""

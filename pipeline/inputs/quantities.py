@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.inputs.layer import Layer, called, words_of
-from pipeline.inputs.text import listed
+from pipeline.inputs.places import Farms
+from pipeline.inputs.text import counted, listed
 from pipeline.study.places import FarmsSection
 from windcore.arrays import Floats
 from windcore.errors import InputError
@@ -15,6 +16,7 @@ from windcore.errors import InputError
 MW_PER = {"MW": 1.0, "kW": 1e-3, "GW": 1e3, "W": 1e-6}
 METRES_PER = {"m": 1.0, "ft": 0.3048, "feet": 0.3048}
 NO_VALUE = (-9999, -999, -99999)
+RARE_FARM_MW = 8_000.0
 LARGEST_FARM_MW = 50_000.0
 HUB_HEIGHTS_M = (5.0, 350.0)
 
@@ -26,8 +28,10 @@ _NAMED_UNITS = {"tcap": "kW", "pcap": "MW", "capacitym": "MW", "capacityk": "kW"
 _BESIDE = {*_POWER_WORDS, "in", "installed", "rated", "nameplate", "nominal", "electrical", "wind", "ac"}
 _WHOLE_FARM = {"project", "farm", "windfarm", "plant", "park", "site", "total"}
 _CAPACITY = called(
-    "capacity cap capacitym capacityk capacityg tcap nameplate leistung nennleistung installierteleistung "
-    "nettonennleistung puissance puissanceinstallee potencia potenciainstalada potenza capacidad capacite vermogen",
+    "capacity cap capacitym capacityk capacityg capacitymw capacitykw tcap nameplate leistung nennleistung "
+    "installierteleistung "
+    "nettonennleistung puissance puissanceinstallee potencia potenciainstalada potenza capacidad capacite "
+    "vermogen",
     beside=_BESIDE,
 )
 _QUALIFIED = called(
@@ -48,7 +52,8 @@ _NOT_CAPACITY = {
     "per",
 }
 _HUB_HEIGHT = called(
-    "hubheight hubht hubhgt hub hh thh nabenhohe nabenhoehe hauteurmoyeu hauteurdumoyeu alturabuje alturadebuje ashoogte",
+    "hubheight hubht hubhgt hub hh thh nabenhohe nabenhoehe hauteurmoyeu hauteurdumoyeu alturabuje "
+    "alturadebuje ashoogte",
     beside={*METRES_PER, "in", "meters", "metres", "turbine", "agl"},
 )
 
@@ -75,11 +80,13 @@ def read_capacities(layer: Layer, section: FarmsSection) -> Capacities | None:
     """None where the layer has no field of capacity."""
     name = _capacity_field(layer, section)
     if name is None:
+        layer.request.feedback.note("Farms", "no field of capacity")
         return None
     named = _unit_in(name)
     if named and section.capacity_unit not in (None, named):
         layer.request.feedback.warn(
-            f'The field "{name}" of {layer.label} is read in {section.capacity_unit}, as farms.capacity_unit says, '
+            f'The field "{name}" of {layer.label} is read in {section.capacity_unit}, as '
+            "farms.capacity_unit says, "
             f"although its name says {named}."
         )
     unit = section.capacity_unit or named
@@ -92,45 +99,61 @@ def read_capacities(layer: Layer, section: FarmsSection) -> Capacities | None:
     return Capacities(name, unit or "MW", bool(unit) or own_units, mw)
 
 
-def check_unit(capacities: Capacities, farm_mw: Floats, layer: Layer) -> None:
-    """Refuse capacities that make sense only in another unit, and question those that may."""
-    known = farm_mw[~np.isnan(farm_mw)]
-    if not len(known):
+def check_capacities(capacities: Capacities, farms: Farms, layer: Layer) -> None:
+    """Refuse capacities that make sense only in another unit, question those that may, and note the rest."""
+    feedback, blank = layer.request.feedback, np.isnan(farms.capacity_mw)
+    if blank.any():
+        feedback.warn(
+            f'{layer.label} gives no capacity in "{capacities.field}" for '
+            f"{listed(np.array(farms.ids)[blank])}."
+        )
+    if blank.all():
         return
+    known, assumed = farms.capacity_mw[~blank], not capacities.unit_known
     said = f'Read in {capacities.unit}, the field "{capacities.field}" of {layer.label} gives farms of '
-    said += f"{known.min():,g} to {known.max():,g} MW."
-    doubtful = not capacities.unit_known and (np.median(known) > 1_400 or known.max() > 8_000)
-    if known.max() > LARGEST_FARM_MW or doubtful:
+    said += f"{known.min():,.10g} to {known.max():,.10g} MW."
+    if known.max() > LARGEST_FARM_MW or (
+        assumed and (np.median(known) > 1_400 or known.max() > RARE_FARM_MW)
+    ):
         raise InputError(
             f'{said} Correct the values, or set farms.capacity_unit = "kW" or "MW" to say what they are.'
         )
-    if known.max() > 8_000 or known.max() < 0.05 or (not capacities.unit_known and np.median(known) >= 500):
-        layer.request.feedback.warn(
-            f"{said} If that is wrong, correct the values or set farms.capacity_unit."
-        )
+    if known.max() > RARE_FARM_MW or known.max() < 0.05 or (assumed and np.median(known) >= 500):
+        feedback.warn(f"{said} If that is wrong, correct the values or set farms.capacity_unit.")
+    unit = "MW (assumed)" if assumed else capacities.unit
+    feedback.note("Farms", f'capacity from "{capacities.field}" in {unit}: {known.sum():,.10g} MW in all')
 
 
-def read_hub_heights(layer: Layer, section: FarmsSection) -> tuple[str, Floats] | None:
-    """The field with its unit, and the heights in metres. Zero stands for unknown."""
-    given = section.hub_height_field
+def read_hub_heights(layer: Layer, section: FarmsSection) -> Floats:
+    """The hub height of each row in metres, with NaN where it is blank or zero."""
+    given, feedback = section.hub_height_field, layer.request.feedback
     name = (
         layer.named(given, "hub_height_field") if given else layer.recognised("hub_height_field", _HUB_HEIGHT)
     )
     if name is None:
-        return None
+        feedback.note("Farms", "no field of hub height")
+        return np.full(len(layer.frame), np.nan)
     unit = "ft" if {"ft", "feet"} & set(words_of(name)) else "m"
-    metres = _measured(layer, name, METRES_PER, unit)[0]
+    metres, own_units = _measured(layer, name, METRES_PER, unit)
     metres[metres == 0] = np.nan
     if len(bad := np.flatnonzero((metres < HUB_HEIGHTS_M[0]) | (metres > HUB_HEIGHTS_M[1]))):
         raise InputError(
-            f'{layer.label}, {layer.rows(bad)}: "{name}" gives a hub height of {metres[bad[0]]:g} m. Correct it, '
-            'leave it empty, or end the heading in "ft" if it is in feet.'
+            f'{layer.label}, {layer.rows(bad)}: "{name}" gives a hub height of {metres[bad[0]]:g} m. Correct '
+            'it, leave it empty, or end the heading in "ft" if it is in feet.'
         )
-    if unit == "m" and (metres > 220).any():
-        layer.request.feedback.warn(
-            f'"{name}" of {layer.label} gives hub heights up to {np.nanmax(metres):g} m. If they are feet, end the heading in "ft".'
+    known = metres[~np.isnan(metres)]
+    if unit == "m" and not own_units and (known > 220).any():
+        feedback.warn(
+            f'"{name}" of {layer.label} gives hub heights up to {known.max():g} m. If they are feet, end '
+            'the heading in "ft".'
         )
-    return f'"{name}" in {unit}', metres
+    span = (
+        f"{known.min():.4g} to {known.max():.4g} m in {counted(len(known), layer.noun)}"
+        if len(known)
+        else "empty"
+    )
+    feedback.note("Farms", f'hub height from "{name}" in {unit}: {span}')
+    return metres
 
 
 def _capacity_field(layer: Layer, section: FarmsSection) -> str | None:
@@ -148,7 +171,8 @@ def _capacity_field(layer: Layer, section: FarmsSection) -> str | None:
         ]
         if hints:
             layer.request.feedback.warn(
-                f"No field of {layer.label} is taken as the capacity. If one of these is ({listed(hints)}), set farms.capacity_field."
+                f"No field of {layer.label} is taken as the capacity. If one of these is ({listed(hints)}), "
+                "set farms.capacity_field."
             )
     return name
 

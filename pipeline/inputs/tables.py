@@ -1,5 +1,6 @@
 """A table from CSV, XLSX or a DataFrame: its header first, and then the columns that are wanted."""
 
+import operator
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -90,40 +91,48 @@ class Table:
         return len(self.body) + isinstance(self.body, pd.DataFrame) - self.first_row
 
     def records(self, *, ragged: bool = False) -> Iterator[tuple[int, list[Any]]]:
-        """The number and the cells of each row that holds data. Cells are text, or typed as in the source."""
-        columns, width = self.columns, len(self.columns)
+        """The number and the typed cells of each row that is neither empty nor the header again."""
+        width = len(self.columns)
         for number, row in enumerate(islice(self._all_rows(), self.first_row, None), self.first_row + 1):
-            if not any(map(cell_text, row)) or all(
-                cell_text(a) == b for a, b in zip(row + [""] * width, columns, strict=False)
-            ):
+            cells = row[:width] + [""] * (width - len(row))
+            if not any(map(cell_text, row)) or all(map(operator.eq, map(cell_text, cells), self.columns)):
                 continue
             if not ragged and isinstance(self.body, Delimited) and any(map(cell_text, row[width:])):
-                if cell_text(row[0]).startswith("#"):
+                if cell_text(row[0]).startswith("# "):
                     continue
                 raise InputError(
                     f"{self.label}, row {number} has {len(row)} cells under {width} headings. Put quotation "
-                    f"marks round any value that holds {SEPARATORS.get(self.body.separator, 'the separator')}, "
+                    "marks round any value that holds "
+                    f"{SEPARATORS.get(self.body.separator, 'the separator')}, "
                     "or give every column a heading."
                 )
-            yield number, row[:width] + [""] * (width - len(row))
+            yield number, cells
 
     def read(self, *, text: Sequence[int] = (), numbers: Sequence[int] = (), ragged: bool = False) -> Cells:
         """Read the columns at these positions. With `ragged`, cells beyond the last heading are ignored."""
         if isinstance(self.body, pd.DataFrame):
             return self._read_frame(self.body, text, numbers)
-        style = self.style
         if isinstance(self.body, Delimited) and self.body.path.stat().st_size > LARGE_BYTES:
-            plain = read_large(self.body, self.first_row, len(self.columns), text, numbers, style)
-            if plain is not None:
-                return Cells(*plain)
-        rows, wanted, shared = [], [*text, *numbers], dict[Any, Any]()
+            quick = read_large(self.body, self.first_row, len(self.columns), text, numbers, self.style)
+            if quick and len(quick[3]) < max(1, len(numbers)):
+                rows, words, values, unclear = quick
+                if not unclear:
+                    return Cells(rows, words, values)
+                closer = self._read_cells((), [numbers[place] for place in sorted(unclear)], ragged)
+                if closer.rows == rows:
+                    values[:, sorted(unclear)] = closer.numbers
+                    return Cells(rows, words, values)
+        return self._read_cells(text, numbers, ragged)
+
+    def _read_cells(self, text: Sequence[int], numbers: Sequence[int], ragged: bool) -> Cells:
+        rows, wanted, shared = [], [*text, *numbers], dict[str, str]()
         cells: list[list[Any]] = [[] for _ in wanted]
         for number, row in self.records(ragged=ragged):
             rows.append(number)
             for column, position in zip(cells, wanted, strict=True):
                 cell = row[position]
                 column.append(shared.setdefault(cell, cell) if isinstance(cell, str) else cell)
-        values = np.empty((len(rows), len(numbers)))
+        values, style = np.empty((len(rows), len(numbers))), self.style
         for place, position in enumerate(numbers):
             values[:, place] = self._numbers(cells[len(text) + place], rows, position, style)
         return Cells(rows, [[cell_text(cell) for cell in column] for column in cells[: len(text)]], values)
@@ -182,7 +191,8 @@ def read_table(
             form = f'Excel sheet "{name}"'
         else:
             body = sniff(source, encoding=encoding, encoding_key=keys.get("encoding"), feedback=feedback)
-            form = f"{body.encoding.removesuffix('-sig')} text separated by {SEPARATORS.get(body.separator, body.separator)}"
+            separators = SEPARATORS.get(body.separator, body.separator)
+            form = f"{body.encoding.removesuffix('-sig').upper()} text separated by {separators}"
             style = replace(style, semicolons=body.separator == ";")
         top = _top(body)
     if not any(map(any, top)):

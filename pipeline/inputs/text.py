@@ -2,6 +2,7 @@
 
 import codecs
 import datetime
+import locale
 import math
 import re
 import unicodedata
@@ -9,6 +10,7 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any
 
+from pipeline.feedback import Feedback
 from windcore.errors import InputError
 
 _MARKS = (
@@ -26,7 +28,7 @@ _CODE_PAGES = [
     "cp1256",
     "cp874",
     "cp932",
-    "gb18030",
+    "gbk",
     "cp949",
     "cp950",
 ]
@@ -48,22 +50,53 @@ def find_encoding(data: bytes, *, whole: bool = True) -> tuple[str, bool]:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
         return ("utf-16-be" if even > odd else "utf-16-le"), True
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(data, final=whole)
-    except UnicodeDecodeError:
-        return _code_page(data), False
-    return "utf-8", True
+    text = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode(data, final=whole)
+    stray = 0 if text.isascii() else len(re.findall("[\udc80-\udcff]", text))
+    if stray == 0 or len(re.findall("[\x80-\ud7ff]", text)) > 2 * stray:
+        return "utf-8", stray == 0
+    return _code_page(data), False
 
 
 def _code_page(data: bytes) -> str:
-    """Western accents stand among plain letters. Long runs of other bytes are another script."""
-    words = b" ".join(re.findall(rb"[A-Za-z\x80-\xff]*[\x80-\xff]{4}[A-Za-z\x80-\xff]*", data)[:2000])
-    if words:
-        import charset_normalizer
+    """This computer's code page where it fits. Else Western, unless runs of bytes show another script."""
+    own = codecs.lookup(locale.getencoding()).name
+    if own in _CODE_PAGES and "\ufffd" not in data.decode(own, errors="replace")[:-1]:
+        return own
+    words = [word for word in re.findall(rb"[A-Za-z\x80-\xff]+", data) if re.search(rb"[\x80-\xff]{4}", word)]
+    if not words:
+        return "cp1252"
+    sample = b" ".join(words[:2000])
+    if re.fullmatch("[А-яЁёІіЇїЄє ]+", sample.decode("cp1251", errors="replace")) and any(
+        word.decode("cp1251").istitle() for word in words[:2000]
+    ):
+        return "cp1251"
+    import charset_normalizer
 
-        if best := charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES).best():
-            return best.encoding
-    return "cp1252"
+    best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
+
+
+def decode(
+    data: bytes,
+    file: str,
+    *,
+    encoding: str | None,
+    encoding_key: str | None,
+    feedback: Feedback,
+    whole: bool = True,
+) -> tuple[str, str]:
+    """The text and its encoding, with a warning for a guess. A byte-order mark outranks `encoding`."""
+    found, certain = find_encoding(data, whole=whole)
+    if encoding and not (certain and found != "utf-8"):
+        found, certain = encoding, True
+    text = data.decode(found, errors="replace")
+    odd = "\ufffd" if "\ufffd" in text[:-1] else "" if certain else r"[^\x00-\x7f]"
+    if odd and (word := re.search(rf"\w{{0,20}}{odd}\w{{0,20}}", text)):
+        setting = f"set {encoding_key} or " if encoding_key else ""
+        feedback.warn(
+            f'{file} is read as {found.upper()}. If "{word[0]}" is misspelt, {setting}save the file as UTF-8.'
+        )
+    return text, found
 
 
 def check_encoding(name: str) -> str:
@@ -76,10 +109,11 @@ def check_encoding(name: str) -> str:
 
 
 def tidy(text: str) -> str:
-    """Text without surrounding space or invisible marks, and with its accents composed."""
+    """One line of text, without surrounding space or invisible marks, and with its accents composed."""
     if text.isascii() and text.isprintable():
         return text.strip()
-    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).replace("\xa0", " ").strip()
+    spaced = re.sub(r"[\x00-\x1f\x7f\xa0]+", " ", text.translate(_INVISIBLE))
+    return unicodedata.normalize("NFC", spaced).strip()
 
 
 def cell_text(value: Any) -> str:

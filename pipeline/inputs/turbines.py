@@ -49,7 +49,8 @@ def group_rows(layer: Layer, name: str, lon: Floats, lat: Floats) -> Groups:
             groups[label] = members[parts == part]
     if split:
         layer.request.feedback.warn(
-            f"In {layer.label}, turbines of the same name stand more than {APART_KM:g} km apart, and are taken "
+            f"In {layer.label}, turbines of the same name stand more than {APART_KM:g} km apart, and are "
+            "taken "
             f"as separate, numbered farms: {listed(split)}."
         )
     return groups
@@ -114,7 +115,8 @@ def farm_capacities(layer: Layer, groups: Groups, capacities: Capacities, sectio
         if 0 < len(values) < len(groups[farm])
     }:
         feedback.warn(
-            f"{layer.label} gives no capacity for {counted(sum(partial.values()), 'turbine')} of {listed(partial)}. "
+            f"{layer.label} gives no capacity for {counted(sum(partial.values()), 'turbine')} of "
+            f"{listed(partial)}. "
             "Each is taken as the mean of its farm's others."
         )
     return _or_project_totals(layer, groups, totals, section) if np.isnan(totals).any() else totals
@@ -126,7 +128,8 @@ def _evident_per(layer: Layer, known: dict[str, Floats], capacities: Capacities)
             unit = "" if capacities.unit_known else ' If it is in kW, set farms.capacity_unit = "kW".'
             raise InputError(
                 f'In {layer.label}, each of the {len(values)} rows of "{farm}" has {values[0]:g} MW in '
-                f'"{capacities.field}". Set farms.capacity_per = "farm" if that is the whole farm, or "row" to '
+                f'"{capacities.field}". Set farms.capacity_per = "farm" if that is the whole farm, or "row" '
+                "to "
                 f"add the rows up.{unit}"
             )
     return "row"

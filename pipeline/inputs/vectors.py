@@ -1,6 +1,7 @@
 """A layer from a GIS file, through GDAL."""
 
 import io
+import json
 import re
 import warnings
 import zipfile
@@ -18,7 +19,7 @@ from pipeline.inputs.columns import NumberStyle
 from pipeline.inputs.files import reading, with_sidecars
 from pipeline.inputs.layer import MAX_ROWS, Layer, Request, too_many_rows, unique_names
 from pipeline.inputs.numbers import proven_marks
-from pipeline.inputs.text import find_encoding, listed
+from pipeline.inputs.text import decode, listed
 from windcore.errors import InputError
 
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".gml", ".fgb", ".tab", ".gdb")
@@ -42,7 +43,7 @@ def read_vector(path: Path, request: Request, window: Window) -> Layer:
     """The features of the chosen layer as the file has them."""
     with reading(path, request.key), _gdal(path, request):
         chosen = _choose(path, _layers_in(path, request), request)
-        parts = [_read(path, *where, request, window) for where in chosen.values()]
+        parts = [_read(path, dataset, number, request, window) for dataset, number in chosen.values()]
         if len(parts) > 1 and len({frame.crs for frame, _ in parts}) > 1:
             raise InputError(
                 f"The layers of {path.name} have different coordinate systems. Give them one by one."
@@ -52,7 +53,15 @@ def read_vector(path: Path, request: Request, window: Window) -> Layer:
     words = frame.head(1000).select_dtypes(exclude=["number", "geometry"]).to_numpy().ravel()
     style = NumberStyle(request.decimal, request.setting("decimal"), tuple(proven_marks(words)))
     facts = (f"{parts[0][1]}, layer {listed(chosen)}",)
-    return Layer(frame=frame, label=path.name, noun="feature", request=request, style=style, facts=facts)
+    return Layer(
+        frame=frame,
+        label=path.name,
+        noun="feature",
+        form=parts[0][1],
+        request=request,
+        style=style,
+        facts=facts,
+    )
 
 
 @contextmanager
@@ -91,10 +100,25 @@ def _datasets(path: Path, request: Request) -> list[str | bytes]:
     if start == b"PK\x03\x04":
         return [f"/vsizip/{{{path}}}/{member}" for member in _members(path, request)]
     if suffix in (".geojson", ".json"):
-        data = path.read_bytes()
-        if not (encoding := find_encoding(data)[0]).startswith("utf-8"):
-            return [data.decode(request.encoding or encoding, errors="replace").encode()]
+        return [_clean_json(path, request)]
     return [str(path)]
+
+
+def _clean_json(path: Path, request: Request) -> bytes:
+    """GDAL wants UTF-8, and passes over a feature without a word if its "type" is misspelt."""
+    data, key = path.read_bytes(), request.setting("encoding") if request.of_points else None
+    text = decode(data, path.name, encoding=request.encoding, encoding_key=key, feedback=request.feedback)[0]
+    try:
+        content = json.loads(text, strict=False, object_hook=lambda one: one | {"coordinates": None})
+    except (ValueError, RecursionError) as error:
+        if "Extra data" in str(error):  # one feature a line
+            return text.encode()
+        raise InputError(f"{path.name} is not valid GeoJSON ({error}). Export it again.") from None
+    if isinstance(content, dict) and content.get("type") == "FeatureCollection":
+        for number, feature in enumerate(content.get("features") or [], 1):
+            if not isinstance(feature, dict) or feature.get("type") != "Feature":
+                raise InputError(f'{path.name}, feature {number} lacks "type": "Feature". Export it again.')
+    return text.encode()
 
 
 def _members(path: Path, request: Request) -> list[str]:
@@ -105,7 +129,8 @@ def _members(path: Path, request: Request) -> list[str]:
     found = [name for name in found if not name.lower().endswith(".json")] or found
     if not found:
         raise InputError(
-            f"{path.name} holds no map layer, only {listed(names) or 'folders'}. Unpack it, and give the file inside."
+            f"{path.name} holds no map layer, only {listed(names) or 'folders'}. Unpack it, and give the "
+            "file inside."
         )
     for name in found:
         if name.lower().endswith(".shp"):

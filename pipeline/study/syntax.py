@@ -1,5 +1,7 @@
 """TOML as it comes from Notepad, Word or an e-mail."""
 
+import codecs
+import locale
 import re
 import tomllib
 from typing import Any
@@ -20,11 +22,15 @@ _MOST_REPAIRS = 2000
 
 def parse_toml(data: bytes, file: str) -> dict[str, Any]:
     """The keys of a study file. A line that TOML refuses is mended where it can mean only one thing."""
-    text = data.decode(find_encoding(data)[0], errors="replace")
+    encoding, certain = find_encoding(data)
+    text = data.decode(encoding, errors="replace")
     if "\0" in text.rstrip("\0") or text.startswith(("PK\x03", "{\\rtf")):
         raise InputError(
             f"{file} is not a plain text file. Give a study file, as `windcore init` writes one."
         )
+    western = encoding == "cp1252" and not re.search(r"[^\x00-\x7f]{3}", text)
+    if not (certain or western or encoding == codecs.lookup(locale.getencoding()).name != "utf-8"):
+        raise InputError(f"The encoding of {file} cannot be told. Save it again as UTF-8.")
     typed = re.split(r"\r*\n|\r", text)
     lines = list(typed)
     for _ in range(_MOST_REPAIRS):

@@ -22,7 +22,7 @@ _FILLED_IN: dict[str, Any] = {
     "load.path": "substations.csv",
     "wind.series": "era5_*.nc",
 }
-_LIKE_THE_FARMS = ("layer", "crs", "id_field", "x_field", "y_field", "decimal", "encoding")
+LIKE_THE_FARMS = ("layer", "crs", "id_field", "x_field", "y_field", "decimal", "encoding")
 
 
 def template() -> str:
@@ -32,7 +32,7 @@ def template() -> str:
     for section in ["", *sections_of(Study)]:
         if section:
             lines += ["", "", f"[{section}]", *_comment(section_summary(section))]
-        shared = _LIKE_THE_FARMS if section in ("load", "sites") else ()
+        shared = LIKE_THE_FARMS if section in ("load", "sites") else ()
         for entry in keys:
             if entry["section"] == section and entry["key"].rpartition(".")[2] not in shared:
                 lines += ["", *_entry(entry)]

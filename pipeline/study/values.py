@@ -10,7 +10,7 @@ from pipeline.inputs.numbers import readings
 
 @dataclass(frozen=True)
 class Accepted:
-    """The plain types and the fixed words that a key takes. `Path` stands for a source, `tuple` for a list."""
+    """The types and fixed words that a key takes. `Path` stands for a source, `tuple` for a list."""
 
     types: frozenset[Any]
     choices: tuple[Any, ...]
