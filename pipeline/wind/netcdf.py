@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline.wind.cells import read_cells
+from pipeline.wind.deflated import read_deflated
 from pipeline.wind.netcdf_axes import place, read_times, values_of
 from pipeline.wind.quantities import Piece, choose, identify, no_wind, only, track_of
 from pipeline.wind.request import Request
@@ -45,7 +46,7 @@ def read_netcdf(path: Path, source: str, request: Request) -> Piece | InputError
                 continue
             cells = {dim: placing.points[:, axis] for axis, dim in enumerate(space_dims)}
             cells |= {dim: np.full(len(placing.points), index) for dim, index in level.items()}
-            values = _read(variable, time_dim, cells, source)
+            values = _read(path, variable, time_dim, cells, source)
             unit = str(variable.attrs.get("units", ""))
             tracks[quantity] = track_of(quantity, name, unit, seconds, values, source, request)
         return Piece(source, placing, tracks)
@@ -90,7 +91,7 @@ def _levels(
     return [(named_m, {})]
 
 
-def _read(variable: xr.DataArray, time_dim: str, cells: dict[str, Ints], source: str) -> Floats:
+def _read(path: Path, variable: xr.DataArray, time_dim: str, cells: dict[str, Ints], source: str) -> Floats:
     """Unpacked values, points by time. Old ERA5 files hold each hour in one of two `expver` slices."""
     count = max((len(index) for index in cells.values()), default=1)
     for dim in map(str, variable.dims):
@@ -102,15 +103,19 @@ def _read(variable: xr.DataArray, time_dim: str, cells: dict[str, Ints], source:
                 f'{variable.name} in {source} has {variable.sizes[dim]} values along "{dim}", which is not '
                 "time, position or height in metres. Download one member, at heights above the ground."
             )
-        values, *later = (_read(variable, time_dim, each, source) for each in slices)
+        values, *later = (_read(path, variable, time_dim, each, source) for each in slices)
         for other in later:
             values = np.where(np.isnan(values), other, values)
         return values
-    packed = read_cells(
-        lambda window: variable.variable[window].values,
-        variable.shape,
-        variable.encoding.get("chunksizes"),
-        variable.dims.index(time_dim),
-        {variable.dims.index(dim): index for dim, index in cells.items()},
-    )
-    return values_of(xr.DataArray(packed, attrs=variable.attrs))
+    time_axis, stored = variable.dims.index(time_dim), variable.encoding
+    by_axis = {variable.dims.index(dim): index for dim, index in cells.items()}
+    packed = read_deflated(path, str(variable.name), time_axis, by_axis) if stored.get("zlib") else None
+    if packed is None or packed.shape[1] != variable.sizes[time_dim]:
+        packed = read_cells(
+            lambda window: variable.variable[window].values,
+            variable.shape,
+            stored.get("chunksizes"),
+            time_axis,
+            by_axis,
+        )
+    return values_of(xr.DataArray(packed.astype(variable.dtype), attrs=variable.attrs))

@@ -82,8 +82,8 @@ def _warn_of_idle_farms(hourly: Track, request: Request) -> None:
         idle += [farm] if np.any(ends - starts >= 24 * IDLE_DAYS) else []
     if idle:
         request.feedback.warn(
-            f"The output of {request.named(idle)} is exactly zero for {IDLE_DAYS} days or more on end, and is "
-            "used as it is. If that is missing data, or a time before the farm was built, make it blank."
+            f"The output of {request.named(idle)} is exactly zero for {IDLE_DAYS} days or more on end, and "
+            "is used as it is. If that is missing data, or a time before the farm was built, make it blank."
         )
 
 

@@ -78,5 +78,5 @@ def _describe_rescaling(factors: Floats, height_m: float, request: Request) -> N
     if len(far := np.flatnonzero(np.abs(np.log(factors)) > np.log(1.5))):
         request.feedback.warn(
             f"To match wind.mean_speed, the speeds of {request.named(far)} are multiplied by "
-            f"{spanned(factors[far], '.2f')}. So large a change suggests an unusual period, or a wrong height."
+            f"{spanned(factors[far], '.2f')}. That suggests an unusual period, or a wrong height."
         )

@@ -158,8 +158,8 @@ def _by_farm(ids: list[str], opened: TimeTable, request: Request) -> list[tuple[
     farms = np.array([match[0] if match else -1 for match in matches])[codes]
     if (farms < 0).all():
         raise InputError(
-            f"No row of {opened.table.label} belongs to a farm. It names {listed(list(distinct)) or 'none'}; the "
-            f"farms' ids are {listed(request.farms.ids)}. Make the two agree, or set farms.id_field."
+            f"No row of {opened.table.label} belongs to a farm. It names {listed(list(distinct)) or 'none'}; "
+            f"the farms' ids are {listed(request.farms.ids)}. Make the two agree, or set farms.id_field."
         )
     if others := [f'"{text}"' for text, match in zip(distinct, matches, strict=True) if match is None]:
         request.note(f"Rows of {listed(others)} belong to no farm of the study, and are left out.")
