@@ -17,6 +17,8 @@ from windcore.errors import InputError
 SAMPLE_BYTES = 4_000_000
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
+csv.field_size_limit(max(csv.field_size_limit(), 50_000_000))  # a polygon as WKT is one long cell
+
 
 @dataclass(frozen=True)
 class Delimited:

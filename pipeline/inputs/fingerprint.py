@@ -150,5 +150,5 @@ def _file_state(path: Path) -> list[tuple[str, str]]:
 
 def _column(column: Any) -> Any:
     if column.dtype.name == "geometry":
-        return column.array.crs and column.array.crs.to_wkt(), list(column.array.to_wkb())
+        return column.array.crs and column.array.crs.to_wkt(), list(column.to_wkb())
     return str(column.dtype), column.to_numpy()

@@ -16,7 +16,13 @@ from pipeline.inputs.layers import open_layer
 from pipeline.inputs.places import Farms, Places, Sites
 from pipeline.inputs.quantities import check_capacities, read_capacities, read_hub_heights
 from pipeline.inputs.text import counted, listed
-from pipeline.inputs.turbines import farm_capacities, group_field, group_rows, grouped_farms
+from pipeline.inputs.turbines import (
+    check_rows_are_farms,
+    farm_capacities,
+    group_field,
+    group_rows,
+    grouped_farms,
+)
 from pipeline.study.places import FarmsSection, LayerSection, LoadSection, SitesSection
 from windcore.arrays import Bools, Floats
 from windcore.errors import InputError
@@ -48,6 +54,8 @@ def read_farms(section: FarmsSection, feedback: Feedback) -> Farms:
         ids, names, fact = identify(layer, section.id_field, "farm")
         feedback.note("Farms", fact)
         farms = Farms(tuple(ids), tuple(names), lon, lat, row_mw, hub_m)
+        if capacities:
+            check_rows_are_farms(layer, farms, capacities)
     if capacities:
         check_capacities(capacities, farms, layer)
     feedback.note("Farms", f"{counted(len(farms), 'farm')} at {extent_text(farms.lon, farms.lat)}")
@@ -100,7 +108,8 @@ def read_sites(section: SitesSection, farms: Farms, feedback: Feedback) -> Sites
         )
     _check_count(len(farms) + len(kept), limits.MAX_SITES, "sites with the farms counted in", layer)
     given, taken = [own.ids[at] for at in kept], set(farms.ids)
-    ids = made_unique([f"site_{one}" if one in taken else one for one in given], taken)
+    free = iter(made_unique([f"site_{one}" for one in given if one in taken], taken | set(given)))
+    ids = [next(free) if one in taken else one for one in given]
     if renamed := [f"{old} is {new}" for old, new in zip(given, ids, strict=True) if old != new]:
         feedback.note("Sites", f"to tell them from the farms, {listed(renamed)}")
     return Sites(

@@ -1,5 +1,7 @@
 """Farms from a layer that has one row a turbine."""
 
+from collections import Counter
+
 import numpy as np
 
 from pipeline.inputs.globe import space_km, unwrapped, wrapped
@@ -14,6 +16,10 @@ from windcore.errors import InputError
 APART_KM = 50.0
 """Turbines of one name with a wider gap between them are different farms."""
 USUAL_TURBINE_MW = 8.0
+SMALL_TURBINE_KW = 200.0
+_TURBINE_COUNT = called(
+    "turbines nturbines numturbines noturbines turbinecount anzahl", beside={"number", "of"}
+)
 
 Groups = dict[str, np.ndarray]
 
@@ -25,6 +31,24 @@ def group_field(layer: Layer, section: FarmsSection) -> str | None:
     if not section.id_field and any(map(called("tcap"), layer.fields)):
         return layer.recognised("group_by", called("pname"))
     return None
+
+
+def check_rows_are_farms(layer: Layer, farms: Farms, capacities: Capacities) -> None:
+    """Without grouping, point out a capacity that seems to be a turbine's, or a farm's on each turbine."""
+    feedback, field = layer.request.feedback, f'"{capacities.field}" of {layer.label}'
+    counts = [name for name in layer.fields if _TURBINE_COUNT(name) and set(layer.text(name)) - {"", "1"}]
+    if capacities.per == "row" or (counts and not (farms.capacity_mw > USUAL_TURBINE_MW).any()):
+        feedback.warn(
+            f"{field} seems to be the capacity of one turbine, and is taken as that of the whole farm. "
+            "Set farms.capacity_field to the farm's total, or farms.group_by if a row is a turbine."
+        )
+    pairs = Counter(zip(farms.names, farms.capacity_mw.tolist(), strict=True))
+    if repeated := [name for (name, mw), count in pairs.items() if count > 1 and mw > USUAL_TURBINE_MW]:
+        feedback.warn(
+            f"{field} is the same in several rows called {listed(repeated)}, and each row counts as a farm "
+            "of "
+            "that size. If they are the turbines of one farm, set farms.group_by."
+        )
 
 
 def group_rows(layer: Layer, name: str, lon: Floats, lat: Floats) -> Groups:
@@ -123,6 +147,13 @@ def farm_capacities(layer: Layer, groups: Groups, capacities: Capacities, sectio
 
 
 def _evident_per(layer: Layer, known: dict[str, Floats], capacities: Capacities) -> str:
+    joined = [values.min() for values in known.values() if len(values) > 1]
+    if not capacities.unit_known and joined and np.median(joined) >= SMALL_TURBINE_KW:
+        raise InputError(
+            f'The rows of {layer.label} have values such as {joined[0]:g} in "{capacities.field}", which '
+            "could "
+            'be turbines in kW or farms in MW. Set farms.capacity_unit = "kW" or "MW".'
+        )
     for farm, values in known.items():
         if len(values) > 1 and np.ptp(values) == 0 and values[0] > USUAL_TURBINE_MW:
             unit = "" if capacities.unit_known else ' If it is in kW, set farms.capacity_unit = "kW".'

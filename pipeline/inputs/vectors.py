@@ -19,7 +19,7 @@ from pipeline.inputs.columns import NumberStyle
 from pipeline.inputs.files import reading, with_sidecars
 from pipeline.inputs.layer import MAX_ROWS, Layer, Request, too_many_rows, unique_names
 from pipeline.inputs.numbers import proven_marks
-from pipeline.inputs.text import decode, listed
+from pipeline.inputs.text import cell_text, decode, listed
 from windcore.errors import InputError
 
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".gml", ".fgb", ".tab", ".gdb")
@@ -34,6 +34,7 @@ _KML_OWN = [
     "drawOrder",
     "icon",
 ]
+_PROGRAM_ID = re.compile(r"|[0-9A-F]{20}|ID_\d{5,}|[A-Za-z].*\.\d+")  # Google Earth, ArcGIS, QGIS
 
 Window = Callable[[dict[str, Any]], tuple[float, ...] | None]
 """From what GDAL says of a layer to the box to read, in the layer's own coordinates."""
@@ -89,19 +90,24 @@ def _gdal(path: Path, request: Request) -> Iterator[None]:
 def _datasets(path: Path, request: Request) -> list[str | bytes]:
     """What to hand to GDAL: the file, the members of an archive, or text turned into UTF-8."""
     suffix = path.suffix.lower()
+    whole = f"/vsisubfile/0,{path}" if "!" in str(path) else str(path)  # pyogrio takes ! for an archive
     if path.is_dir():
-        return [str(path)]
+        return [whole]
     with path.open("rb") as file:
-        start = file.read(4)
+        start = file.read(28)
     if suffix in (".dbf", ".shx", ".prj", ".cpg"):
         raise InputError(f"{path.name} is one part of a shapefile. Give {path.stem}.shp as {request.key}.")
     if suffix == ".shp":
         _check_parts(path.name, [one.name for one in with_sidecars(path)], request)
-    if start == b"PK\x03\x04":
+        if 2 * int.from_bytes(start[24:], "big") > path.stat().st_size:
+            raise InputError(
+                f"{path.name} is damaged: it is shorter than it says. Copy or download it again."
+            )
+    if start.startswith(b"PK\x03\x04"):
         return [f"/vsizip/{{{path}}}/{member}" for member in _members(path, request)]
     if suffix in (".geojson", ".json"):
         return [_clean_json(path, request)]
-    return [str(path)]
+    return [whole]
 
 
 def _clean_json(path: Path, request: Request) -> bytes:
@@ -216,11 +222,28 @@ def _read(
     if info["fid_column"] and info["fid_column"] not in frame.columns:
         frame.insert(0, info["fid_column"], frame.index)
     if "KML" in info["driver"]:
-        frame = frame.drop(columns=_KML_OWN, errors="ignore")
+        frame = _kml_fields(frame)
+    if (
+        info["driver"] == "GeoJSON"
+        and "id" not in frame.columns
+        and list(frame.index) != list(range(len(frame)))
+    ):
+        frame.insert(0, "id", frame.index)
     if shapefile and request.of_points and not request.encoding:
         for name in frame.select_dtypes(exclude=["number", "geometry", "datetime", "bool"]):
             frame[name] = frame[name].map(_unmangled)
     return frame, info["driver"]
+
+
+def _kml_fields(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """The user's own fields. GDAL calls their id "id2", beside the one that a program gave the placemark."""
+    own = list(_KML_OWN)
+    if "id2" in frame.columns and frame["id2"].notna().any():
+        frame = frame.assign(id=frame["id2"])
+        own.append("id2")
+    elif "id" in frame.columns and all(map(_PROGRAM_ID.fullmatch, map(cell_text, frame["id"]))):
+        own.append("id")
+    return frame.drop(columns=own, errors="ignore")
 
 
 def _unmangled(cell: Any) -> Any:

@@ -53,5 +53,5 @@ def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(code): _plain(one) for code, one in value.items()}
     if hasattr(value, "columns"):
-        return f"({type(value).__name__} in memory, {len(value)} rows)"
+        return f"({type(value).__name__} in memory, {len(value)} by {len(value.columns)})"
     return str(value) if isinstance(value, Path | str) else value

@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -126,6 +127,8 @@ def _problem(key: str, detail: Any, field: Any, model: type[BaseModel]) -> str:
     if detail["type"] == "missing":
         return f"{key} is missing. {_NEEDED.get(key, 'Add it.')}"
     reason = str(detail["ctx"]["error"]) if detail["type"] == "value_error" else ""
+    if field is None and (hasattr(detail["input"], "columns") or isinstance(detail["input"], Path)):
+        return f'{key} is a section. Give its layer as {key} = {{"path": ...}}.'
     if field is None:
         reason = reason or f"this is a section. Write [{key}] on a line of its own, with its keys below it"
         return _sentence(f"[{key}]: {reason}" if key else reason)
