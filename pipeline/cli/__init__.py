@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import windcore
-from pipeline.cli import planning, results
+from pipeline.cli import planning, results, studies
 from pipeline.cli.failures import explained
 
 app = typer.Typer(
@@ -20,6 +20,8 @@ app = typer.Typer(
 )
 for command in (planning.demo, planning.init, planning.check, planning.plan, results.export, results.report):
     app.command()(command)
+app.command()(studies.sweep)
+app.command()(studies.analyse)
 
 
 def _show_version(wanted: bool) -> None:

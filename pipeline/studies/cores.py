@@ -1,0 +1,45 @@
+"""Jobs on this computer's cores.
+
+Threads, not processes: the solver releases the GIL, the wind is not copied, and a script needs no main guard.
+"""
+
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from queue import Empty, SimpleQueue
+
+from pipeline.studies.jobs import Job, Outcome, solve_job
+
+Finished = Callable[[str, Outcome], None]
+
+MOST_THREADS = 4  # each solve spreads its pricing over the cores too, and its time limit runs on the clock
+
+
+def solve_on_cores(jobs: dict[str, Job], finished: Finished) -> None:
+    """Call `finished` with each job's key and outcome as it comes, on the caller's thread."""
+    if any(job.options.solver == "mosek" for job in jobs.values()):
+        from windcore.moments.conic import check_mosek
+
+        check_mosek()
+    stopping = threading.Event()
+
+    def stop_if_asked(_gap: float) -> None:
+        if stopping.is_set():
+            raise CancelledError
+
+    threads = ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS))
+    try:
+        done: SimpleQueue = SimpleQueue()
+        waiting = {threads.submit(solve_job, job, stop_if_asked): key for key, job in jobs.items()}
+        for future in waiting:
+            future.add_done_callback(done.put)
+        while waiting:
+            try:
+                future = done.get(timeout=0.5)  # on Windows, Ctrl+C does not end a wait that has no limit
+            except Empty:
+                continue
+            finished(waiting.pop(future), future.result())
+    finally:
+        stopping.set()
+        threads.shutdown(wait=False, cancel_futures=True)
