@@ -25,8 +25,8 @@ MOST_EXITS_TRIED = 300
 class Gate:
     """The positions from a point to its door, which lies in the open cell `cell`. In the open, both are one.
 
-    `cell` is -1 where there is no way. `excluded_km` is how far the way leads through an exclusion, or None if
-    the point is in none.
+    `cell` is -1 where there is no way. `excluded_km` is how far the way leads through an exclusion: None if
+    the point is in none, and infinite if it cannot get out.
     """
 
     way: Floats
@@ -109,7 +109,7 @@ class Gates:
         return Gate(
             position[None],
             -1,
-            excluded_km=0.0,
+            excluded_km=np.inf,
             off_dem=bool(self.surface.off_dem.flat[self.cells_at(position)]),
         )
 

@@ -18,7 +18,7 @@ LOAD_GROUPS = 8
 # A path through cells is seldom more than 3% dearer than it is once straightened. Pruning allows for twice that.
 PRUNING_ALLOWANCE, PRUNING_ALLOWANCE_CELLS = 1.06, 4
 MOST_CELLS_IN_SEARCHES = 500_000_000
-BORDER_SAMPLES = 60
+BORDER_STRETCHES = 300
 WORTH_WIDENING = 0.97
 
 
@@ -26,7 +26,8 @@ WORTH_WIDENING = 0.97
 class Fan:
     """The lines from one search to every site: their weighted km, and their corners as cells, end to end.
 
-    `start` says which of the search's gates each line leaves from. `border` is the cost at `border_cells`.
+    `start` says which of the search's gates each line leaves from. `border` is the least cost on each stretch
+    of the grid's edge.
     """
 
     weighted_km: Floats
@@ -84,34 +85,36 @@ def search_network(
     return Network(collectors, trunks, trunk_fan, trunk_km, np.array(loads))
 
 
-def needs_more_room(surface: Surface, network: Network, other_loads: Floats) -> bool:
+def needs_more_room(surface: Surface, terminals: Terminals, network: Network, other_loads: Floats) -> bool:
     """Whether a farm might do better by leaving the grid, if the ground outside is like the ground inside.
 
-    It could come back in elsewhere on the border, or go to one of the `other_loads`, given as positions.
+    It could come back in elsewhere on the border, or go to one of the `other_loads`, given as positions. Or the
+    shortest way out of an exclusion could end beyond the border.
     """
-    grid = surface.grid
+    grid, farms = surface.grid, len(network.collectors)
+    used = np.unique(network.trunk_load[:farms])
+    for gate in terminals.sites[:farms] + [terminals.loads[load] for load in used]:
+        to_border = min(*gate.way[0], *((grid.width, grid.height) - gate.way[0]))
+        if gate.excluded_km and 1000 * gate.excluded_km > to_border * grid.cell_m:
+            return True
     sample = surface.multiplier[::7, ::7]
     typical = np.median(sample[np.isfinite(sample)]) if np.isfinite(sample).any() else 1.0
-    border = grid.centres(border_cells(grid.height, grid.width))
-    steps = np.hypot(*np.diff(border, axis=0, append=border[:1]).T)
-    along = steps.cumsum() - steps
+    cells, along = _border(*grid.shape)
     apart = np.abs(along[:, None] - along)
     from_loads = np.min([fan.border for fan in network.trunks], axis=0)
-    onward = (from_loads + typical * np.minimum(apart, steps.sum() - apart)).min(axis=1)
+    onward = (from_loads + typical * np.minimum(apart, len(cells) - apart)).min(axis=1)
     if len(other_loads):
-        onward = np.minimum(
-            onward, typical * np.linalg.norm(border[:, None] - other_loads, axis=2).min(axis=1)
-        )
+        away = np.linalg.norm(grid.centres(cells[along])[:, None] - other_loads, axis=2)
+        onward = np.minimum(onward, typical * away.min(axis=1))
     detours_km = np.array([(fan.border + onward).min() for fan in network.collectors]) * grid.cell_m / 1000
-    return bool((detours_km < WORTH_WIDENING * network.trunk_km[: len(detours_km)]).any())
+    return bool((detours_km < WORTH_WIDENING * network.trunk_km[:farms]).any())
 
 
-def border_cells(height: int, width: int) -> Ints:
-    """Some cells around the edge of a grid, clockwise."""
-    rows, columns = (np.linspace(0, size - 1, BORDER_SAMPLES).astype(int) for size in (height, width))
-    return np.concatenate(
-        [columns, rows * width + width - 1, (height - 1) * width + columns[::-1], rows[::-1] * width]
-    )
+def _border(height: int, width: int) -> tuple[Ints, Ints]:
+    """The cells around the edge of a grid, clockwise, and where each stretch of them begins."""
+    rows, columns = np.arange(height) * width, np.arange(width)
+    cells = np.concatenate([columns, rows + width - 1, rows[-1] + columns[::-1], rows[::-1]])
+    return cells, np.arange(0, len(cells), -(-len(cells) // BORDER_STRETCHES))
 
 
 def _fan(surface: Surface, starts: list[Gate], ends: list[Gate], allowed: Bools, limit: float) -> Fan:
@@ -149,7 +152,8 @@ def _fan(surface: Surface, starts: list[Gate], ends: list[Gate], allowed: Bools,
     for place, start in enumerate(starts):
         same = (points == start.way[0]).all(axis=1)
         weighted_km[same], chosen[same] = 0.0, place
-    border = costs.flat[border_cells(*grid.shape)]
+    edge, stretch_starts = _border(*grid.shape)
+    border = np.minimum.reduceat(costs.flat[edge], stretch_starts)
     return Fan(
         weighted_km, chosen, np.concatenate(corners).astype(np.int32), counts.cumsum(dtype=np.int32), border
     )

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import json
 import math
 import subprocess  # nosec B404
@@ -33,6 +34,7 @@ ROAD_CLASSES = (
     *("unclassified", "residential", "living_street", "service", "track", "road"),
 )
 LARGEST_DOWNLOAD_KM2 = 100_000
+BLOCK_SIZE_TAG = 3 << 3
 KEPT_FOR_S = 30 * 24 * 3600
 USE_A_FILE = "give terrain.roads a regional .osm.pbf file"
 
@@ -106,7 +108,32 @@ def _ask_overpass(request: dict[str, Any], time_limit_s: float) -> bytes:
     return child.stdout
 
 
+def _check_blocks(path: Path) -> None:
+    """GDAL reads a PBF file that was cut short without complaint, so follow the length of each block."""
+    with path.open("rb") as file:
+        while prefix := file.read(4):
+            header = file.read(min(int.from_bytes(prefix, "big"), 65_536))
+            fields = io.BytesIO(header)
+            while (tag := _varint(fields)) != BLOCK_SIZE_TAG:
+                fields.seek(_varint(fields) * (tag & 7 == 2), io.SEEK_CUR)
+            if file.seek(_varint(fields), io.SEEK_CUR) > path.stat().st_size:
+                raise EOFError("it ends early")
+
+
+def _varint(fields: IO[bytes]) -> int:
+    """A number of Protocol Buffers: seven bits a byte, the lowest first."""
+    value = 0
+    for shift in range(0, 64, 7):
+        if not (byte := fields.read(1)):
+            break
+        value |= (byte[0] & 127) << shift
+        if byte[0] < 128:
+            return value
+    raise EOFError("it ends early")
+
+
 def _read_pbf(path: Path) -> Shapes:
+    _check_blocks(path)
     where = "highway IN ({})".format(", ".join(f"'{name}'" for name in ROAD_CLASSES))
     with warnings.catch_warnings(action="ignore"):
         layer = pyogrio.read_dataframe(

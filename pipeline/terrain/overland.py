@@ -29,17 +29,22 @@ from windcore.arrays import Floats
 
 # The room left for detours, as a share of the study's span. Each is tried only if the one before seems tight.
 MARGINS = (0.2, 0.6, 1.5, 4.0)
+WIDENED_CELLS = 50_000_000
 # A load is sure of a place on the grid if it is at most this many times as far from a farm as the nearest.
 RIVAL_LOADS = 1.3
 
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """The rasters of a study, opened, and the grids on which to try it, each wider than the last."""
+    """The rasters of a study, opened, and the grids on which to try it, each wider than the last.
+
+    `capped` says that a still wider one would have too many cells.
+    """
 
     dem: Elevation | None
     land_cover: LandCover | None
     grids: list[Grid]
+    capped: bool
 
 
 class _Held(Feedback):
@@ -83,9 +88,14 @@ def overland_routes(
         network = search_network(surface, terminals, len(farms), prune, held)
         positions = np.array([gate.way[0] for gate in terminals.loads])
         elsewhere = ~grid.holds(positions) & (layers.dem.covers(lon_lat(loads)) if layers.dem else True)
-        if grid is layers.grids[-1] or not needs_more_room(surface, network, positions[elsewhere]):
+        if not (tight := needs_more_room(surface, terminals, network, positions[elsewhere])):
             break
     held.release()
+    if tight and np.isfinite(network.trunk_km[: len(farms)]).all() and layers.capped:
+        feedback.warn(
+            "A cheaper route may lie beyond the routing grid, which has no room to grow. A larger "
+            "terrain.cell_size_m gives it more."
+        )
     _report_surface(surface, farms, loads, feedback)
     site_xy, load_xy = (project(lon_lat(places), WGS84, crs) for places in (sites, loads))
     return Routes(
@@ -148,9 +158,9 @@ def open_layers(
     cell_m = section.cell_size_m or grids.usual_cell_m(extents[0], finest_m, len(farms))
     first, *wider = dict.fromkeys(grids.grid_over(frame, extent, cell_m) for extent in extents)
     grids.check_size(first)
-    return Layers(
-        dem, land_cover, [first, *(grid for grid in wider if grid.height * grid.width <= MAX_CELLS)]
-    )
+    most = min(MAX_CELLS, max(3 * first.height * first.width, WIDENED_CELLS))
+    fitting = [grid for grid in wider if grid.height * grid.width <= most]
+    return Layers(dem, land_cover, [first, *fitting], len(fitting) < len(wider))
 
 
 def _rival_loads(farms: Floats, loads: Floats) -> Floats:

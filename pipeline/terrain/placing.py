@@ -44,9 +44,14 @@ def terrain_placer(gates: Gates, wanted: Bools, farm_cells: Ints, load_cells: In
 
     from_loads, *from_farms = on_all_cores(costs_from, [load_cells, *farm_cells[:, None]])
 
+    is_linked = (farm_cells >= 0) & wanted[gates.regions.flat[farm_cells]]
+
     def place(members: list[int], weights: Floats, flat: Floats) -> Floats | None:
         total = float(weights[-1]) * from_loads
-        for farm, weight in zip(members, weights, strict=False):
+        linked = [(farm, weight) for farm, weight in zip(members, weights, strict=False) if is_linked[farm]]
+        if len(linked) < 2:
+            return None
+        for farm, weight in linked:
             total += float(weight) * from_farms[farm]
         best = int((total + barred).argmin())
         if not np.isfinite(total[best] + barred[best]):

@@ -27,14 +27,13 @@ def least_costs(
     starts: Ints,
     start_costs: Floats | None = None,
     *,
-    targets: Ints | None = None,
     limit: float = np.inf,
     knights: bool = True,
 ) -> Floats:
     """The cost from the cheapest start to every cell. Cells are numbered row by row.
 
-    The search ends when every target is settled, or every cost up to `limit` is. Costs beyond that point may be
-    too high. Without `knights` there are eight neighbours.
+    The search ends when every cost up to `limit` is settled. Those above it may be too high. Without `knights`
+    there are eight neighbours.
     """
     multiplier = np.ascontiguousarray(multiplier, dtype=np.float32)
     costs = np.full(multiplier.shape, INFINITY)
@@ -54,7 +53,6 @@ def least_costs(
         costs,
         waiting,
         np.empty(waiting.size, np.int64),
-        np.array([] if targets is None else targets, dtype=np.int64),
         float(limit),
         KNIGHT if knights else INFINITY,
         np.empty((4, SIDE * SIDE), np.float32),
@@ -68,7 +66,6 @@ def _search(
     costs: Floats,
     waiting: Floats,
     queue: Ints,
-    targets: Ints,
     limit: float,
     knight: np.float32,
     work: Floats,
@@ -78,7 +75,7 @@ def _search(
     tile_rows, tile_columns = waiting.shape
     ground, ground_turned, reached, reached_turned = work[0], work[1], work[2], work[3]
     keys = waiting.reshape(-1)
-    queued = settled = 0
+    queued = 0
     for tile in range(keys.size):
         if keys[tile] < INFINITY:
             queue[queued] = tile
@@ -89,12 +86,7 @@ def _search(
             if keys[queue[place]] < keys[queue[best]]:
                 best = place
         tile = queue[best]
-        while (
-            settled < targets.size
-            and costs[targets[settled] // width, targets[settled] % width] <= keys[tile]
-        ):
-            settled += 1
-        if keys[tile] > limit or 0 < targets.size == settled:
+        if keys[tile] > limit:
             return
         queued -= 1
         queue[best] = queue[queued]

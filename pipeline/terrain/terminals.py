@@ -81,13 +81,15 @@ def report_terminals(
         feedback.warn(
             f"No junction can stand at {named('site', sites, unusable)}: in an exclusion, off the DEM or walled in."
         )
-    cut_off = {farm: _why_cut_off(gates, farms, farm) for farm in range(len(farms)) if not linked[farm]}
+    cut_off = {
+        farm: _why_cut_off(gates, farms, loads, farm) for farm in range(len(farms)) if not linked[farm]
+    }
     for reason in cut_off.values():
         feedback.warn(reason)
     return cut_off
 
 
-def _why_cut_off(gates: Gates, farms: Farms, farm: int) -> str:
+def _why_cut_off(gates: Gates, farms: Farms, loads: Places, farm: int) -> str:
     causes, remedies = [], []
     if len(gates.surface.exclusions):
         causes.append("exclusions")
@@ -98,7 +100,11 @@ def _why_cut_off(gates: Gates, farms: Farms, farm: int) -> str:
     if gates.surface.off_dem[2:-2, 2:-2].any() or not causes:
         causes.append("gaps in the DEM")
         remedies.append(DEM_REMEDY)
-    return f"The {named('farm', farms, [farm])} is walled off from every load by {' or '.join(causes)}. {' '.join(remedies)}"
+    goal = named("load", loads, [0]) if len(loads) == 1 else "every load"
+    return (
+        f"The {named('farm', farms, [farm])} is walled off from {goal} by {' or '.join(causes)}. "
+        + " ".join(remedies)
+    )
 
 
 def _positions(gates: Gates, places: Places) -> Floats:
