@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -46,7 +47,9 @@ def parse_numbers(
     for position, cell in enumerate(cells):
         if isinstance(cell, str):
             first.setdefault(cell, position)
-        elif cell_text(cell) and (isinstance(cell, bool) or not isinstance(cell, Real) or math.isinf(cell)):
+        elif cell_text(cell) and (
+            isinstance(cell, bool) or not isinstance(cell, Real | Decimal) or math.isinf(cell)
+        ):
             raise InputError(_not_a_number(where(position), cell_text(cell)))
     texts = {text: position for text, position in first.items() if not is_blank(cell_text(text))}
     values = _read_texts(texts, where, style, feedback)
@@ -55,7 +58,7 @@ def parse_numbers(
             values.get(cell, math.nan)
             if isinstance(cell, str)
             else cell
-            if isinstance(cell, Real)
+            if isinstance(cell, Real | Decimal)
             else math.nan
             for cell in cells
         ],

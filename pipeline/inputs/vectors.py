@@ -107,7 +107,18 @@ def _datasets(path: Path, request: Request) -> list[str | bytes]:
         return [f"/vsizip/{{{path}}}/{member}" for member in _members(path, request)]
     if suffix in (".geojson", ".json"):
         return [_clean_json(path, request)]
+    if suffix == ".kml":
+        return [_clean_kml(path) or whole]
     return [whole]
+
+
+def _clean_kml(path: Path) -> bytes | None:
+    """The file in UTF-8, where it declares a Windows code page, which GDAL does not read."""
+    data = path.read_bytes()
+    declared = re.match(rb"""(?i)<\?xml[^>]*encoding=["'](?:windows-?|cp)(125[0-8])["'][^>]*>""", data)
+    if not declared:
+        return None
+    return data[declared.end() :].decode(f"cp{int(declared[1])}", errors="replace").encode()
 
 
 def _clean_json(path: Path, request: Request) -> bytes:
@@ -164,7 +175,7 @@ def _layers_in(path: Path, request: Request) -> dict[str, tuple[str | bytes, int
         for number, (name, geometry) in enumerate(pyogrio.list_layers(_handle(dataset)))
         if geometry is not None
     ]
-    names = unique_names(name if isinstance(dataset, str) else path.stem for name, dataset, _ in found)
+    names = unique_names(path.stem if name.startswith("pyogrio_") else name for name, _, _ in found)
     return {name: (dataset, number) for name, (_, dataset, number) in zip(names, found, strict=True)}
 
 

@@ -17,7 +17,7 @@ def check_format(version: Any) -> Any:
     """Refuse a study that was written for a later release."""
     if isinstance(version, int | float) and version > FORMAT_VERSION:
         raise ValueError(
-            f"this study is in format {version:g}, and this release of Windcore reads format "
+            f"this study is in format {version}, and this release of Windcore reads format "
             f"{FORMAT_VERSION}. Install a newer release"
         )
     return version

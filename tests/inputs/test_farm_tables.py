@@ -1,3 +1,5 @@
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -40,7 +42,12 @@ def test_an_ordinary_table_reads_as_the_clean_one(farms_of, is_the_layer, feedba
 def test_frames_and_workbooks(farms_of, is_the_layer, layer, tmp_path):
     frame = pd.DataFrame(layer.drop(columns="geometry")).assign(lon=layer.geometry.x, lat=layer.geometry.y)
     frame.to_excel(tmp_path / "a.xlsx", startrow=3, startcol=2, index=False)
-    for source in (frame, frame.set_index("id"), tmp_path / "a.xlsx"):
+    for source in (
+        frame,
+        frame.set_index("id"),
+        frame.assign(capacity_mw=frame["capacity_mw"].map(Decimal)),
+        tmp_path / "a.xlsx",
+    ):
         is_the_layer(farms_of(source))
 
 

@@ -127,6 +127,12 @@ def test_kml_from_a_globe_viewer(write, farms_of, feedback):
     assert len(read_layer(path, key="terrain.exclusions", feedback=feedback)) == 2
 
 
+def test_kml_in_a_windows_code_page(write, farms_of, feedback):
+    text = '<?xml version="1.0" encoding="windows-1250"?>' + KML.format(PLACEMARK.format("Łódź", 5))
+    assert farms_of(write(text, "a.kml", encoding="cp1250")).ids == ("Łódź",)
+    assert "layer a;" in feedback.notes[0][1]
+
+
 def test_one_of_several_layers(write, farms_of, is_the_layer, layer, feedback):
     write(layer.head(1), "a.gpkg", layer="Old")
     path = write(layer, "a.gpkg", layer="Farms")
