@@ -1,0 +1,40 @@
+"""What the QGIS plugin asks of the engine besides its commands. Not a public interface.
+
+``python -m pipeline.bridge study FILE`` prints the keys that a study moves from their defaults, since QGIS's
+Python may have no TOML reader. ``python -m pipeline.bridge bound SUMMARY`` prints what a plan's bound proves.
+"""
+
+import json
+import sys
+from typing import Any
+
+from windcore.errors import InputError
+
+
+def _study(path: str) -> dict[str, Any]:
+    from pipeline.study.keys import describe_keys, flat_settings
+    from pipeline.study.reader import read_study
+
+    defaults = {entry["key"]: entry["default"] for entry in describe_keys()}
+    return {key: value for key, value in flat_settings(read_study(path)).items() if value != defaults[key]}
+
+
+def _bound(summary_json: str) -> str:
+    from pipeline.outputs.wording import bound_text, replay_text
+
+    summary = json.loads(summary_json)
+    return f"{bound_text(summary)} {replay_text(summary)}".strip()
+
+
+def main(question: str, subject: str) -> int:
+    """Print the answer as JSON, or an error as the commands do."""
+    try:
+        print(json.dumps({"study": _study, "bound": _bound}[question](subject)))
+    except InputError as error:
+        print(json.dumps({"event": "error", "message": str(error)}), file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

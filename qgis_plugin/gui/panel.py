@@ -1,0 +1,196 @@
+"""The dock panel: its layout, and how it keeps in step with the project."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Callable
+
+from qgis.core import QgsApplication, QgsProject
+from qgis.gui import QgsDockWidget, QgsFileWidget, QgsScrollArea
+from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtWidgets import (
+    QFrame,
+    QHBoxLayout,
+    QPushButton,
+    QTabWidget,
+    QTextBrowser,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..engine.locate import engine_python
+from ..errors import EngineError, PluginError
+from ..files import default_folder
+from ..schema import ICON
+from ..study import Choices, keep_in_project, kept_in_project
+from .actions import Actions
+from .form import StudyForm
+from .notices import Banner, Notices
+from .picker import LoadPicker
+from .result_view import ResultView
+from .runner import Runner
+
+
+class Panel(QgsDockWidget):
+    """What the buttons do is in `Actions`."""
+
+    def __init__(self, iface: Any) -> None:
+        super().__init__("Windcore", iface.mainWindow())
+        self.setObjectName("windcore_panel")
+        self.iface, self.project = iface, QgsProject.instance()
+        self.notices, self.runner, self.act = Notices(iface), Runner(), Actions(self)
+        self.form, self.view, self.understood = StudyForm(), ResultView(), QTextBrowser()
+        self.picker = LoadPicker(iface.mapCanvas(), self.form)
+        self.folder = QgsFileWidget()
+        self.buttons: dict[str, QPushButton] = {}
+        self.engine_banner = Banner("230, 160, 30", self._button("Set up…", self.act.set_up))
+        self.error_banner = Banner("210, 40, 40")
+        self.tabs = QTabWidget()
+        self._lay_out()
+        self._connect()
+        self._read_project()
+
+    def results_folder(self) -> Path:
+        typed = Path(self.folder.filePath().strip()).expanduser()
+        return (
+            default_folder(self.project) / typed if typed.name or typed.root else default_folder(self.project)
+        )
+
+    def show_choices(self, choices: Choices) -> None:
+        self.form.set_choices(choices)
+        self.keep_choices()
+
+    def keep_choices(self) -> None:
+        keep_in_project(self.form.choices(), self.project)
+        self.project.writeEntry("windcore", "folder", self.project.writePath(self.folder.filePath()))
+        self.picker.mark()
+
+    def show_error(self, error: PluginError) -> None:
+        self.notices.error(error)
+        is_engine = isinstance(error, EngineError)
+        (self.engine_banner if is_engine else self.error_banner).say(error.message)
+
+    def show_engine_state(self) -> None:
+        """Say what is known to be wrong with the engine."""
+        try:
+            engine_python()
+            problem = ""
+        except EngineError as error:
+            problem = error.message
+        self.engine_banner.say("" if self.runner.job else problem)
+
+    def offer_set_up(self) -> None:
+        self.buttons["Set up…"].click()
+
+    def shut_down(self) -> None:
+        self.runner.abandon()
+        self.notices.clear()
+        self.picker.shut_down()
+        self.relist.stop()
+        for signal, slot in self._project_signals():
+            signal.disconnect(slot)
+
+    def _button(self, text: str, action: Callable[[], None], icon: str = "", tip: str = "") -> QPushButton:
+        button = self.buttons[text] = QPushButton(
+            QgsApplication.getThemeIcon(icon) if icon else QIcon(), text
+        )
+        button.setToolTip(tip)
+        button.clicked.connect(lambda: self.act.attempt(action))
+        return button
+
+    def _lay_out(self) -> None:
+        act, top, bottom = self.act, QHBoxLayout(), QHBoxLayout()
+        top.addWidget(
+            self._button("Try the sample", act.try_sample, tip="Plan a synthetic study of 24 farms")
+        )
+        top.addWidget(self._button("Load study…", act.load_study, "/mActionFileOpen.svg"))
+        top.addWidget(
+            self._button(
+                "Save study…", act.save_study, "/mActionFileSave.svg", "For `windcore plan` to repeat"
+            )
+        )
+        bottom.addWidget(
+            self._button("Check inputs", act.check, tip="Read every input, and solve nothing"), 1
+        )
+        bottom.addWidget(self._button("Plan", act.plan), 2)
+        self.buttons["Plan"].setIcon(QIcon(ICON))
+        self.buttons["Plan"].setStyleSheet("font-weight: bold;")
+        self.folder.setStorageMode(QgsFileWidget.StorageMode.GetDirectory)
+        self.form.boxes[""].common.add("Results folder", self.folder, "Each plan gets a new file here.")
+        self.understood.setPlaceholderText(
+            "Press Check inputs to see what Windcore understands of each input."
+        )
+        scroll = QgsScrollArea()
+        scroll.setWidgetResizable(True)
+        scroll.setFrameShape(QFrame.Shape.NoFrame)
+        scroll.setWidget(self.form)
+        scroll.setMinimumWidth(self.fontMetrics().horizontalAdvance("x" * 54))
+        for page, title in ((scroll, "Study"), (self.understood, "Check"), (self.view, "Result")):
+            self.tabs.addTab(page, title)
+        self.setWidget(QWidget())
+        column = QVBoxLayout(self.widget())
+        column.addWidget(self.engine_banner)
+        column.addLayout(top)
+        column.addWidget(self.tabs, 1)
+        column.addWidget(self.error_banner)
+        column.addWidget(self.runner)
+        column.addLayout(bottom)
+
+    def _connect(self) -> None:
+        self.view.report.clicked.connect(lambda: self.act.attempt(self.act.report))
+        self.view.export.clicked.connect(lambda: self.act.attempt(self.act.export))
+        self.form.changed.connect(self.keep_choices)
+        self.folder.fileChanged.connect(self.keep_choices)
+        self.runner.busy.connect(self._show_busy)
+        self.runner.failed.connect(self.show_error)
+        self.runner.cancelled.connect(lambda: self.notices.info("Cancelled."))
+        self.picker.failed.connect(self.show_error)
+        self.tabs.currentChanged.connect(self.picker.mark)
+        self.visibilityChanged.connect(self.picker.mark)
+        self.relist = QTimer(self)  # one refresh for a burst of changes, once the project has settled
+        self.relist.setSingleShot(True)
+        self.relist.timeout.connect(self._show_layers)
+        for signal, slot in self._project_signals():
+            signal.connect(slot)
+
+    def _project_signals(self) -> list[tuple[Any, Callable[[], None]]]:
+        project = self.project
+        changes = (project.layersAdded, project.layersRemoved, project.layerTreeRoot().nameChanged)
+        return [
+            *((signal, self._relist_soon) for signal in (*changes, project.homePathChanged)),
+            (project.readProject, self._read_project),
+            (project.cleared, self._leave_project),
+            (project.writeProject, self._write_project),
+        ]
+
+    def _relist_soon(self) -> None:
+        self.relist.start(0)
+
+    def _leave_project(self) -> None:
+        self.runner.abandon()  # its layers must not land in another project
+        self.error_banner.say("")
+        self.understood.clear()
+        self._read_project()
+
+    def _write_project(self) -> None:
+        if self.project.readEntry("windcore", "choices")[1]:
+            self.keep_choices()  # paths are relative to where the project is now being saved
+
+    def _read_project(self) -> None:
+        self.form.set_choices(kept_in_project(self.project))
+        self.folder.blockSignals(True)
+        self.folder.setFilePath(self.project.readPath(self.project.readEntry("windcore", "folder")[0]))
+        self.folder.blockSignals(False)
+        self._show_layers()
+        self.picker.mark()
+
+    def _show_layers(self) -> None:
+        self.form.refresh_layers()
+        self.view.refresh()
+        self.folder.lineEdit().setPlaceholderText(str(default_folder(self.project)))
+
+    def _show_busy(self, busy: bool) -> None:
+        for button in (*self.buttons.values(), self.view.report, self.view.export):
+            button.setEnabled(not busy)
+        self.show_engine_state()

@@ -1,0 +1,87 @@
+"""Pick the load by a click on the map, and mark where it is."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsPointXY,
+    QgsProject,
+    QgsWkbTypes,
+)
+from qgis.gui import QgsMapToolEmitPoint, QgsRubberBand
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+from qgis.PyQt.QtGui import QColor
+
+from ..errors import PluginError
+from .form import StudyForm
+
+
+class LoadPicker(QObject):
+    failed = pyqtSignal(object)
+
+    def __init__(self, canvas: Any, form: StudyForm) -> None:
+        super().__init__(form)
+        self.canvas, self.form = canvas, form
+        self.wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
+        self.earlier_tool = None
+        self.tool = QgsMapToolEmitPoint(canvas)
+        self.tool.canvasClicked.connect(self._picked)
+        self.tool.setButton(form.pick)
+        self.marker = QgsRubberBand(canvas, QgsWkbTypes.GeometryType.PointGeometry)
+        self.marker.setIcon(QgsRubberBand.IconType.ICON_X)
+        self.marker.setIconSize(14)
+        self.marker.setWidth(3)
+        self.marker.setColor(QColor("#d22"))
+        form.pick.clicked.connect(self._switch)
+        canvas.destinationCrsChanged.connect(self.mark)
+
+    def mark(self) -> None:
+        """Mark the form's load on the map while the form is in view."""
+        self.marker.reset(QgsWkbTypes.GeometryType.PointGeometry)
+        position = [self.form.choices().get(name) for name in ("load.lon", "load.lat")]
+        if self.form.isVisible() and all(isinstance(degrees, float) for degrees in position):
+            with suppress(QgsCsException):  # it lies outside the map's projection
+                point = self._from_wgs84().transform(QgsPointXY(*position))
+                self.marker.addPoint(point)
+
+    def shut_down(self) -> None:
+        self._switch(False)
+        self.canvas.destinationCrsChanged.disconnect(self.mark)
+        self.canvas.scene().removeItem(self.marker)
+        self.tool.deleteLater()
+
+    def _map_crs(self) -> QgsCoordinateReferenceSystem:
+        return self.canvas.mapSettings().destinationCrs()
+
+    def _from_wgs84(self) -> QgsCoordinateTransform:
+        return QgsCoordinateTransform(self.wgs84, self._map_crs(), QgsProject.instance())
+
+    def _switch(self, on: bool) -> None:
+        if on:
+            self.earlier_tool = self.canvas.mapTool()
+            self.canvas.setMapTool(self.tool)
+        elif self.canvas.mapTool() is self.tool:
+            self.canvas.unsetMapTool(self.tool)
+            if self.earlier_tool is not None:
+                self.canvas.setMapTool(self.earlier_tool)
+
+    def _picked(self, point: QgsPointXY) -> None:
+        self._switch(False)
+        if not self._map_crs().isValid():
+            self.failed.emit(
+                PluginError("The map has no coordinate system. Set one in Project > Properties.")
+            )
+            return
+        try:
+            position = QgsCoordinateTransform(self._map_crs(), self.wgs84, QgsProject.instance()).transform(
+                point
+            )
+        except QgsCsException:
+            self.failed.emit(PluginError("That point is not on the Earth. Pick another."))
+        else:
+            self.form.set_load(position.x(), position.y())

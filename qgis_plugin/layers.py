@@ -1,0 +1,211 @@
+"""Hand project layers to the engine as the user sees them: selected, filtered, edited or in memory.
+
+`capture_layer` runs in the main thread. What it returns may be written in any.
+"""
+
+from __future__ import annotations
+
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Callable, Iterable
+
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransformContext,
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsFields,
+    QgsMapLayer,
+    QgsProviderRegistry,
+    QgsRasterBlockFeedback,
+    QgsRasterFileWriter,
+    QgsRasterLayer,
+    QgsRasterNuller,
+    QgsRasterPipe,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+    QgsVectorLayerFeatureSource,
+    QgsWkbTypes,
+)
+
+from .errors import PluginError
+from .files import file_stem, fresh_path, layer_path
+from .progress import Progress
+
+MOST_COPIED_CELLS = 400_000_000
+
+
+@dataclass(frozen=True)
+class LayerFile:
+    """A layer that is just what its file holds."""
+
+    name: str
+    path: Path
+    layer: str | None = None
+
+    def write(self, folder: Path, progress: Progress) -> Path:
+        return self.path
+
+
+@dataclass(frozen=True)
+class VectorCopy:
+    """Features that have to be written out."""
+
+    name: str
+    fields: QgsFields
+    geometry_type: Any
+    crs: QgsCoordinateReferenceSystem
+    features: Callable[[], Iterable[QgsFeature]]
+
+    @property
+    def is_table(self) -> bool:
+        return self.geometry_type == QgsWkbTypes.Type.NoGeometry
+
+    def write(self, folder: Path, progress: Progress) -> Path:
+        if not self.is_table:
+            _require_crs(self.name, self.crs)
+        path = _start_copy(folder, self.name, ".csv" if self.is_table else ".gpkg", progress)
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName, options.fileEncoding, options.layerName = (
+            path.suffix[1:].upper(),
+            "UTF-8",
+            "layer",
+        )
+        if not self.is_table:  # a field named fid stays an ordinary one, and may repeat
+            options.layerOptions = ["FID=windcore_fid", "GEOMETRY_NAME=windcore_geom", "SPATIAL_INDEX=NO"]
+        writer = QgsVectorFileWriter.create(
+            str(path), self.fields, self.geometry_type, self.crs, QgsCoordinateTransformContext(), options
+        )
+        try:
+            written = writer.hasError() == QgsVectorFileWriter.WriterError.NoError
+            for feature in self.features():
+                progress.stop_if_cancelled()
+                written = written and writer.addFeature(feature)
+            if not (written and writer.flushBuffer()):
+                raise PluginError(
+                    f"The layer “{self.name}” could not be copied to {path}.", writer.errorMessage()
+                )
+        finally:
+            del writer  # closes the file
+        if not self.is_table:  # the same features make the same bytes, so that the engine reuses its routes
+            with closing(sqlite3.connect(str(path))) as database, database:
+                database.execute("UPDATE gpkg_contents SET last_change = '2000-01-01T00:00:00.000Z'")
+        return path
+
+
+@dataclass(frozen=True)
+class RasterCopy:
+    """A raster whose coordinate system or no-data values were set in QGIS, or that has no plain file."""
+
+    name: str
+    pipe: QgsRasterPipe
+    crs: QgsCoordinateReferenceSystem
+
+    def write(self, folder: Path, progress: Progress) -> Path:
+        path = _start_copy(folder, self.name, ".tif", progress)
+        source, feedback = self.pipe.provider(), QgsRasterBlockFeedback()
+        feedback.progressChanged.connect(lambda _: progress.is_cancelled() and feedback.cancel())
+        error = QgsRasterFileWriter(str(path)).writeRaster(
+            self.pipe, source.xSize(), source.ySize(), source.extent(), self.crs,
+            QgsCoordinateTransformContext(), feedback,
+        )  # fmt: skip
+        progress.stop_if_cancelled()
+        if error != QgsRasterFileWriter.WriterError.NoError:
+            raise PluginError(f"The layer “{self.name}” could not be copied to {path}. The disk may be full.")
+        return path
+
+
+def capture_layer(
+    layer: QgsMapLayer, *, selected: bool = False, may_name_layer: bool = False, fields: Iterable[str] = ()
+) -> LayerFile | VectorCopy | RasterCopy:
+    """The layer's own file where that says it all, and otherwise a copy of the layer as it now is.
+
+    `may_name_layer` says that the study can pick one layer out of a file. `fields` are those that it uses.
+    """
+    if not layer.isValid():
+        raise PluginError(f"QGIS cannot read the layer “{layer.name()}”. Repair its data source.")
+    if isinstance(layer, QgsRasterLayer):
+        return _capture_raster(layer)
+    if selected and not layer.selectedFeatureCount():
+        raise PluginError(
+            f"Nothing is selected in “{layer.name()}”. Select features, or untick “Selected only”."
+        )
+    file = None if selected else _plain_file(layer, may_name_layer, fields)
+    if file:
+        return file
+    source, request = QgsVectorLayerFeatureSource(layer), QgsFeatureRequest()
+    if selected:
+        request.setFilterFids(layer.selectedFeatureIds())
+
+    def features() -> Iterable[QgsFeature]:
+        found = source.getFeatures(request)
+        return sorted(found, key=QgsFeature.id) if selected else found  # a selection comes in any order
+
+    return VectorCopy(layer.name(), layer.fields(), layer.wkbType(), layer.crs(), features)
+
+
+def _plain_file(layer: QgsVectorLayer, may_name_layer: bool, fields: Iterable[str]) -> LayerFile | None:
+    path, provider = layer_path(layer), layer.dataProvider()
+    if layer.providerType() != "ogr" or not path or path.suffix.lower() not in (".gpkg", ".shp", ".geojson"):
+        return None
+    parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
+    journal = Path(f"{path}-wal")  # saved edits may still be here, and not in the file
+    differs = (
+        layer.isModified()
+        or any(value for part, value in parts.items() if part not in ("path", "layerName"))
+        or layer.subsetString()
+        or not layer.crs().isValid()
+        or layer.crs() != provider.crs()
+        or layer.fields().names() != provider.fields().names()
+        or any(layer.fields().indexOf(field) in provider.pkAttributeIndexes() for field in fields)
+        or (journal.exists() and journal.stat().st_size)
+    )
+    if differs:
+        return None
+    if provider.subLayerCount() == 1:
+        return LayerFile(layer.name(), path)
+    return (
+        LayerFile(layer.name(), path, parts["layerName"]) if may_name_layer and parts["layerName"] else None
+    )
+
+
+def _capture_raster(layer: QgsRasterLayer) -> LayerFile | RasterCopy:
+    if layer.providerType() != "gdal":
+        raise PluginError(
+            f"“{layer.name()}” is a web map, not a raster of values. Choose a GeoTIFF or the like."
+        )
+    _require_crs(layer.name(), layer.crs())
+    provider, path = layer.dataProvider(), layer_path(layer)
+    if path == Path(layer.source()) and layer.crs() == provider.crs() and not provider.userNoDataValues(1):
+        return LayerFile(layer.name(), Path(layer.source()))
+    if layer.width() * layer.height() > MOST_COPIED_CELLS:
+        raise PluginError(
+            f"“{layer.name()}” is too large to copy. Export the study area from it as a GeoTIFF."
+        )
+    pipe = QgsRasterPipe()
+    pipe.set(provider.clone())
+    if provider.userNoDataValues(1):
+        nuller = QgsRasterNuller()
+        nuller.setNoData(1, provider.userNoDataValues(1))
+        pipe.insert(1, nuller)
+    return RasterCopy(layer.name(), pipe, layer.crs())
+
+
+def crs_text(crs: QgsCoordinateReferenceSystem) -> str:
+    """A coordinate system as the engine takes it, or nothing. A USER: code means something to QGIS alone."""
+    if crs.authid().startswith(("EPSG:", "ESRI:")):
+        return crs.authid()
+    return crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT2_2019) if crs.isValid() else ""
+
+
+def _require_crs(name: str, crs: QgsCoordinateReferenceSystem) -> None:
+    if not crs.isValid():
+        raise PluginError(f"The layer “{name}” has no coordinate system. Set one in its Properties > Source.")
+
+
+def _start_copy(folder: Path, name: str, suffix: str, progress: Progress) -> Path:
+    progress.step(f"Copying the layer {name}", None)
+    folder.mkdir(exist_ok=True)
+    return fresh_path(folder, file_stem(name), suffix)

@@ -1,0 +1,125 @@
+"""Processing parameters for the keys of a study, and the way back from them to choices."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsFeatureRequest,
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSource,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+)
+
+from ..errors import PluginError
+from ..layers import VectorCopy, capture_layer
+from ..schema import KEYS, Key
+from ..wording import COMMON, LAYER_KINDS, full_label
+
+# The keys that have a parameter of their own. SETTINGS reaches every other.
+OFFERED = [KEYS[name] for name in COMMON if name not in ("load.lon", "load.lat")]
+
+_TYPES = QgsProcessing.SourceType
+_ADVANCED_SECTIONS = ("sites", "storage", "solve")
+
+
+def parameter_name(key: Key) -> str:
+    """FARMS for farms.path, and TERRAIN_DEM for terrain.dem."""
+    return (key.section if key.name.endswith(".path") else key.name).replace(".", "_").upper()
+
+
+def advanced(parameter: QgsProcessingParameterDefinition) -> QgsProcessingParameterDefinition:
+    parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    return parameter
+
+
+def parameter_for(key: Key) -> QgsProcessingParameterDefinition:
+    unit = f" ({key.unit})" if key.unit else ""
+    parameter = _parameter(key, parameter_name(key), full_label(key.name) + unit)
+    parameter.setHelp(key.description)
+    return advanced(parameter) if key.section in _ADVANCED_SECTIONS else parameter
+
+
+def _parameter(key: Key, name: str, text: str) -> QgsProcessingParameterDefinition:
+    kind = LAYER_KINDS.get(key.name)
+    if kind in ("places", "lines"):
+        types = [_TYPES.TypeVectorLine if kind == "lines" else _TYPES.TypeVector]
+        return QgsProcessingParameterFeatureSource(name, text, types, optional=key.name != "farms.path")
+    if kind == "areas":
+        return QgsProcessingParameterMultipleLayers(name, text, _TYPES.TypeVectorAnyGeometry, optional=True)
+    if kind == "raster":
+        return QgsProcessingParameterRasterLayer(name, text, optional=True)
+    if key.is_source:
+        return QgsProcessingParameterFile(name, text, optional=True)
+    if key.name.endswith("_field"):
+        return QgsProcessingParameterField(name, text, None, key.section.upper(), optional=True)
+    if key.kind == "boolean":
+        return QgsProcessingParameterBoolean(name, text, key.default)
+    if key.kind == "number":
+        double = QgsProcessingParameterNumber.Type.Double
+        return QgsProcessingParameterNumber(name, text, double, key.default, optional=True)
+    if key.kind == "text":
+        return QgsProcessingParameterString(name, text, key.default, optional=True)
+    return QgsProcessingParameterEnum(
+        name, text, key.choices, defaultValue=key.default, optional=True, usesStaticStrings=True
+    )
+
+
+def captured_value(
+    algorithm: QgsProcessingAlgorithm, key: Key, parameters: dict[str, Any], context: QgsProcessingContext
+) -> Any:
+    """The key's value, or None where the parameter is blank or at the default."""
+    name = parameter_name(key)
+    given = parameters.get(name)
+    if given is None or given in ("", []) or getattr(given, "isNull", bool)():
+        return None
+    if key.name in LAYER_KINDS:
+        sources = _sources(algorithm, key, parameters, context)
+        if not sources or (isinstance(given, list) and len(sources) < len(given)):
+            raise PluginError(f"{full_label(key.name)}: a layer could not be opened, of {given}.")
+        return sources if key.kind == "paths" else sources[0]
+    if key.kind == "boolean":
+        value: Any = algorithm.parameterAsBoolean(parameters, name, context)
+    elif key.kind == "number":
+        value = algorithm.parameterAsDouble(parameters, name, context)
+    else:
+        value = algorithm.parameterAsString(parameters, name, context) or None
+    if value and key.is_source:
+        return str(Path(value).absolute())
+    return None if value == key.default else value
+
+
+def _sources(
+    algorithm: QgsProcessingAlgorithm, key: Key, parameters: dict[str, Any], context: QgsProcessingContext
+) -> list[Any]:
+    name, kind = parameter_name(key), LAYER_KINDS[key.name]
+    if kind == "areas":
+        return [capture_layer(layer) for layer in algorithm.parameterAsLayerList(parameters, name, context)]
+    if kind == "raster":
+        raster = algorithm.parameterAsRasterLayer(parameters, name, context)
+        return [] if raster is None else [capture_layer(raster)]
+    source = algorithm.parameterAsSource(parameters, name, context)
+    if source is None:
+        return []
+    unchecked = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks  # the engine repairs them
+    return [
+        VectorCopy(
+            source.sourceName(),
+            source.fields(),
+            source.wkbType(),
+            source.sourceCrs(),
+            lambda: source.getFeatures(QgsFeatureRequest(), unchecked),
+        )
+    ]

@@ -1,0 +1,142 @@
+"""The user's choices: kept in the project, and written as a study file.
+
+Choices map a key, such as "farms.path", to its value in the study file, and leave out what is at its
+default. A project layer stands as ``{"layer": id, "name": name, "selected": bool}``.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any, Callable, Dict
+
+from qgis.core import QgsProject
+
+from .errors import PluginError
+from .layers import LayerFile, VectorCopy, capture_layer
+from .progress import Progress
+from .schema import KEYS
+from .wording import full_label
+
+Choices = Dict[str, Any]
+
+WIND_SOURCES = ("wind.series", "wind.power", "wind.weibull_a", "wind.mean_speed")
+
+
+def map_sources(choices: Choices, change: Callable[[str, Any], Any]) -> Choices:
+    """The choices with `change(key, source)` in place of each file or layer."""
+
+    def changed(name: str, value: Any) -> Any:
+        if name not in KEYS or not KEYS[name].is_source or value in KEYS[name].choices:
+            return value
+        return [change(name, each) for each in value] if isinstance(value, list) else change(name, value)
+
+    return {name: changed(name, value) for name, value in choices.items()}
+
+
+def keep_in_project(choices: Choices, project: QgsProject) -> None:
+    """Store the choices. Paths are made relative as the project is saved, so that it can be moved."""
+    kept = map_sources(
+        choices, lambda _, value: project.writePath(value) if isinstance(value, str) else value
+    )
+    project.writeEntry("windcore", "choices", json.dumps(kept))
+
+
+def kept_in_project(project: QgsProject) -> Choices:
+    kept = json.loads(project.readEntry("windcore", "choices", "{}")[0])
+    return map_sources(kept, lambda _, value: project.readPath(value) if isinstance(value, str) else value)
+
+
+def require_complete(choices: Choices) -> None:
+    """Name the first thing that every study needs and these choices lack."""
+    if "farms.path" not in choices:
+        raise PluginError("Choose the wind farms: a layer of points or polygons, or a file.")
+    if "load.path" not in choices and not {"load.lon", "load.lat"} <= choices.keys():
+        raise PluginError(
+            "Say where the power goes: choose a layer of substations, or pick a point on the map."
+        )
+    if not any(name in choices for name in WIND_SOURCES):
+        raise PluginError("Choose the wind data: wind speed files, power tables or long-term wind maps.")
+
+
+def capture(choices: Choices, project: QgsProject) -> Choices:
+    """The choices with each project layer as it now is. Call it in the main thread."""
+
+    def captured(name: str, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        layer = project.mapLayer(value["layer"])
+        if layer is None:
+            raise PluginError(
+                f"The layer “{value['name']}” is no longer in the project. "
+                f"Choose again under {full_label(name)}."
+            )
+        prefix = KEYS[name].section + "."
+        fields = [
+            field for key, field in choices.items() if key.startswith(prefix) and isinstance(field, str)
+        ]
+        return capture_layer(
+            layer, selected=value["selected"], may_name_layer=prefix + "layer" in KEYS, fields=fields
+        )
+
+    require_complete(choices)
+    return map_sources(choices, captured)
+
+
+def write_study(captured: Choices, path: Path, progress: Progress) -> dict[str, str]:
+    """Write a study file, with copies of layers in a folder beside it. Return the layer behind each file."""
+    names: dict[str, str] = {}
+    implied: Choices = {}
+
+    def written(name: str, source: Any) -> str:
+        if isinstance(source, str):
+            return _relative(Path(source), path.parent)
+        file = source.write(path.with_name(f"{path.stem}-layers"), progress)
+        names.update(dict.fromkeys((str(file), file.name), f"“{source.name}”"))
+        section = KEYS[name].section
+        if f"{section}.layer" in KEYS:
+            implied.update({f"{section}.{key}": value for key, value in _settled_by(source).items()})
+        return _relative(file, path.parent)
+
+    values = map_sources(captured, written)
+    unfinished = path.with_name(path.name + ".part")
+    try:
+        unfinished.write_text(to_toml({**values, **implied}), encoding="utf-8")
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
+    return names
+
+
+def _settled_by(source: LayerFile | VectorCopy) -> Choices:
+    """The keys that a project layer settles, whatever was typed for an earlier file."""
+    position = {"crs": None, "x_field": None, "y_field": None}
+    if isinstance(source, LayerFile):
+        return {"layer": source.layer, **position}
+    return {"layer": None, "encoding": None, **({} if source.is_table else position)}
+
+
+def _relative(file: Path, folder: Path) -> str:
+    file = Path(os.path.normpath(file.absolute()))
+    return (file.relative_to(folder) if folder in file.parents else file).as_posix()
+
+
+def to_toml(values: Choices) -> str:
+    """The text of a study file, in the order of the schema."""
+    sections: dict[str, list[str]] = {"": []}
+    for name in dict.fromkeys([*KEYS, *values]):
+        if values.get(name) is not None:
+            section, _, key = name.rpartition(".")
+            sections.setdefault(section, [f"\n[{section}]"]).append(f"{key} = {_toml_value(values[name])}")
+    return "\n".join(line for lines in sections.values() for line in lines).lstrip() + "\n"
+
+
+def _toml_value(value: Any) -> str:
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml_value, value)) + "]"
+    if isinstance(value, dict):
+        pairs = (f"{_toml_value(str(key))} = {_toml_value(each)}" for key, each in value.items())
+        return "{ " + ", ".join(pairs) + " }"
+    return re.sub("\x7f", r"\\u007f", json.dumps(value, ensure_ascii=False))  # JSON's scalars are TOML's
