@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, field_validator, model_validator
 
 from pipeline.inputs.text import check_encoding
 from pipeline.study.base import Section, Source, setting
@@ -76,15 +76,22 @@ class LoadSection(LayerSection):
 
     lon: float | None = setting(
         None,
-        "Longitude of the load, in place of a path.",
+        "Longitude of the load, in place of a path. West is negative.",
         unit="degrees east",
         example=-108.5,
         ge=-180,
         le=360,
     )
     lat: float | None = setting(
-        None, "Latitude of the load.", unit="degrees north", example=45.8, ge=-90, le=90
+        None, "Latitude of the load. South is negative.", unit="degrees north", example=45.8, ge=-90, le=90
     )
+
+    @field_validator("lat", mode="before")
+    @classmethod
+    def _not_swapped(cls, lat: Any) -> Any:
+        if isinstance(lat, int | float) and 90 < abs(lat) <= 180:
+            raise ValueError("a latitude lies between -90 and 90. Are lon and lat swapped?")
+        return lat
 
     @model_validator(mode="after")
     def _has_one_position(self) -> Self:

@@ -106,6 +106,7 @@ def test_curly_quotation_marks_inside_a_text_stay(read):
         ("80.5", "nan", "costs.price_per_mwh"),
         ("80.5", "", "value is missing"),
         ("li_ion", "lion", 'Did you mean "li_ion"?'),
+        ("lat = 50.84", "lat = -108.5", "swapped"),
         ("lat = 50.84", "", "give both lon and lat"),
         ("lat = 50.84", 'lat = 50.84\npath = "a.csv"', "either path, or lon and lat"),
         ("lat = 50.84", "lat = 50.84\nLAT = 51", "twice"),
