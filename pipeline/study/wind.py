@@ -163,5 +163,5 @@ def zone_named(name: str) -> tzinfo:
         if known.lower() == plain:
             return ZoneInfo(known)
     raise ValueError(
-        f'"{name}" is not a time zone. Give a name such as "Europe/Berlin", or an offset such as "UTC+1"'
+        'this is not a time zone. Give a name such as "Europe/Berlin", or an offset such as "UTC+1"'
     )

@@ -67,10 +67,10 @@ def assign(pieces: Sequence[Piece], request: Request) -> list[list[tuple[Points,
     for group in groups.values():
         placing = group[0].placing
         rows = np.flatnonzero(placing.distance_km <= least_km[placing.farms] + 1e-3)
-        points = _join(group, request) if len(rows) else None
-        for row in rows:
-            assert points is not None
-            assigned[placing.farms[row]].append((points, int(row)))
+        if len(rows):
+            points = _join(group, request)
+            for row in rows:
+                assigned[placing.farms[row]].append((points, int(row)))
     _describe(assigned, least_km, request)
     return assigned
 
@@ -133,6 +133,12 @@ def _describe(assigned: list[list[tuple[Points, int]]], distance_km: Floats, req
             request.note(f"The grid covers {placing.extent}, and is interpolated to each farm.")
         elif placing.extent:
             sharing[placing.key, placing.corners[row, 0]].append(farm)
+    spans = [{(points.seconds[0], points.seconds[-1]) for points, _ in nearest} for nearest in assigned]
+    if mixed := [farm for farm, periods in enumerate(spans) if len(periods) > 1]:
+        request.feedback.warn(
+            f"The wind of {request.named(mixed)} is joined from files with different grids or sites. "
+            "Check that they are of one dataset."
+        )
     if sharing:
         away = spanned(distance_km[np.concatenate(list(sharing.values()))], ".1f")
         request.note(f"Each farm takes the nearest site, {away} km away.")

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from windcore.arrays import Ints
 
 WHOLE_CHUNK_BYTES = 32 * 2**20  # a larger chunk is unpacked piece by piece
+PIECE_BYTES = 4 * 2**20
 MOST_THREADS = 4
 _PIPELINES = ([h5py.h5z.FILTER_DEFLATE], [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE])
 
@@ -90,8 +91,8 @@ def _pick(path: Path, handle: Any, corner: tuple[int, ...], size: int, wanted: I
     with path.open("rb") as file:
         file.seek(stored.byte_offset)
         while not stream.eof:
-            packed = stream.unconsumed_tail or file.read(2**20)
-            piece = np.frombuffer(stream.decompress(packed, 2**23), dtype=np.uint8)
+            packed = stream.unconsumed_tail or file.read(PIECE_BYTES)
+            piece = np.frombuffer(stream.decompress(packed, PIECE_BYTES), dtype=np.uint8)
             if not packed and not len(piece):
                 raise _Unusual
             first, last = np.searchsorted(places, [done, done + len(piece)])

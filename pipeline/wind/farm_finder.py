@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from pipeline.inputs.numbers import is_number
 from pipeline.inputs.text import tidy
@@ -13,23 +14,29 @@ from windcore.errors import InputError
 _FARM_HEADING = re.compile(r"((wind)?.?(farm|site|plant|project|park|station).?)?(id|name|code)?")
 
 
+def _plain(text: str) -> str:
+    plain = re.sub(r"[\s_]+", " ", tidy(text).casefold())
+    return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", plain)
+
+
+@lru_cache(maxsize=1)
+def _indexes(ids: tuple[str, ...], names: tuple[str, ...]) -> tuple[dict[str, int], dict[str, int | None]]:
+    """Farms by id, and by plain id or name. A plain form that two farms share stands for neither."""
+    loose: dict[str, int | None] = {}
+    for texts in (names, ids):
+        keys: dict[str, int | None] = {}
+        for farm, key in enumerate(map(_plain, texts)):
+            keys[key] = None if key in keys else farm
+        loose |= keys
+    return {farm_id: farm for farm, farm_id in enumerate(ids)}, loose
+
+
 class FarmFinder:
     """Finds a farm by its id, or failing that in any letter case, by its name, or by its number."""
 
     def __init__(self, request: Request) -> None:
         self._request = request
-        self._exact = {farm_id: farm for farm, farm_id in enumerate(request.farms.ids)}
-        self._loose: dict[str, int | None] = {}
-        for texts in (request.farms.names, request.farms.ids):
-            keys: dict[str, int | None] = {}
-            for farm, text in enumerate(texts):
-                keys[self._plain(text)] = None if self._plain(text) in keys else farm
-            self._loose |= keys
-
-    @staticmethod
-    def _plain(text: str) -> str:
-        plain = re.sub(r"[\s_]+", " ", tidy(text).casefold())
-        return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", plain)
+        self._exact, self._loose = _indexes(request.farms.ids, request.farms.names)
 
     def closeness(self, text: str) -> tuple[int, int] | None:
         """The farm, and 0 for its very id or more for a looser match."""
@@ -37,7 +44,7 @@ class FarmFinder:
             return self._exact[text], 0
         name, unit = split_unit(text)
         for looseness, form in enumerate((text, name if is_unit(unit) else ""), 1):
-            if form and (farm := self._loose.get(self._plain(form))) is not None:
+            if form and (farm := self._loose.get(_plain(form))) is not None:
                 return farm, looseness
         return None
 

@@ -17,6 +17,8 @@ from pipeline.wind.request import Request
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
+LARGE_VALUES = 200_000
+
 _HEIGHT_NAMES = ("height", "heightaboveground", "height_above_ground", "level", "lev", "z", "altitude")
 _METRES = ("m", "meter", "meters", "metre", "metres")
 
@@ -109,7 +111,9 @@ def _read(path: Path, variable: xr.DataArray, time_dim: str, cells: dict[str, In
         return values
     time_axis, stored = variable.dims.index(time_dim), variable.encoding
     by_axis = {variable.dims.index(dim): index for dim, index in cells.items()}
-    packed = read_deflated(path, str(variable.name), time_axis, by_axis) if stored.get("zlib") else None
+    packed = None
+    if stored.get("zlib") and variable.size > LARGE_VALUES:
+        packed = read_deflated(path, str(variable.name), time_axis, by_axis)
     if packed is None or packed.shape[1] != variable.sizes[time_dim]:
         packed = read_cells(
             lambda window: variable.variable[window].values,

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pipeline.wind.hours import Track, merge, to_hours, usual_step_s
+from pipeline.wind.hours import Track, merge, runs, to_hours, usual_step_s
 from pipeline.wind.placing import Placing, outside
 from pipeline.wind.request import HOUR_S, Request, listed, when
 from pipeline.wind.site_tables import Part, TimeTable, open_table, read_parts
@@ -35,7 +35,10 @@ def read_power(sources: Sequence[Path | pd.DataFrame], key: str, request: Reques
     for source in sources:
         opened = open_table(source, key, _is_power, request)
         labels.append(opened.table.label)
-        unused += [text for text in opened.headings if opened.finder(text) is None and not names_time(text)]
+        if not any(map(_is_power, opened.headings)):
+            unused += [
+                text for text in opened.headings if opened.finder(text) is None and not names_time(text)
+            ]
         for part in read_parts(opened, _power_column(opened), request):
             placings.append(part.placing)
             for at, farm in enumerate(part.placing.farms):
@@ -121,8 +124,18 @@ def _in_mw(part: Part, row: int, farm: int, request: Request) -> tuple[Track, bo
         )
     factor = IN_MW[unit] if unit in IN_MW else SHARE_OF_CAPACITY[unit] * capacity_mw
     if unit.endswith("h"):
-        factor *= HOUR_S / usual_step_s(Track(part.source, np.unique(part.seconds), values))
+        factor *= HOUR_S / _even_step_s(part)
     return Track(part.source, part.seconds, values[None] * factor), not (given or stated or modelled_kw)
+
+
+def _even_step_s(part: Part) -> int:
+    """Energy becomes power only where each value is of the same length of time."""
+    times = np.unique(part.seconds)
+    step_s, steps = usual_step_s(Track(part.source, times, part.values)), np.diff(times)
+    starts, ends = runs(steps != step_s)
+    if steps.min() < step_s or np.any(ends - starts > 6):
+        raise InputError(f"{part.source} gives energy over steps of differing length. Give it in MW instead.")
+    return step_s
 
 
 def _peaks(tracks: Sequence[Track]) -> Floats:

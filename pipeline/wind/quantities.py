@@ -148,7 +148,6 @@ def track_of(
             "Use m/s, km/h, knots or mph, or name another variable in wind.series_variables."
         )
     read_as = f"in {unit}" if unit else "taken to be in m/s"
-    request.note(
-        f"{name}: {quantity.kind.replace('speed', 'wind')} speed at {quantity.height_m:g} m, {read_as}."
-    )
+    what = "speed" if quantity.kind == "speed" else f"{quantity.kind}ward wind"
+    request.note(f"{name}: {what} at {quantity.height_m:g} m, {read_as}.")
     return Track(source, seconds, values * np.float32(factor))

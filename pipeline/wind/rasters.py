@@ -35,7 +35,7 @@ def place_on(raster: Any, source: str, request: Request) -> Placing:
     if grid.is_identity or grid.b or grid.d:
         raise InputError(f"{source} is not georeferenced with north up. Warp it in QGIS and save it again.")
     crs = grid_crs(raster.crs and raster.crs.to_wkt(), source, request)
-    request.note(f"{source} has cells of {abs(grid.a):.4g} " + (f"in {crs.name}." if crs else "degrees."))
+    request.note(f"Raster cells of {abs(grid.a):.4g} " + (f"in {crs.name}." if crs else "degrees."))
     x, y = (
         grid.c + grid.a * (np.arange(raster.width) + 0.5),
         grid.f + grid.e * (np.arange(raster.height) + 0.5),

@@ -57,7 +57,8 @@ def open_table(
 
     def is_header(row: Sequence[str]) -> bool:
         words = [cell for cell in row if cell and not is_number(cell)]
-        if any(map(is_stamp, words)) or (row[0].startswith("#") and not any(map(is_value, row[1:]))):
+        is_comment = any(cell.startswith("#") and len(cell.split()) > 2 for cell in row)
+        if is_comment or any(map(is_stamp, words)):
             return False
         farms = sum(finder(cell) is not None for cell in words)
         return farms > 1 or sum(map(is_value, words)) + farms > 0 < len(words) - 1
@@ -99,9 +100,11 @@ def read_parts(opened: TimeTable, value_columns: Sequence[int], request: Request
         groups = _by_farm(cells.text[-1], opened, request)
     else:
         groups = _by_site(opened, cells.numbers[:, len(numbers) :], request)
-    layout = "a column a farm" if wide else f'farms from "{headings[keys[0]]}"' if keys else "a file a site"
-    clock = listed([headings[at] for at in times.positions])
-    request.note(f"{table.form}, {layout}" + (f", times from {clock}." if clock else "."))
+    layout = (
+        "a column a farm" if wide else f'farm ids in "{headings[keys[0]]}"' if keys else "one farm or site"
+    )
+    clock = listed([f'"{headings[at]}"' for at in times.positions])
+    request.note(f"A table ({table.form}) with {layout}" + (f", and times in {clock}." if clock else "."))
     for placing, rows in groups:
         seconds = seconds_of(rows)
         request.admit(seconds, label)

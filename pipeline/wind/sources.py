@@ -29,23 +29,22 @@ _MAGIC = {
 
 def read_pieces(sources: Sequence[Path | pd.DataFrame], request: Request) -> list[Piece]:
     """Everything that the files hold for the farms. One file without wind, among others, is passed over."""
-    pieces, without_wind = [], []
+    pieces: list[Piece] = []
+    without_wind: dict[str, InputError] = {}
     with request.feedback.step("Reading wind", len(sources)) as advance:
         for source in sources:
             if isinstance(source, Path):
                 found = list(_read_file(source, source.name, request))
             else:
                 found = [*read_speed_table(source, request)]
-            with_wind = [each for each in found if isinstance(each, Piece)]
-            pieces += with_wind
-            if not with_wind:
-                without_wind.append((source.name, found[0]))
+            pieces += [each for each in found if isinstance(each, Piece)]
+            if len(errors := [each for each in found if isinstance(each, InputError)]) == len(found):
+                without_wind[source.name] = errors[0]
             advance()
     if not pieces:
-        assert isinstance(without_wind[0][1], InputError)
-        raise without_wind[0][1]
+        raise next(iter(without_wind.values()))
     if without_wind:
-        request.feedback.warn(f"No wind was found in {listed([name for name, _ in without_wind])}.")
+        request.feedback.warn(f"No wind was found in {listed(list(without_wind))}.")
     return pieces
 
 

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from pipeline.wind.hours import Track
 from pipeline.wind.placing import by_name
 from pipeline.wind.quantities import (
     Piece,
@@ -70,8 +69,6 @@ def _farm_pieces(part: Part, request: Request) -> list[Piece]:
     pieces = []
     for farm, heading, values in zip(part.placing.farms, part.headings, part.values, strict=True):
         unit = "" if heading == request.farms.ids[farm] else split_unit(heading)[1]
-        track: Track = track_of(
-            quantity, "Farms' columns", unit, part.seconds, values[None], part.source, request
-        )
+        track = track_of(quantity, "Farms' columns", unit, part.seconds, values[None], part.source, request)
         pieces.append(Piece(part.source, by_name([farm]), {quantity: track}))
     return pieces
