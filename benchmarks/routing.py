@@ -1,4 +1,4 @@
-"""Seeded, synthetic work for the routing benchmarks: one search beside the peers, and all routes of a study."""
+"""Seeded, synthetic routing work: one search beside the peers, and all the routes of a study."""
 
 import csv
 from collections.abc import Callable
@@ -22,10 +22,11 @@ from windcore.arrays import Floats, Ints
 
 CRS = "EPSG:32613"
 WEST, NORTH, CELL_M = 410_000, 4_600_000, 30
+PYORPS_METHODS = ("dijkstra", "delta-stepping", "fused")
 
 
 def make_surface(size: int, seed: int = 0) -> Ints:
-    """Slope × land cover × road access on `size` × `size` cells, in hundredths, since pyorps takes integers."""
+    """Slope × land cover × road access on `size` × `size` cells, in whole hundredths for pyorps."""
     random = np.random.default_rng(seed)
     slope = np.array([1, 1.4, 1.75])[np.digitize(_noise(random, size, (8, 60)), [0, 0.8])]
     cover = np.array([1, 1.2, 2.25, 10])[np.digitize(_noise(random, size, (20, 150)), [0.2, 0.5, 2])]
@@ -64,9 +65,6 @@ def search_pyorps(surface: Ints, method: str = "fused") -> float:
     return float(_dijkstra.price_route_cython(surface, steps, np.array(path, dtype=np.uint32)))
 
 
-PYORPS_METHODS = ("dijkstra", "delta-stepping", "fused")
-
-
 def write_study(folder: Path, size: int, seed: int = 0, farms: int = 24) -> Path:
     """A study with every kind of terrain layer, whose routing grid is about `size` × `size` cells of 30 m."""
     random, span = np.random.default_rng(seed), size * CELL_M
@@ -100,7 +98,8 @@ def write_study(folder: Path, size: int, seed: int = 0, farms: int = 24) -> Path
     (folder / "study.toml").write_text(
         f'name = "Synthetic routing benchmark"\ncrs = "{CRS}"\n[farms]\npath = "farms.csv"\n'
         f"[load]\nlon = {load[0]}\nlat = {load[1]}\n"
-        '[terrain]\ndem = "dem.tif"\nland_cover = "cover.tif"\nland_cover_scheme = "nlcd"\nroads = "roads.gpkg"\n'
+        '[terrain]\ndem = "dem.tif"\nland_cover = "cover.tif"\nland_cover_scheme = "nlcd"\n'
+        'roads = "roads.gpkg"\n'
         f'exclusions = "parks.gpkg"\navoid = "reserves.gpkg"\ncell_size_m = {CELL_M}\n'
         '[wind]\npower = "not needed for routes.csv"\n',
         encoding="utf-8",

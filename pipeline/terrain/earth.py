@@ -34,9 +34,11 @@ def lon_lat(places: Places) -> Floats:
 def distance_km(starts: Floats, ends: Floats) -> Floats:
     """Geodesic lengths between longitudes and latitudes, held in the last axis. The others broadcast."""
     starts, ends = np.broadcast_arrays(starts, ends)
-    columns = [np.append(points[..., axis], [0.0, 0.0]) for points in (starts, ends) for axis in (0, 1)]
+    lon, lat, to_lon, to_lat = (
+        np.append(at[..., axis], [0.0, 0.0]) for at in (starts, ends) for axis in (0, 1)
+    )
     # The padding keeps pyproj from taking an array of one for a scalar, which NumPy warns of.
-    return GEOD.inv(*columns)[2][:-2].reshape(starts.shape[:-1]) / 1000
+    return GEOD.inv(lon, lat, to_lon, to_lat)[2][:-2].reshape(starts.shape[:-1]) / 1000
 
 
 def nearest(points: Floats, targets: Floats) -> tuple[Ints, Floats]:

@@ -20,7 +20,7 @@ SLOPE_CELL_M = 90.0
 SLOPE_NAMES = (NO_DATA, *SLOPES)
 SLOPE_MULTIPLIERS = np.array([max(SLOPES.values()), *SLOPES.values()], dtype=np.float32)
 # What DEMs hold where they have no height, whether or not they declare it.
-BLANKS = (-32768.0, -32767.0, -9999.0, -99999.0, -999999.0, 32767.0, 65535.0)
+BLANKS = (-32768.0, -32767.0, -999.0, -9999.0, -99999.0, -999999.0, 32767.0, 65535.0)
 HIGHEST_GROUND_M, DEEPEST_GROUND_M = 8_900, -11_000
 METRES_IN = {"m": 1.0, "ft": 0.3048, "dm": 0.1, "cm": 0.01}
 SPELLINGS = {"ft": r"f(oo|ee)?t", "dm": r"^dm$|decimet", "cm": r"^cm$|centimet", "m": r"^m\b|^met(er|re)"}
@@ -78,7 +78,7 @@ def open_elevation(section: TerrainSection, centre: tuple[float, float], feedbac
 
 
 def _step(pixel_m: float) -> int:
-    return max(round(SLOPE_CELL_M / pixel_m), 1) if pixel_m > 0 else 1
+    return max(round(SLOPE_CELL_M / pixel_m), 1)
 
 
 def _height_unit(tile: Tile, feedback: Feedback) -> str:
@@ -103,8 +103,8 @@ def _slope_and_shade(
     pixels[pixels < DEEPEST_GROUND_M] = np.nan
     if (pixels > HIGHEST_GROUND_M).any():
         raise InputError(
-            f"{describe([mosaic])} has a height of {np.nanmax(pixels):,.0f} m. If its heights are in feet, set "
-            'terrain.dem_unit = "ft". If that value means no data, declare it so in the file.'
+            f"{describe([mosaic])} has a height of {np.nanmax(pixels):,.0f} m. If its heights are in feet, "
+            'set terrain.dem_unit = "ft". If that value means no data, declare it so in the file.'
         )
     parts = [pixels[row :: step[1]] for row in range(step[1])]
     heights = _sum_across(np.sum(parts, axis=0), step[0]) / (step[0] * step[1])
@@ -143,7 +143,7 @@ def _rise(heights: Floats) -> Floats:
 
 
 def _steepest_nearby(classes: Ints) -> Ints:
-    """Where too few heights give no slope, the steepest class within two cells, or else the steepest of all."""
+    """Where heights are too few for a slope, the steepest class within two cells, or else of all."""
     for _ in range(2):
         nearby = np.maximum(classes, np.maximum(np.roll(classes, 1, 0), np.roll(classes, -1, 0)))
         nearby = np.maximum(nearby, np.maximum(np.roll(nearby, 1, 1), np.roll(nearby, -1, 1)))

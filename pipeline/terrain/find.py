@@ -4,7 +4,7 @@ from pipeline.feedback import Feedback
 from pipeline.inputs.places import Farms, Places, Sites
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.geodesics import geodesic_routes
-from pipeline.terrain.pooling import with_pooling_points
+from pipeline.terrain.pooling import flat_lattice, with_pooling_points
 from pipeline.terrain.routes import Routes
 
 
@@ -31,7 +31,9 @@ def find_routes(
             section, farms, loads, sites, crs=crs, generate=generate, prune=prune, feedback=feedback
         )
     check_terrain(section, farms, loads, sites, crs=crs, feedback=feedback)
-    return geodesic_routes(farms, loads, with_pooling_points(farms, loads, sites) if generate else sites, crs)
+    if generate:
+        sites = with_pooling_points(farms, loads, sites, flat_lattice(farms, loads))
+    return geodesic_routes(farms, loads, sites, crs)
 
 
 def check_terrain(

@@ -148,7 +148,9 @@ class Gates:
         return not missing[along * length > allowed].any()
 
     def _gate(self, way: Floats, excluded_km: float | None = None) -> Gate:
-        costs = [line_cost(self.surface.ground, *start, *end, np.inf) for start, end in pairwise(way)]
+        costs = [
+            line_cost(self.surface.ground, x0, y0, x1, y1, np.inf) for (x0, y0), (x1, y1) in pairwise(way)
+        ]
         weighted_km = float(weigh(self.grid.lengths_km(way), way, np.array(costs)).sum())
         return Gate(way, int(self.cells_at(way[-1])), weighted_km, excluded_km)
 

@@ -32,7 +32,8 @@ class Geodesics:
         return self._draw(self.sites[site], self.loads[load], weighted_km)
 
     def _draw(self, start: Floats, end: Floats, km: float) -> Route:
-        between = GEOD.npts(*start, *end, math.ceil(km / VERTEX_SPACING_KM)) if km > VERTEX_SPACING_KM else []
+        count = math.floor(km / VERTEX_SPACING_KM)
+        between = GEOD.npts(start[0], start[1], end[0], end[1], count) if count else []
         line = shapely.LineString(project(np.array([start, *between, end]), WGS84, self.crs))
         return Route(line, km, km, km_by_slope={}, km_by_land_cover={}, avoid_km=0.0, road_crossings=None)
 

@@ -11,7 +11,7 @@ from rasterio import Affine
 
 from pipeline.limits import MAX_CELLS
 from pipeline.terrain.earth import WGS84, distance_km, local_crs, project, transformer
-from windcore.arrays import Floats, Ints
+from windcore.arrays import Bools, Floats, Ints
 from windcore.errors import InputError
 
 Bounds = tuple[float, float, float, float]
@@ -26,7 +26,7 @@ ROUND_SIZES = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 9, 10)
 
 @dataclass(frozen=True)
 class Grid:
-    """Square cells in a CRS of metres. A *position* is an x and a y in cell widths from the top left corner."""
+    """Square cells in a CRS of metres. A *position* is x and y in cell widths from the top left corner."""
 
     crs: str
     west: float
@@ -58,8 +58,8 @@ class Grid:
     def xy(self, positions: Floats) -> Floats:
         return positions * (self.cell_m, -self.cell_m) + (self.west, self.north)
 
-    def holds(self, positions: Floats) -> np.ndarray:
-        return ((positions >= 0) & (positions < (self.width, self.height))).all(axis=-1)
+    def holds(self, positions: Floats) -> Bools:
+        return np.asarray(((positions >= 0) & (positions < (self.width, self.height))).all(axis=-1))
 
     def centres(self, cells: Ints) -> Floats:
         """The positions of cells that are numbered row by row."""
@@ -144,11 +144,11 @@ def grid_over(crs: str, extent: Bounds, cell_m: float) -> Grid:
 
 def check_size(grid: Grid) -> None:
     if (cells := grid.height * grid.width) > MAX_CELLS:
+        wide_km, high_km = grid.width * grid.cell_m / 1000, grid.height * grid.cell_m / 1000
+        fitting_m = _round_up(1.01 * grid.cell_m * math.sqrt(cells / MAX_CELLS))
         raise InputError(
-            f"The study spans {grid.width * grid.cell_m / 1000:,.0f} by {grid.height * grid.cell_m / 1000:,.0f} km, "
-            f"which is {cells:,} cells of {grid.cell_m:g} m, and the limit is {MAX_CELLS:,}. Set "
-            f"terrain.cell_size_m to {_round_up(1.01 * grid.cell_m * math.sqrt(cells / MAX_CELLS)):g} or more, or "
-            "leave it out."
+            f"The study spans {wide_km:,.0f} by {high_km:,.0f} km: {cells:,} cells of {grid.cell_m:g} m, and "
+            f"the limit is {MAX_CELLS:,}. Set terrain.cell_size_m to {fitting_m:g} or more, or leave it out."
         )
 
 

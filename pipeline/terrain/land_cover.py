@@ -36,7 +36,7 @@ class LandCover:
     def read(self, block: Grid) -> tuple[Floats, Floats, Ints, Counter[int]]:
         """For each cell, what land and what water add to its mean multiplier, and the class at its middle.
 
-        Also how many cells have each code at their middle, with -1 for no data.
+        Also how many samples have each code, with -1 for no data.
         """
         across = samples_across(block.cell_m, self.pixel_m)
         samples = np.zeros((block.height * across, block.width * across), dtype=np.uint16)
@@ -59,8 +59,8 @@ class LandCover:
         coded = {code: count for code, count in found.items() if code not in blank}
         if not coded:
             raise InputError(
-                f"{name} has no land cover anywhere near the farms and loads. Give terrain.land_cover a raster "
-                "that covers them, and check its coordinate system."
+                f"{name} has no land cover anywhere near the farms and loads. Give terrain.land_cover a "
+                "raster that covers them, and check its coordinate system."
             )
         lacking = sorted(code for code in coded if not self.class_of[code + 1])
         if lacking:

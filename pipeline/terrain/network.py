@@ -13,9 +13,9 @@ from pipeline.terrain.surface import Surface
 from pipeline.terrain.terminals import Terminals, cells_of
 from windcore.arrays import Bools, Floats, Ints
 
-# Straightening can change which load is cheapest, so loads are searched in this many groups and compared after.
+# Straightening can change which load is cheapest, so this many groups of loads are searched apart.
 LOAD_GROUPS = 8
-# A path through cells is seldom more than 3% dearer than it is once straightened. Pruning allows for twice that.
+# Sixteen neighbours overstate a straight line by up to 2.8%. Pruning allows for twice that.
 PRUNING_ALLOWANCE, PRUNING_ALLOWANCE_CELLS = 1.06, 4
 MOST_CELLS_IN_SEARCHES = 500_000_000
 BORDER_STRETCHES = 300
@@ -86,10 +86,10 @@ def search_network(
 
 
 def needs_more_room(surface: Surface, terminals: Terminals, network: Network, other_loads: Floats) -> bool:
-    """Whether a farm might do better by leaving the grid, if the ground outside is like the ground inside.
+    """Whether a farm might do better by leaving the grid, if the ground outside is like that inside.
 
-    It could come back in elsewhere on the border, or go to one of the `other_loads`, given as positions. Or the
-    shortest way out of an exclusion could end beyond the border.
+    It could come back in elsewhere on the border, or go to one of the `other_loads`, given as positions. Or
+    the shortest way out of an exclusion could end beyond the border.
     """
     grid, farms = surface.grid, len(network.collectors)
     used = np.unique(network.trunk_load[:farms])
@@ -127,7 +127,8 @@ def _fan(surface: Surface, starts: list[Gate], ends: list[Gate], allowed: Bools,
 
     weighted_km, chosen = np.full(len(ends), np.inf), np.zeros(len(ends), dtype=np.int32)
     counts = np.zeros(len(ends) + 1, dtype=np.int32)
-    corners, lines, stretches = [np.empty(0, dtype=np.int64)], [], []
+    corners: list[Ints] = [np.empty(0, dtype=np.int64)]
+    lines, stretches = [], []
     for site in sites:
         cells = trace(multiplier, costs, end_cells[site], start_cells)
         if len(starts) > 1:

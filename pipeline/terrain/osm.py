@@ -148,7 +148,7 @@ def _read_pbf(path: Path) -> Shapes:
 
 
 def _read_xml(path: Path, start: bytes, feedback: Feedback) -> Shapes:
-    """GDAL loses the ways that come before their nodes, as Overpass writes them, and OSMnx ignores remarks."""
+    """Read here, since Overpass writes ways before their nodes, and remarks that a reply is partial."""
     opener: Any = (
         bz2.open if start.startswith(b"BZh") else gzip.open if start.startswith(b"\x1f\x8b") else open
     )

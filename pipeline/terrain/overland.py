@@ -17,13 +17,13 @@ from pipeline.terrain.gates import Gates
 from pipeline.terrain.geotiffs import cost_surface_tif, relief_tif
 from pipeline.terrain.grid import Grid
 from pipeline.terrain.land_cover import LandCover, open_land_cover
+from pipeline.terrain.lattice import terrain_lattice
 from pipeline.terrain.network import needs_more_room, search_network
-from pipeline.terrain.placing import terrain_placer
 from pipeline.terrain.pooling import with_pooling_points
 from pipeline.terrain.routes import Routes
 from pipeline.terrain.surface import Surface, build_surface
 from pipeline.terrain.survey import keep_for_drawing
-from pipeline.terrain.terminals import cells_of, find_gates, find_terminals, refuse_off_dem, report_terminals
+from pipeline.terrain.terminals import Terminals, find_gates, find_terminals, refuse_off_dem, report_terminals
 from pipeline.terrain.words import named, percent
 from windcore.arrays import Floats
 
@@ -74,28 +74,23 @@ def overland_routes(
     feedback: Feedback,
 ) -> Routes:
     layers = open_layers(section, farms, loads, given, crs, feedback)
+    known = layers.dem.covers(lon_lat(loads)) if layers.dem else np.ones(len(loads), dtype=bool)
     for grid in layers.grids:
         held = _Held(feedback)
         surface = build_surface(section, grid, layers.dem, layers.land_cover, held)
         gates = Gates(surface)
-        terminals, sites = find_terminals(gates, farms, loads, given), given
-        if generate:
-            ends = cells_of(terminals.sites[: len(farms)]), cells_of(terminals.loads)
-            sites = with_pooling_points(farms, loads, given, terrain_placer(gates, terminals.served, *ends))
-            terminals = replace(
-                terminals, sites=terminals.sites + find_gates(gates, sites, terminals.served, len(given))
-            )
+        sites, terminals = _sites_and_terminals(gates, farms, loads, given, generate)
         network = search_network(surface, terminals, len(farms), prune, held)
         positions = np.array([gate.way[0] for gate in terminals.loads])
-        elsewhere = ~grid.holds(positions) & (layers.dem.covers(lon_lat(loads)) if layers.dem else True)
-        if not (tight := needs_more_room(surface, terminals, network, positions[elsewhere])):
+        if not needs_more_room(surface, terminals, network, positions[known & ~grid.holds(positions)]):
             break
+    else:
+        if layers.capped:
+            held.warn(
+                "A better route may lie beyond the routing grid, which has too many cells to grow. A larger "
+                "terrain.cell_size_m lets it."
+            )
     held.release()
-    if tight and np.isfinite(network.trunk_km[: len(farms)]).all() and layers.capped:
-        feedback.warn(
-            "A cheaper route may lie beyond the routing grid, which has no room to grow. A larger "
-            "terrain.cell_size_m gives it more."
-        )
     _report_surface(surface, farms, loads, feedback)
     site_xy, load_xy = (project(lon_lat(places), WGS84, crs) for places in (sites, loads))
     return Routes(
@@ -141,7 +136,8 @@ def open_layers(
             refuse_off_dem("load", loads, ~covered)
         if len(missed := np.setdiff1d(nearest(lon_lat(farms), load_points)[0], np.flatnonzero(covered))):
             feedback.warn(
-                f"The DEM does not reach {named('load', loads, missed)}, though no load is nearer to some farms. Lines go to the others."
+                f"The DEM does not reach {named('load', loads, missed)}, which some farms have nearest. "
+                "Lines go to the other loads."
             )
         site_points, load_points = site_points[dem.covers(site_points)], load_points[covered]
     points = np.vstack(
@@ -163,6 +159,17 @@ def open_layers(
     return Layers(dem, land_cover, [first, *fitting], len(fitting) < len(wider))
 
 
+def _sites_and_terminals(
+    gates: Gates, farms: Farms, loads: Places, given: Sites, generate: bool
+) -> tuple[Sites, Terminals]:
+    terminals = find_terminals(gates, farms, loads, given)
+    if not generate or not (lattice := terrain_lattice(gates, terminals, len(farms))):
+        return given, terminals
+    sites = with_pooling_points(farms, loads, given, lattice)
+    more = find_gates(gates, sites, terminals.served, len(given))
+    return sites, replace(terminals, sites=terminals.sites + more)
+
+
 def _rival_loads(farms: Floats, loads: Floats) -> Floats:
     _, nearest_km = nearest(farms, loads)
     _, from_farms_km = nearest(loads, farms)
@@ -171,7 +178,7 @@ def _rival_loads(farms: Floats, loads: Floats) -> Floats:
 
 
 def _report_surface(surface: Surface, farms: Farms, loads: Places, feedback: Feedback) -> None:
-    """Note the grid, and warn of missing data where lines are likely: in the box of the farms and their loads."""
+    """Note the grid, and warn of missing data within the box of the farms and their loads."""
     grid, system = surface.grid, CRS(surface.grid.crs).name
     feedback.note(
         "Routing",
@@ -194,6 +201,6 @@ def _report_surface(surface: Surface, farms: Farms, loads: Places, feedback: Fee
         and (share := ((surface.cover == 0) & ~surface.off_dem)[between].mean()) > 0.01
     ):
         feedback.warn(
-            f"The land cover is unknown for {percent(share)} of the ground between the farms and loads, which "
-            "is priced as the dearest land. Check terrain.land_cover and its scheme."
+            f"The land cover is unknown for {percent(share)} of the ground between the farms and loads, "
+            "which is priced as the dearest land. Check terrain.land_cover and its scheme."
         )

@@ -1,4 +1,4 @@
-"""From the costs of a search to a line: traced back cell by cell, then straightened wherever that is no dearer."""
+"""From the costs of a search to a line: traced back, then straightened wherever that is no dearer."""
 
 import math
 
@@ -32,7 +32,7 @@ def trace(multiplier: Floats, costs: Floats, end: int, starts: Ints) -> Ints:
 
 
 def straighten(multiplier: Floats, positions: Floats) -> tuple[Ints, Floats]:
-    """Which positions of a path remain as corners, and the cost, in cell widths, of each stretch between them."""
+    """Which positions of a path remain as corners, and the cost of each stretch between them."""
     kept, stretches = np.arange(len(positions)), np.empty(len(positions))
     count = _drop_corners(multiplier, positions, kept, stretches, np.ones(len(positions), dtype=np.bool_))
     before, totals = np.empty(count, dtype=np.int64), np.empty(count)
@@ -42,7 +42,7 @@ def straighten(multiplier: Floats, positions: Floats) -> tuple[Ints, Floats]:
 
 @compiled
 def line_cost(multiplier: Floats, x0: float, y0: float, x1: float, y1: float, limit: float) -> float:
-    """The integral of the multiplier along a straight line, in cell widths. Infinite once it passes `limit`."""
+    """The integral of the multiplier along a line, in cell widths. It may be infinite past `limit`."""
     run, fall = x1 - x0, y1 - y0
     length = math.sqrt(run * run + fall * fall)
     column, row = int(x0), int(y0)

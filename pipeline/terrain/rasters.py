@@ -77,6 +77,7 @@ class Mosaic:
         near = self.pixels(np.array([self.centre]), WGS84)
         near = near.clip((tile.left, tile.top), (tile.left + tile.width - 1, tile.top + tile.height - 1))
         width, height, _ = self.sides_m(near)
+        width, height = np.fmax([width, height], 0.01)  # a far tile can end at a pole, or off the globe
         return float(width[0]), float(height[0])
 
     def covers(self, points: Floats) -> Bools:
@@ -136,7 +137,7 @@ def open_tiles(sources: Any, key: str, crs: str | None) -> list[Tile]:
 def join_tiles(tiles: list[Tile], key: str, centre: tuple[float, float]) -> list[Mosaic]:
     """One mosaic for each lattice, the finest first."""
     groups: list[tuple[Tile, list[Tile]]] = []
-    for tile in (copy for tile in tiles for copy in _either_side_of_date_line(tile, centre[0])):
+    for tile in [copy for one in tiles for copy in _either_side_of_date_line(one, centre[0])]:
         for first, members in groups:
             shift = ~first.transform @ tile.transform
             stretch = np.abs([shift.a - 1, shift.b, shift.d, shift.e - 1]).max() * max(
@@ -211,7 +212,7 @@ def _header(address: str, name: str, key: str, fallback_crs: str | None) -> Tile
     with _opened(address, name, key) as raster:
         if sum(band.name != "alpha" for band in raster.colorinterp) > 1:
             raise InputError(
-                f"{name} has {raster.count} bands, as a picture does. Give {key} a raster with one band of values."
+                f"{name} has {raster.count} bands, as a picture does. Give {key} one band of values."
             )
         if raster.transform.is_identity or raster.transform.is_degenerate:
             raise InputError(f"{name} does not say where it lies. Give {key} a georeferenced raster.")

@@ -33,7 +33,7 @@ STEPS = 50
 
 @dataclass(frozen=True, eq=False)
 class RoadAccess:
-    """Which coarse cells hold a road. Each is `step` routing cells wide, and `rim` more surround the study."""
+    """Which coarse cells hold a road. Each is `step` routing cells wide, and `rim` more lie all round."""
 
     on_road: Bools
     step: int

@@ -3,9 +3,9 @@
 A move costs the integral of the multiplier along it, in cell widths: half in each of its two cells, or for a
 knight's move a quarter in each of the four that it passes. A blocked cell has an infinite multiplier.
 
-The answer is Dijkstra's, but the queue holds tiles rather than cells. A tile is swept down, up, right and left
-until nothing improves, and then wakes the neighbours whose border it improved. A sweep updates a whole row
-from the two before it, which the processor does many cells at a time and within its cache.
+The answer is Dijkstra's, but the queue holds tiles rather than cells. A tile is swept down, up, right and
+left until nothing improves, and then wakes the neighbours whose border it improved. A sweep updates a whole
+row from the two before it, which the processor does many cells at a time and within its cache.
 """
 
 import numpy as np
@@ -32,20 +32,21 @@ def least_costs(
 ) -> Floats:
     """The cost from the cheapest start to every cell. Cells are numbered row by row.
 
-    The search ends when every cost up to `limit` is settled. Those above it may be too high. Without `knights`
-    there are eight neighbours.
+    The search ends when every cost up to `limit` is settled. Those above it may be too high. Without
+    `knights` there are eight neighbours.
     """
     multiplier = np.ascontiguousarray(multiplier, dtype=np.float32)
-    costs = np.full(multiplier.shape, INFINITY)
+    height, width = multiplier.shape
+    costs = np.full((height, width), INFINITY)
     first = np.zeros(len(starts), np.float32) if start_costs is None else start_costs.astype(np.float32)
     np.minimum.at(costs.reshape(-1), starts, first)
-    waiting = np.full([-(-size // TILE) for size in costs.shape], INFINITY)
-    rows, columns = np.divmod(starts, costs.shape[1])
+    waiting = np.full((-(-height // TILE), -(-width // TILE)), INFINITY)
+    rows, columns = np.divmod(starts, width)
     for down in (-HALO, HALO):
         for across in (-HALO, HALO):
             row, column = (
-                (rows + down).clip(0, len(costs) - 1),
-                (columns + across).clip(0, costs.shape[1] - 1),
+                (rows + down).clip(0, height - 1),
+                (columns + across).clip(0, width - 1),
             )
             np.minimum.at(waiting, (row // TILE, column // TILE), first)
     _search(
@@ -146,7 +147,7 @@ def _settle(
         turned = sweeps % 4 >= 2
         if turned and ahead:
             _turn(reached, reached_turned)
-        back = np.int64(SIDE if sweeps % 2 else -SIDE)
+        back = SIDE * (2 * (sweeps % 2) - 1)
         improved = _sweep(
             ground_turned if turned else ground, reached_turned if turned else reached, back, knight
         )
@@ -187,7 +188,7 @@ def _sweep(ground: Floats, reached: Floats, back: int, knight: np.float32) -> bo
 @compiled
 def _least_news(
     costs: Floats, reached: Floats, top: int, left: int, other_top: int, other_left: int
-) -> float:
+) -> np.float32:
     """The least improved cost of a tile that lies within the halo of another."""
     least = INFINITY
     bottom = min(top + TILE, other_top + TILE + HALO, costs.shape[0])

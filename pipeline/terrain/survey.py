@@ -37,9 +37,10 @@ class Classes:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Survey:
-    """What is kept of the terrain once the searches are done. `site_xy` and `load_xy` are in the result's `crs`.
+    """What is kept of the terrain once the searches are done.
 
-    `roads` holds the positions of their vertices, and the road that each belongs to.
+    `site_xy` and `load_xy` are in the result's `crs`. `roads` holds the position of each vertex, and the road
+    that it belongs to.
     """
 
     crs: str

@@ -67,8 +67,8 @@ def report_terminals(
         for position, gate in enumerate(found[: len(places)]):
             if gate.excluded_km is not None and gate.cell >= 0:
                 feedback.warn(
-                    f"The {named(kind, places, [position])} lies inside an exclusion. A line leaves it by the "
-                    f"shortest way, {1000 * gate.excluded_km:,.0f} m, which no other line may use."
+                    f"The {named(kind, places, [position])} lies inside an exclusion. Its own lines "
+                    f"leave by the shortest way, {1000 * gate.excluded_km:,.0f} m. No other line may enter."
                 )
     held = gates.grid.holds(_positions(gates, loads))
     if shut := [at for at, gate in enumerate(terminals.loads) if gate.cell < 0 and held[at]]:
@@ -79,7 +79,8 @@ def report_terminals(
     theirs = [at for at, origin in enumerate(sites.origins) if origin == "user"]
     if unusable := [at for at in theirs if not linked[at] or terminals.sites[at].excluded_km is not None]:
         feedback.warn(
-            f"No junction can stand at {named('site', sites, unusable)}: in an exclusion, off the DEM or walled in."
+            f"No junction can stand at {named('site', sites, unusable)}: "
+            "in an exclusion, off the DEM or walled in."
         )
     cut_off = {
         farm: _why_cut_off(gates, farms, loads, farm) for farm in range(len(farms)) if not linked[farm]
@@ -94,8 +95,8 @@ def _why_cut_off(gates: Gates, farms: Farms, loads: Places, farm: int) -> str:
     if len(gates.surface.exclusions):
         causes.append("exclusions")
         remedies.append(
-            f"If there is a narrow gap, set terrain.cell_size_m below {gates.grid.cell_m:g}. Otherwise move the "
-            "areas in the way from terrain.exclusions to terrain.avoid."
+            f"If there is a narrow gap, set terrain.cell_size_m below {gates.grid.cell_m:g}. Otherwise "
+            "move the areas in the way from terrain.exclusions to terrain.avoid."
         )
     if gates.surface.off_dem[2:-2, 2:-2].any() or not causes:
         causes.append("gaps in the DEM")

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import rasterio
 
-
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain import sampling
 from pipeline.terrain.multipliers import LAND_COVER, NO_DATA, SCHEMES

@@ -37,7 +37,8 @@ def as_xml(ways_first=False, extra=""):
         f'<tag k="highway" v="{at["tags"]["highway"]}"/></way>'
         for at in ELEMENTS[10:]
     )
-    return f'<?xml version="1.0"?><osm version="0.6">{ways + nodes if ways_first else nodes + ways}{extra}</osm>'.encode()
+    body = ways + nodes if ways_first else nodes + ways
+    return f'<?xml version="1.0"?><osm version="0.6">{body}{extra}</osm>'.encode()
 
 
 def assert_only_built_roads_count(routes):
@@ -153,7 +154,7 @@ def test_a_pbf_file_is_read_and_refused_if_cut_short(tmp_path):
     assert_only_built_roads_count(route(*ENDS, roads=tmp_path / "roads.osm.pbf", cell_size_m=100)[0])
     for lost in (5, len(blocks[-1]) - 2):
         (tmp_path / "cut.osm.pbf").write_bytes(content[:-lost])
-        with pytest.raises(InputError, match="cut.osm.pbf is not a whole"):
+        with pytest.raises(InputError, match=r"cut\.osm\.pbf is not a whole"):
             check(*ENDS, roads=tmp_path / "cut.osm.pbf")
 
 

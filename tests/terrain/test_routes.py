@@ -2,12 +2,13 @@
 
 import pickle
 
+import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
 
-from pipeline.prepare import read_points
 from pipeline.feedback import Feedback
+from pipeline.prepare import read_points
 from pipeline.study.reader import read_study
 from pipeline.terrain.find import find_routes
 from tests.terrain.making import (
@@ -133,7 +134,7 @@ def test_the_survey_measures_what_a_line_crosses(tmp_path):
 
 
 def test_pruning_drops_only_sites_dearer_than_the_direct_line(rugged):
-    farms = np.random.default_rng(2).uniform((0, 12), (20, 20), (6, 2)).tolist() + [[18, 4]]
+    farms = [*np.random.default_rng(2).uniform((0, 12), (20, 20), (6, 2)), (18, 4)]
     sites = np.random.default_rng(3).uniform((0, -1), (20, 5), (40, 2))
     full, pruned = (route(farms, LOADS, sites, prune=prune, **rugged)[0] for prune in (False, True))
     kept = np.isfinite(pruned.collector_km)
@@ -218,8 +219,6 @@ def test_check_says_what_was_understood(rugged):
 
 
 def test_aachen_keeps_out_of_its_protected_areas(published):
-    import geopandas as gpd
-
     study, said = read_study(published / "reference/aachen.toml"), Feedback()
     at = read_points(study, Feedback())
     routes = find_routes(
