@@ -14,7 +14,7 @@ class Options:
     Attributes
     ----------
     model
-        By default ``"hourly"`` where the wind has a series and the solver is HiGHS, and otherwise ``"moments"``.
+        By default ``"hourly"`` where there is a series and the solver is HiGHS, and else ``"moments"``.
     gap
         Stop once the plan is proven within this share of the best.
     time_limit_s

@@ -93,8 +93,10 @@ def check_feasible(problem: Problem) -> None:
     message += f"; and so for {len(stranded) - 10} more." if len(stranded) > 10 else "."
     if np.isfinite(longer_leg).any():
         message += (
-            f" At {problem.costs.price_per_mwh:g} a MWh, a line of {problem.costs.reach_km:,.0f} weighted km or more "
-            "costs more than all the energy that it could carry. Check the price, the line costs and the position of the load."
+            f" At {problem.costs.price_per_mwh:g} a MWh, a line of {problem.costs.reach_km:,.0f} weighted km "
+            "or more "
+            "costs more than all the energy that it could carry. Check the price, the line costs and the "
+            "position of the load."
         )
     raise InfeasibleError(message + ' To plan without these farms, set connect = "profitable".')
 

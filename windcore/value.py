@@ -60,7 +60,7 @@ def resized_cost(problem: Problem, design: Design, options: Options) -> float:
 
 
 def _break_even_factor(problem: Problem, design: Design, options: Options, deadline: float) -> float:
-    """Find the factor for one layout, plan afresh just above it, and go on while another layout does better."""
+    """Find the factor for one layout, and plan afresh just above it while another layout does better."""
     bare = replace(problem, storage=None)
     to_beat = design.cost_per_year
     layouts, factor = [design], _factor_for(problem, design, options, to_beat)

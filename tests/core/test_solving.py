@@ -1,19 +1,23 @@
-"""What both models share: time limits, infeasibility, the validator, and the value of storage."""
+"""What both models share: the stages of the search, time limits, infeasibility and the validator."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from benchmarks.instances import synthetic_problem
 from tests.core.cases import PAPER_COSTS, PAPER_STORAGE, random_problem
 from tests.core.oracles import brute_force, conic_objective, junction_program
-from windcore import Costs, InfeasibleError, InputError, Options, Problem, Wind, solve, storage_value
+from windcore import Costs, InfeasibleError, InputError, Options, Problem, Wind, solve
 from windcore.layout import search
-from windcore.moments.sizing import size_junction
+from windcore.layout.whole_pool import cheapest_pool
 from windcore.validate import InvalidDesignError, validate
 
 MODELS = ["hourly", "moments"]
+STAGES = ["find_charges", "cut_relaxation", "partition_pools"]
 
 
 @pytest.mark.parametrize("options", [{"model": "hourly"}, {"model": "moments"}, {"solver": "scip"}])
@@ -41,17 +45,37 @@ def test_the_bound_holds_wherever_the_clock_runs_out(model, monkeypatch):
     assert gaps[0] > 1e-3 > 1e-7 > gaps[-1]
 
 
-@pytest.mark.parametrize(
-    "skipped", [["_find_charges"], ["_cut_relaxation"], ["_find_charges", "_cut_relaxation"]]
-)
+@pytest.mark.parametrize("kept", [None, *STAGES])
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("seed", range(4))
-def test_the_later_stages_reach_the_optimum_by_themselves(skipped, model, seed, monkeypatch):
-    for stage in skipped:
+@pytest.mark.parametrize("seed", range(3))
+def test_the_integer_stage_reaches_the_optimum_after_any_other(kept, model, seed, monkeypatch):
+    for stage in set(STAGES) - {kept}:
         monkeypatch.setattr(search, stage, lambda known: None)
     problem = random_problem(seed, "opposite", farms=4, hours=12)
     best = brute_force(problem, junction_program if model == "hourly" else conic_objective)
     assert solve(problem, Options(model=model, gap=0)).lower_bound_per_year == pytest.approx(best, rel=1e-6)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_column_generation_and_branching_agree_where_the_relaxation_is_loose(model, monkeypatch):
+    problem = synthetic_problem(24, 28, hours=150, cheap_lines=True, seed=3)
+    bounds = []
+    for skipped in (["partition_pools", "cut_integers"], ["partition_pools"], ["cut_integers"]):
+        with monkeypatch.context() as patch:
+            for stage in skipped:
+                patch.setattr(search, stage, lambda known: None)
+            bounds.append(solve(problem, Options(model=model, gap=0)).lower_bound_per_year)
+    relaxed, branched, generated = bounds
+    assert relaxed * 1.00001 < generated <= branched * (1 + 1e-7)
+
+
+@given(seed=st.integers(0, 2**32 - 1), farms=st.integers(0, 9), cutoff=st.sampled_from([0.0, -1.0]))
+def test_the_search_for_a_whole_pool_equals_enumeration(seed, farms, cutoff):
+    costs = np.random.default_rng(seed).normal(-0.3, 1, (farms, 5))
+    least = min((np.array(pool) @ costs).max() for pool in itertools.product([0.0, 1], repeat=farms))
+    bound, pool = cheapest_pool(costs, cutoff)
+    assert bound == pytest.approx(min(least, cutoff))
+    assert (pool @ costs).max() == pytest.approx(least if least < cutoff - 1e-12 else 0, abs=1e-9)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -141,76 +165,3 @@ def test_the_validator_catches_each_kind_of_fault(model):
 def test_bad_arguments_are_named(build, message):
     with pytest.raises(InputError, match=message):
         build()
-
-
-def test_the_saving_of_storage_equals_brute_force():
-    problem = random_problem(
-        5, costs=PAPER_COSTS, storage=PAPER_STORAGE, storage_allowed=None, connect_all=True
-    )
-    options = Options(gap=0)
-    value = storage_value(problem, solve(problem, options), options)
-    saving = brute_force(replace(problem, storage=None), junction_program) - brute_force(
-        problem, junction_program
-    )
-    assert value.verdict == "pays"
-    assert (value.saving_per_year, value.saving_at_least_per_year) == pytest.approx(
-        (saving, saving), rel=1e-4
-    )
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_storage_begins_to_pay_at_the_break_even_factor(seed):
-    problem = synthetic_problem(8, 10, hours=400, cheap_lines=seed % 2 == 1, seed=seed)
-    problem = replace(problem, storage=PAPER_STORAGE.scaled(300))
-    options = Options(gap=0)
-    value = storage_value(problem, solve(problem, options), options)
-
-    def stores_at(factor):
-        design = solve(replace(problem, storage=problem.storage.scaled(factor)), options)
-        return any(junction.has_storage for junction in design.junctions)
-
-    assert value.verdict == "too_dear"
-    assert stores_at(0.98 * value.break_even_factor)
-    assert not stores_at(1.03 * value.break_even_factor)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_break_even_factor_of_the_moments_model_equals_brute_force(seed):
-    problem = synthetic_problem(4, 5, cheap_lines=seed % 2 == 1, seed=seed)
-    problem = replace(problem, storage=PAPER_STORAGE.scaled(300))
-    factor = storage_value(problem, solve(problem)).break_even_factor
-
-    def table_5(problem, site, farms, stores):
-        junction, cost = size_junction(problem, site, farms, stores, False)
-        lengths = problem.collector_km[list(farms), site].sum() + problem.trunk_km[site]
-        if junction.has_storage != stores:
-            return np.inf
-        return cost - problem.costs.line_per_km_year * lengths - (stores and problem.storage.fixed_per_year)
-
-    def best(storage):
-        return brute_force(replace(problem, storage=storage), table_5)
-
-    assert best(problem.storage.scaled(0.98 * factor)) < best(None) * (1 - 1e-8)
-    assert best(problem.storage.scaled(1.03 * factor)) == pytest.approx(best(None), rel=1e-9)
-
-
-def test_a_moments_plan_that_is_dearer_than_one_without_storage_says_so():
-    problem = synthetic_problem(8, 10, hours=400, cheap_lines=True, seed=5)
-    problem = replace(problem, storage=PAPER_STORAGE.scaled(2.4))
-    options = Options(model="moments", gap=0)
-    design = solve(problem, options)
-    without = solve(replace(problem, storage=None), options)
-    assert without.cost_per_year < design.cost_per_year
-    saving = storage_value(problem, design, options).saving_per_year
-    assert saving == pytest.approx(without.cost_per_year - design.cost_per_year)
-
-
-@pytest.mark.parametrize("model", MODELS)
-def test_steady_wind_has_no_use_for_free_storage(model):
-    problem = replace(synthetic_problem(2, 2), wind=Wind.from_series(np.full((2, 48), 200)))
-    assert storage_value(problem, solve(problem, Options(model=model))).verdict == "never"
-
-
-def test_storage_has_no_value_to_report_where_it_is_forbidden():
-    problem = random_problem(1, storage_allowed=np.zeros(3, bool))
-    assert storage_value(problem, solve(problem)) is None

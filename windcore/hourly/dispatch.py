@@ -26,8 +26,8 @@ def dispatch(
 ) -> tuple[Floats, Floats, Floats]:
     """Each hour's trunk flow, closing storage level, and MW into storage (negative out of it).
 
-    The record is a cycle. A lap from empty, or from full where more is offered to storage than is asked of it,
-    ends on the level that the next lap returns to.
+    The record is a cycle. A lap from empty, or from full where more is offered to storage than is asked of
+    it, ends on the level that the next lap returns to.
     """
     hours = len(inflow_mw)
     flow, levels, charges = np.empty(hours), np.empty(hours), np.empty(hours)

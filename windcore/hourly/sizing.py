@@ -34,16 +34,16 @@ def size_pool(
     """The cost, the collector ratings, the three sizes and the prices, for `weights` of `farms`.
 
     `size_cost` prices trunk MW, storage MWh and converter MW: infinity forbids one, and zero makes it
-    unlimited. `start` guesses the sizes for each MW of mean output. The cost is within `tolerance`, as a share
-    of itself, of the bound that the prices give.
+    unlimited. `start` guesses the sizes for each MW of mean output. The cost is within `tolerance`, as a
+    share of itself, of the bound that the prices give.
     """
     hours = power.shape[1]
-    mixed = np.ones(hours)
+    mixed: Floats = np.ones(hours)
     ratings = np.empty((MOST_INFLOWS, len(farms)))
     inflow, line_cost, bound = _collect(power, windiest, farms, weights, collector_cost, mixed, ratings[0])
     made = bound - line_cost + _mean_product(inflow, mixed)
     best_ratings, best_prices = ratings[0].copy(), mixed
-    best_sizes = np.zeros(3)
+    best_sizes: Floats = np.zeros(3)
     for size in range(3):
         if size_cost[size] == 0:
             best_sizes[size] = (1 + inflow.max()) * (hours if size == 1 else 1)
@@ -58,7 +58,7 @@ def size_pool(
     slopes = np.zeros((MOST_REPLAYS, 3))
     paid = np.empty((MOST_REPLAYS, MOST_INFLOWS))
     line_costs[0], paid[0, 0] = line_cost, _mean_product(inflow, mixed)
-    best_mix = np.zeros(MOST_INFLOWS)
+    best_mix: Floats = np.zeros(MOST_INFLOWS)
     best_mix[0] = 1.0
     sizes, mix = best_sizes.copy(), best_mix.copy()
     best, reach, pricing_gap = np.inf, 0.15, 0.0

@@ -124,6 +124,7 @@ def check_mosek() -> None:
             environment.checkoutlicense(mosek.feature.pts)
     except mosek.Error as error:
         raise InputError(
-            f"MOSEK has no valid licence ({error.errno}). Ask for a trial or an academic one at mosek.com, and save it "
+            f"MOSEK has no valid licence ({error.errno}). Ask for a trial or an academic one at mosek.com, "
+            "and save it "
             f"as mosek/mosek.lic in your home folder, or name it in MOSEKLM_LICENSE_FILE. {INSTEAD}"
         ) from None

@@ -7,7 +7,7 @@ from windcore.problem import Storage
 def next_level(
     level_mwh: float, surplus_mwh: float, storage_mwh: float, storage: Storage
 ) -> tuple[float, float]:
-    """(14): the level after a bulk interval that makes `surplus_mwh` more than the line takes, and the overflow."""
+    """(14): the level and the overflow after a bulk interval with this surplus over the line."""
     level_mwh += surplus_mwh * (
         storage.charge_efficiency if surplus_mwh > 0 else 1 / storage.discharge_efficiency
     )
