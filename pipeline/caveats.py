@@ -30,7 +30,8 @@ def caveats(problem: Problem, design: Design, value: StorageValue | None) -> Ite
         )
     if design.cost_per_year > problem.worth_per_year.sum() * (1 + 1e-9):
         yield (
-            "The network costs more than all the energy of its farms is worth. Check the costs and their units, "
+            "The network costs more than all the energy of its farms is worth. Check the costs and their "
+            "units, "
             'or set solve.connect = "profitable".'
         )
     if value and value.saving_per_year < 0:
@@ -52,5 +53,6 @@ def _poor_fits(problem: Problem, design: Design) -> Iterator[str]:
     if np.abs(adjustment) > 0.02 * abs(design.cost_per_year):
         yield (
             "The moments model fits this wind poorly: it rates lines above nameplate or below zero, by "
-            f"{abs(adjustment / design.cost_per_year):.0%} of the cost. The ratings shown are corrected. Prefer the hourly model."
+            f"{abs(adjustment / design.cost_per_year):.0%} of the cost. The ratings shown are corrected. "
+            "Prefer the hourly model."
         )

@@ -22,7 +22,8 @@ def check_study(study: Study, feedback: Feedback) -> None:
     if storage := resolve_storage(study.costs, study.storage):
         feedback.note(
             "Costs",
-            f"Storage ({resolve_technology(study.costs, study.storage)}) costs {storage.fixed_per_year:,.0f} a site, "
+            f"Storage ({resolve_technology(study.costs, study.storage)}) costs {storage.fixed_per_year:,.0f} "
+            "a site, "
             f"{storage.energy_per_mwh_year:,.0f} a MWh and {storage.power_per_mw_year:,.0f} a MW, a year, "
             f"and returns {storage.round_trip:.1%} of what it takes.",
         )

@@ -49,7 +49,7 @@ class Feedback:
 
 
 class LoggedFeedback(Feedback):
-    """For scripts: warnings go to the logger "windcore", and so to standard error unless it is set up otherwise."""
+    """For scripts: warnings go to the logger "windcore", and so by default to standard error."""
 
     def show_warning(self, message: str) -> None:
         logging.getLogger("windcore").warning("%s", message)

@@ -1,0 +1,38 @@
+# Every target sets up what it needs in .venv. It takes only Python 3.11 or later, and make.
+PYTHON ?= $(shell command -v python3 || echo python)
+BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+
+.PHONY: demo test lint plugin bench clean
+
+demo: .venv/with-windcore
+	$(BIN)/windcore demo -o windcore_demo --overwrite
+
+test: .venv/with-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+plugin: .venv/with-windcore
+	$(BIN)/python scripts/build_plugin.py
+
+bench: .venv/with-bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+clean:
+	rm -rf .venv build dist windcore_demo *.egg-info
+
+.venv/made:
+	@"$(PYTHON)" -c "import sys; sys.exit(0 if sys.version_info >= (3, 11) else 'Windcore needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12')"
+	"$(PYTHON)" -m venv .venv
+	touch $@
+
+.venv/with-windcore: pyproject.toml .venv/made
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	touch $@
+
+.venv/with-%: pyproject.toml .venv/made
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@ .venv/with-windcore
