@@ -30,6 +30,7 @@ def read_banded(path: Path, source: str, request: Request) -> Piece | InputError
             names = [_grib_name(each) for each in tags]
         else:
             labels = [label or "" for label in raster.descriptions]
+            _refuse_means(labels, path, source, request)
             names = [_STAMP.sub("", label).strip(" _-") for label in labels]
         meanings = {
             name: identify([name], request) if is_grib else _stack_meaning(name, path.stem, request)
@@ -64,6 +65,16 @@ def _grib_name(tags: dict[str, str]) -> str:
     return element if level.endswith(("-SFC", "-HTGL")) else f"{element} at level {level}"
 
 
+def _refuse_means(labels: list[str], path: Path, source: str, request: Request) -> None:
+    """A few bands without times are more likely yearly, monthly or hour-of-day means than a series."""
+    timed = any(map(_STAMP.search, [*labels, path.stem])) or request.section.start_time
+    if len(labels) <= 24 and not timed:
+        raise InputError(
+            f"{source} has {len(labels)} band{'s' * (len(labels) > 1)} and no times. If it is a long-term "
+            "mean, give it as wind.mean_speed. If the bands are hours, set wind.start_time."
+        )
+
+
 def _stack_meaning(name: str, stem: str, request: Request) -> tuple[str | None, float | None]:
     """A band is speed unless its label or the file's name says otherwise."""
     if not re.fullmatch(r"(band|b|layer|hour|h|t|step|time)?[\W_]*\d*", name, re.IGNORECASE):
@@ -86,10 +97,5 @@ def _stack_times(labels: list[str], path: Path, source: str, request: Request) -
     if any(found):
         raise InputError(
             f"Some bands of {source} have a time as their description and some do not. Add them."
-        )
-    if len(labels) <= 24 and request.section.start_time is None:
-        raise InputError(
-            f"{source} has {len(labels)} band{'s' * (len(labels) > 1)} and no times. If it is a long-term "
-            "mean, give it as wind.mean_speed. If the bands are hours, set wind.start_time."
         )
     return counted_from_start(len(labels), source, request)

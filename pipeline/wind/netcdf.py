@@ -70,10 +70,23 @@ def _opened(path: Path, source: str) -> Iterator[xr.Dataset]:
         if file.data_model.startswith("NETCDF4"):
             for variable in file.variables.values():
                 variable.set_var_chunk_cache(size=1)  # each chunk is read once
-        elif path.stat().st_size < sum(v.size * v.dtype.itemsize for v in file.variables.values()):
+        elif not file.variables or path.stat().st_size < _least_bytes(file):
             # The library would return zeros for the part that is missing.
             raise InputError(f"{source} is cut short. Download it again.")
         yield xr.open_dataset(xr.backends.NetCDF4DataStore(file), decode_cf=False, cache=False)
+
+
+def _least_bytes(file: netCDF4.Dataset) -> int:
+    """The size of a NetCDF-3 file's values and header, but for padding."""
+    size = 32 + sum(8 + len(name) for name in file.dimensions)
+    for name, variable in file.variables.items():
+        size += 28 + len(name) + 4 * variable.ndim + int(variable.size) * variable.dtype.itemsize
+    for owner in (file, *file.variables.values()):
+        for key, value in vars(owner).items():
+            size += (
+                12 + len(key) + (len(value) if isinstance(value, str | bytes) else np.asarray(value).nbytes)
+            )
+    return size
 
 
 def _levels(

@@ -28,12 +28,18 @@ class Extent:
     @classmethod
     def of(cls, lon: Any, lat: Any) -> "Extent":
         circle = np.unique(np.asarray(lon, dtype=float)[np.isfinite(lon)] % 360)
-        gap = int(np.argmax(np.diff(circle, append=circle[0] + 360)))
-        west, east = ((circle[end % len(circle)] + 180) % 360 - 180 for end in (gap + 1, gap))
+        gaps = np.diff(circle, append=circle[0] + 360)
+        west, east = (
+            (circle[end % len(circle)] + 180) % 360 - 180 for end in (gaps.argmax() + 1, gaps.argmax())
+        )
+        if gaps.max() <= 10:
+            west, east = -180, 180
         return cls(float(west), float(east), float(np.nanmin(lat)), float(np.nanmax(lat)))
 
     def is_near(self, lon: float, lat: float) -> bool:
-        within_lon = (lon - self.west + 0.5) % 360 <= (self.east - self.west) % 360 + 1
+        within_lon = (lon - self.west + 0.5) % 360 <= self.east - self.west + 360 * (
+            self.east < self.west
+        ) + 1
         return within_lon and self.south - 0.5 <= lat <= self.north + 0.5
 
     def __str__(self) -> str:

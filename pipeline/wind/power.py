@@ -12,6 +12,7 @@ from pipeline.wind.hours import Track, merge, runs, to_hours, usual_step_s
 from pipeline.wind.placing import Placing, outside
 from pipeline.wind.request import HOUR_S, Request, listed, when
 from pipeline.wind.site_tables import Part, TimeTable, open_table, read_parts
+from pipeline.wind.sources import format_of
 from pipeline.wind.time_columns import names_time
 from pipeline.wind.units import IN_MW, POWER_UNITS, SHARE_OF_CAPACITY, speed_factor, split_unit
 from windcore.arrays import Floats
@@ -33,6 +34,11 @@ def read_power(sources: Sequence[Path | pd.DataFrame], key: str, request: Reques
     placings: list[Placing] = []
     labels, unused, assumed = [], [], set()
     for source in sources:
+        if isinstance(source, Path) and (kind := format_of(source, key)) != "table":
+            raise InputError(
+                f"{source.name} is a {kind} file, and output must be a CSV or XLSX table. "
+                "A file of wind speeds goes in wind.series."
+            )
         opened = open_table(source, key, _is_power, request)
         labels.append(opened.table.label)
         if not any(map(_is_power, opened.headings)):
@@ -149,7 +155,12 @@ def _check_scale(tracks: Sequence[Track], assumed: list[int], request: Request) 
     limit_mw = np.where(np.isnan(capacity_mw), LARGEST_FARM_MW, MOST_OF_CAPACITY * capacity_mw)
     for farm in np.flatnonzero(peak_mw > limit_mw)[:1]:
         track, size = tracks[farm], f"its capacity is {capacity_mw[farm]:g} MW"
-        if np.nanmedian(track.values) > 20 * np.nan_to_num(capacity_mw[farm], nan=100):
+        if farm not in assumed:
+            units = "Check the unit in the headings or in wind.power_unit."
+        elif (
+            peak_mw[farm] > 100 * np.nan_to_num(capacity_mw[farm])
+            and np.nanmedian(track.values) > limit_mw[farm] / 10
+        ):
             units = 'The values seem to be in kW: set wind.power_unit = "kW".'
         raise InputError(
             f"By {track.source}, {request.named([farm])} makes {peak_mw[farm]:,.6g} MW at "

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -64,7 +64,9 @@ def open_table(
         return farms > 1 or sum(map(is_value, words)) + farms > 0 < len(words) - 1
 
     table = read_table(source, key=key, feedback=request.feedback, is_header=is_header)
-    return TimeTable(*read_preamble(table), source.stem if isinstance(source, Path) else "", finder)
+    if isinstance(source, Path):
+        return TimeTable(*read_preamble(table), source.stem, finder)
+    return TimeTable(*read_preamble(replace(table, label=key)), "", finder)
 
 
 def read_parts(opened: TimeTable, value_columns: Sequence[int], request: Request) -> Iterator[Part]:

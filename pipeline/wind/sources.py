@@ -5,6 +5,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -55,7 +56,7 @@ def format_of(path: Path, key: str) -> str:
     if start.lstrip()[:14].lower().startswith((b"<!doctype html", b"<html")):
         raise InputError(f"{path.name} is a web page, not data: the download failed. Download it again.")
     kind = next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), "table")
-    if kind == "ZIP" and (path.suffix.lower() in (".xlsx", ".xlsm", ".ods") or b"[Content_Types]" in start):
+    if kind == "ZIP" and (path.suffix.lower() in (".xlsx", ".xlsm", ".ods") or _is_workbook(path)):
         return "table"
     if (
         kind == "table"
@@ -64,6 +65,12 @@ def format_of(path: Path, key: str) -> str:
     ):
         raise InputError(f"{path.name} is not a NetCDF file, or is damaged. Download it again.")
     return kind
+
+
+def _is_workbook(path: Path) -> bool:
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return "[Content_Types].xml" in archive.namelist()
+    return False
 
 
 def _read_file(path: Path, source: str, request: Request) -> Iterator[Piece | InputError]:

@@ -186,6 +186,7 @@ def test_a_global_grid_closes_at_its_seam(tmp_path):
     grid = era5(lon=np.arange(0, 360, 10.0))
     read = Reading(farms_at(-5, 50), series=saved(grid, tmp_path / "wind.nc"))
     assert read.speed[0] == pytest.approx(float(speeds_of(grid).sel(latitude=50, longitude=[0, 350]).mean()))
+    assert "longitude -180 to 180" in read.notes
 
 
 @pytest.mark.parametrize("form", ["grid mapping", "kilometres", "setting", "newa", "geotiff"])
@@ -328,3 +329,17 @@ def test_two_datasets_are_not_mixed_silently(tmp_path):
     saved(era5(), tmp_path / "one.nc")
     saved(era5(TIMES + pd.Timedelta("30min"), lon=LON + 0.125), tmp_path / "other.nc")
     assert "different grids" in Reading(series=tmp_path / "*.nc").warnings
+
+
+def test_a_classic_file_that_lacks_only_its_last_values(tmp_path):
+    path = saved(
+        era5().assign_attrs(history="made for a test " * 50), tmp_path / "wind.nc", format="NETCDF3_64BIT"
+    )
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(InputError, match="cut short"):
+        Reading(series=path)
+
+
+def test_a_grid_given_as_power(tmp_path):
+    with pytest.raises(InputError, match=r"goes in wind\.series"):
+        Reading(power=saved(era5(), tmp_path / "wind.nc"))
