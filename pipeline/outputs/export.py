@@ -124,7 +124,22 @@ def _layers(result: Contents, options: Options) -> Layers:
         layers = {name: _reprojected(layer, crs) for name, layer in layers.items()}
     if options.corridor_width_m is not None:
         layers["corridors"] = corridors(result.lines, float(options.corridor_width_m), crs)
+    if crs.is_geographic and options.format in ("shapefile", "csv"):
+        return _unbroken_at_date_line(layers)
     return layers
+
+
+def _unbroken_at_date_line(layers: Layers) -> Layers:
+    """Let longitudes run on past 180, or a line that crosses there would be drawn around the globe."""
+    lon = shapely.get_coordinates(layers["lines"].geometry.to_numpy())[:, 0]
+    if not len(lon) or np.ptp(lon % 360) >= np.ptp(lon) - 1:
+        return layers
+    return {
+        name: layer.set_geometry(
+            layer.geometry.transform(lambda xy: np.column_stack([xy[:, 0] % 360, xy[:, 1]]))
+        )
+        for name, layer in layers.items()
+    }
 
 
 def _reprojected(layer: gpd.GeoDataFrame, crs: pyproj.CRS) -> gpd.GeoDataFrame:

@@ -129,20 +129,23 @@ def survey_fields(survey: str, crossed: Iterable[str]) -> dict[str, Field]:
 
     The standard classes come as a whole set, so that a script finds them whatever one plan crosses.
     """
-    standard, names = _STANDARD_CLASSES[survey], dict.fromkeys(crossed)
-    classes = [
-        *(standard if standard.keys() & names else ()),
-        *(name for name in names if name not in standard),
-    ]
+    standard, names = _STANDARD_CLASSES[survey], set(crossed)
+    others = sorted(names - standard.keys(), key=lambda name: (len(name), name))
+    classes = [*(standard if names & standard.keys() else ()), *others]
     fields: dict[str, Field] = {}
     for number, name in enumerate(classes, start=1):
         words = "_".join(re.findall("[a-z0-9]+", name.lower()))
         if not words or any(field.name == f"{survey}_{words}_km" for field in fields.values()):
             words = f"class_{number}"
-        short = f"{survey[:2]}_none_km" if name == "no data" else f"{survey[:2]}_{number}_km"
         label = f"{_SURVEY_TITLES[survey]}: {name} (km)"
-        fields[name] = Field(f"{survey}_{words}_km", standard.get(name, short), label)
+        fields[name] = Field(f"{survey}_{words}_km", _short_class_name(survey, name, number), label)
     return fields
+
+
+def _short_class_name(survey: str, name: str, number: int) -> str:
+    if code := re.fullmatch("code ([0-9]{1,5})", name):
+        return f"lc{code[1]}_km"
+    return _STANDARD_CLASSES[survey].get(name, f"{survey[:2]}_{'none' if name == 'no data' else number}_km")
 
 
 def layer_fields(layer: str, survey: Iterable[Field] = ()) -> tuple[Field, ...]:

@@ -232,6 +232,8 @@ def _read_layer(path: Path, name: str, fields: tuple[Field, ...]) -> pd.DataFram
     table = pyogrio.read_dataframe(path, layer=name)
     if missing := [field.name for field in fields if field.name not in table]:
         raise ValueError(f"the layer {name} has no field {missing[0]}")
+    if "name" in table and "id" in table:  # a name may have been cleared in a GIS
+        table["name"] = table["name"].fillna(table["id"])
     return conform(table, fields)
 
 

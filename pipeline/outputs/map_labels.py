@@ -1,14 +1,19 @@
 """Placing a map's labels so that they cover neither each other nor the network."""
 
 import unicodedata
+from typing import Any
 
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
 
+from pipeline.outputs.palette import MUTED
 from windcore.arrays import Floats
 
 _DIRECTIONS = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
+_CLEAR_PT = 4.5
+_FURTHER_PT = (0, 12, 24, 40, 60, 85)
+_ON_A_LINE, _COVERING, _OFF_THE_MAP = 1, 4, 10_000
 
 
 class Labeller:
@@ -19,6 +24,7 @@ class Labeller:
         self.lines = shapely.GeometryCollection(lines)
         shapely.prepare(self.lines)
         self.taken = np.empty((0, 4))
+        self.labels: list[shapely.Polygon] = []
 
     def reserve(self, points: Floats, half_width_pt: float, half_height_pt: float | None = None) -> None:
         """Keep labels off a box around each point."""
@@ -26,41 +32,67 @@ class Labeller:
         self.taken = np.vstack([self.taken, np.hstack([points - reach, points + reach])])
 
     def place(
-        self,
-        text: str,
-        anchors: Floats,
-        colour: str,
-        size_pt: float,
-        clear_pt: float,
-        *,
-        needed: bool = False,
+        self, text: str, anchors: Floats, colour: str, size_pt: float, *, names_a_line: bool = False
     ) -> None:
-        """Label one of the anchors. Without a free place the label is dropped, unless it is `needed`."""
-        rows = text.split("\n")
-        half = np.array([max(map(_width, rows)) * (1.12 if needed else 1), 1.2 * len(rows)]) * size_pt / 2
-        centres = [
+        """Label one of the anchors, or none where no place is free. A line's label lies on no other line."""
+        half = _half_size(text, size_pt)
+        centres = self._around(anchors, half, _CLEAR_PT)
+        faults = [self._faults(centre, half) for centre in centres]
+        if min(faults) <= (0 if names_a_line else _ON_A_LINE):
+            self._write(text, centres[np.argmin(faults)], half, {"color": colour, "fontsize": size_pt})
+
+    def insist(self, text: str, anchor: Floats, colour: str, size_pt: float) -> None:
+        """Label a point in bold: beside it, or else further off with a pointer."""
+        half = _half_size(text, size_pt) * (1.12, 1)
+        places = [
+            (
+                self._faults(centre, half) + self._crosses_a_label(anchor, centre) + further_pt / 30,
+                further_pt,
+                centre,
+            )
+            for further_pt in _FURTHER_PT
+            for centre in self._around(anchor[None], half, 2 * _CLEAR_PT + further_pt)
+        ]
+        _, further_pt, centre = min(places, key=lambda place: place[0])
+        self._write(text, centre, half, {"color": colour, "fontsize": size_pt, "weight": "bold"})
+        if further_pt:
+            edge = np.clip(anchor, centre - half * self.scale, centre + half * self.scale)
+            self.axes.plot(*np.array([anchor, edge]).T, color=MUTED, linewidth=0.5, zorder=5)
+            self.reserve(np.linspace(anchor, edge, 12), 1)
+
+    def _around(self, anchors: Floats, half: Floats, clear_pt: float) -> list[Floats]:
+        return [
             anchor + np.array(direction) * (half + clear_pt / np.hypot(*direction)) * self.scale
             for anchor in anchors
             for direction in _DIRECTIONS
         ]
-        faults = [self._faults(centre, half * self.scale) for centre in centres]
-        best = int(np.argmin(faults))
-        if faults[best] > 1 and not needed:
-            return
-        self.reserve(centres[best][None], *half)
-        x, y = centres[best]
-        font = {"ha": "center", "va": "center", "fontsize": size_pt, "weight": "bold" if needed else "normal"}
-        # A box, since a halo would turn the letters into shapes, which only the installed fonts could give.
-        backing = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.7}
-        self.axes.text(x, y, text, color=colour, bbox=backing, zorder=20, fontdict=font)
 
     def _faults(self, centre: Floats, half: Floats) -> int:
-        """1 for lying on a line, 2 for each label or mark covered, and more for leaving the map."""
-        low, high = centre - half, centre + half
+        low, high = centre - half * self.scale, centre + half * self.scale
         (west, east), (south, north) = self.axes.get_xlim(), self.axes.get_ylim()
         outside = low[0] < west or high[0] > east or low[1] < south or high[1] > north
         covered = np.all((self.taken[:, :2] < high) & (self.taken[:, 2:] > low), axis=1).sum()
-        return int(100 * outside + 2 * covered + self.lines.intersects(shapely.box(*low, *high)))
+        on_line = self.lines.intersects(shapely.box(*low, *high))
+        return int(_OFF_THE_MAP * outside + _COVERING * covered + _ON_A_LINE * on_line)
+
+    def _crosses_a_label(self, anchor: Floats, centre: Floats) -> int:
+        return _COVERING * int(
+            shapely.intersects(
+                shapely.LineString([anchor, centre]), np.array(self.labels, dtype=object)
+            ).sum()
+        )
+
+    def _write(self, text: str, centre: Floats, half: Floats, font: dict[str, Any]) -> None:
+        self.reserve(centre[None], *half)
+        self.labels.append(shapely.box(*self.taken[-1]))
+        # A box, since a halo would turn the letters into shapes, which only the installed fonts could give.
+        backing = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.7}
+        self.axes.text(centre[0], centre[1], text, font, ha="center", va="center", bbox=backing, zorder=20)
+
+
+def _half_size(text: str, size_pt: float) -> Floats:
+    rows = text.split("\n")
+    return np.array([max(map(_width, rows)), 1.2 * len(rows)]) * size_pt / 2
 
 
 def _width(text: str) -> float:

@@ -26,7 +26,7 @@ from windcore.arrays import Floats
 _LEGEND_IN = 0.62
 _RELIEF_PIXELS = 1100
 _THINNEST_PT, _THICKEST_PT = 0.7, 4.2
-_MOST_LABELS = 60
+_MOST_LABELS, _MOST_BOLD_LABELS = 60, 20
 _BACKGROUND = "#f6f5f1"
 
 
@@ -80,7 +80,7 @@ def _frame(result: Contents) -> _Frame:
     points = np.vstack([shapely.get_coordinates(layer.geometry.to_crs(crs)) for layer in shown])
     low, high = points.min(axis=0), points.max(axis=0)
     size = high - low + max(2000, 0.17 * max(high - low))
-    shape = min(max(size[1] / size[0], 0.5), 0.8)
+    shape = min(max(size[1] / size[0], 0.5), 0.88)
     width = max(size[0], size[1] / shape)
     middle = (low + high) / 2
     return _Frame(crs, middle[0] - width / 2, middle[1] - 0.515 * width * shape, width, width * shape)
@@ -193,23 +193,36 @@ def _draw_scale(axes: Axes, frame: _Frame, labeller: Labeller) -> None:
 
 
 def _draw_labels(labeller: Labeller, frame: _Frame, result: Contents, lines: gpd.GeoDataFrame) -> None:
-    """The most important first: loads, storage, trunks, junctions, farms."""
+    """The most important first: loads, storage, junctions, farms, trunks."""
     shrink = _shrink(result)
     for layer, radius_pt in ((result.farms, 2.5 * shrink), (result.junctions, 4 * shrink), (result.loads, 6)):
         labeller.reserve(frame.points(layer), radius_pt)
-    loads = result.loads.sort_values("trunk_mw", ascending=False, kind="stable").head(_MOST_LABELS)
+    loads = result.loads.sort_values("trunk_mw", ascending=False, kind="stable").head(_MOST_BOLD_LABELS)
     for load, point in zip(loads.itertuples(), frame.points(loads), strict=True):
-        labeller.place(charts.label(load.name), point[None], palette.LOAD, 8, 9, needed=load.trunk_mw > 0)
-    junctions = result.junctions.sort_values(["has_storage", "trunk_mw"], ascending=False).head(_MOST_LABELS)
-    for rank, (row, point) in enumerate(zip(junctions.itertuples(), frame.points(junctions), strict=True)):
+        if shapely.contains_xy(shapely.box(*frame.bounds), *point):
+            labeller.insist(charts.label(load.name), point, palette.LOAD, 8)
+    junctions = result.junctions.sort_values(["has_storage", "trunk_mw"], ascending=False).head(
+        _MOST_BOLD_LABELS
+    )
+    for row, point in zip(junctions.itertuples(), frame.points(junctions), strict=True):
         text = charts.label(row.name) + (f"\n{row.storage}" if row.has_storage else "")
-        colour = palette.STORAGE_TEXT if row.has_storage else palette.TRUNK
-        labeller.place(text, point[None], colour, 7, 8, needed=rank < 12)
-    for line in lines[lines["role"] == "trunk"].nlargest(_MOST_LABELS, "capacity_mw").itertuples():
-        along = shapely.line_interpolate_point(line.geometry, [0.5, 0.35, 0.65, 0.2], normalized=True)
-        text = f"{line.id}: {amount(line.capacity_mw)} MW"
-        labeller.place(text, shapely.get_coordinates(along), palette.TRUNK, 6.5, 4)
-    farms = result.farms[~result.farms["id"].isin(result.junctions["id"])]
+        labeller.insist(text, point, palette.STORAGE_TEXT if row.has_storage else palette.TRUNK, 7)
+    farms = result.farms[~result.farms["id"].isin(junctions["id"])]
     if len(result.farms) <= _MOST_LABELS:
         for name, point in zip(farms["name"], frame.points(farms), strict=True):
-            labeller.place(charts.label(name, 22), point[None], palette.INK, 6.5, 4.5)
+            labeller.place(charts.label(name, 22), point[None], palette.INK, 6.5)
+    _label_trunks(labeller, frame, lines[lines["role"] == "trunk"])
+
+
+def _label_trunks(labeller: Labeller, frame: _Frame, trunks: gpd.GeoDataFrame) -> None:
+    """Only where a trunk runs alone: beside another, its label could be taken for that one's."""
+    for line in trunks.nlargest(_MOST_LABELS, "capacity_mw").itertuples():
+        along = shapely.line_interpolate_point(
+            line.geometry, [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8], normalized=True
+        )
+        others = trunks.geometry.drop(line.Index).to_numpy()
+        alone = along[~shapely.dwithin(along[:, None], others, 7 * frame.metres_per_pt).any(axis=1)]
+        if len(alone):
+            colour = palette.STORAGE_TEXT if line.kind == "economic" else palette.TRUNK
+            text = f"{line.id}: {amount(line.capacity_mw)} MW"
+            labeller.place(text, shapely.get_coordinates(alone), colour, 6.5, names_a_line=True)

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -12,17 +13,19 @@ from pipeline.outputs.contents import Contents, upper_triangle
 from pipeline.outputs.network_map import draw_map
 from pipeline.outputs.templates import environment
 from pipeline.outputs.wording import amount, count
+from windcore.arrays import HOURS_PER_YEAR
 
 
 def render(result: Contents) -> str:
     """The whole page."""
     summary, details = result.summary, result._details
+    brief = _with_short_names(result)
     with charts.style():
         figures = {
-            "map": _figure(draw_map(result), _map_caption(result)),
-            "durations": _durations(result),
-            "levels": _levels(result),
-            "correlations": _correlations(result),
+            "map": _figure(draw_map(brief), _map_caption(result)),
+            "durations": _durations(brief),
+            "levels": _levels(brief),
+            "correlations": _correlations(brief),
         }
     notes: dict[str, list[str]] = {}
     for subject, text in details.notes:
@@ -34,6 +37,7 @@ def render(result: Contents) -> str:
         attribution=details.attribution,
         network=wording.network_text(summary, len(result.farms), result.lines["length_km"].sum()),
         bound=wording.bound_text(summary),
+        cost_notes=wording.cost_notes(summary),
         replay=wording.replay_text(summary),
         base_storage=(result.junctions["storage"] == wording.BASE_STORAGE).any()
         and wording.BASE_STORAGE_NOTE,
@@ -53,12 +57,26 @@ def render(result: Contents) -> str:
                 report_tables.lines,
                 report_tables.ground,
                 report_tables.farms,
+                report_tables.prices,
                 report_tables.settings,
                 report_tables.inputs,
             )
         },
     )
     return wording.printable(page)
+
+
+def _with_short_names(result: Contents) -> Contents:
+    """For the figures, drop the words that end every farm's name, such as "Wind Farm"."""
+    names = list(result.farms["name"])
+    words = names[0].split(" ")
+    endings = (" " + " ".join(words[start:]) for start in range(1, len(words)) if len(set(names)) > 1)
+    ending = next((each for each in endings if all(name.endswith(each) for name in names)), "")
+    farms, junctions = (
+        layer.assign(name=[name.removesuffix(ending) for name in layer["name"]])
+        for layer in (result.farms, result.junctions)
+    )
+    return replace(result, farms=farms, junctions=junctions)
 
 
 def _without_folders(text: str, inputs: Iterable[str]) -> str:
@@ -91,9 +109,9 @@ def _headlines(result: Contents) -> list[tuple[str, str, str]]:
     )
     headlines = [("Cost a year", _large(cost), "of what is built and of lost energy")]
     if bound is not None:
-        within = wording.gap_text((cost - bound) / cost if cost else 0)
-        remark = f"the plan is within {within} of it" + (
-            ", in the model" if summary["model"] == "moments" else ""
+        within = wording.bound_distance(summary)
+        remark = f"at most {within} lower, " + (
+            "in the model" if summary["model"] == "moments" else "and proven"
         )
         headlines.append(("Lower bound", _large(bound), remark))
     if energy and energy["made"]:
@@ -111,7 +129,11 @@ def _record(result: Contents) -> str:
     if result.hourly is None:
         return ""
     times = result.hourly.index
-    return f"{count(len(times), 'hour')}, from {times.min():%Y-%m-%d} to {times.max():%Y-%m-%d} (UTC)"
+    period = f"from {times.min():%Y-%m-%d} to {times.max():%Y-%m-%d} (UTC)"
+    scaled = (
+        "" if len(times) == HOURS_PER_YEAR else f" Figures are scaled to a year of {HOURS_PER_YEAR:,} hours."
+    )
+    return f"The plan was run on {count(len(times), 'hour')}, {period}.{scaled}"
 
 
 def _map_caption(result: Contents) -> str:

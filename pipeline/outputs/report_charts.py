@@ -14,8 +14,8 @@ from pipeline.outputs.wording import amount
 
 MOST_DURATION_CURVES = 12
 MOST_STORAGE_LEVELS = 6
-MOST_NAMED_FARMS = 40
 
+_MOST_NAMED_FARMS = 40
 _MOST_NUMBERED_FARMS = 14
 _MOST_MATRIX_PIXELS = 600
 _MOST_TIME_POINTS = 750
@@ -25,7 +25,7 @@ def duration_curves(hourly: pd.DataFrame, junctions: pd.DataFrame) -> Figure:
     """For each junction, how long its inflow and its trunk's flow exceed each level."""
     columns = min(3, max(2, len(junctions))) if len(junctions) != 4 else 2
     rows = math.ceil(len(junctions) / columns)
-    figure = charts.new_figure(0.6 + (1.75 if rows > 1 else 2.1) * rows)
+    figure = charts.new_figure(0.6 + (1.5 if rows > 1 else 2.1) * rows)
     percent = np.linspace(0, 100, 301)
     for position, junction in enumerate(junctions.itertuples(), start=1):
         axes = figure.add_subplot(rows, min(columns, len(junctions)), position)
@@ -59,7 +59,7 @@ def level_step_h(times: pd.DatetimeIndex) -> int:
 
 def storage_levels(hourly: pd.DataFrame, junctions: pd.DataFrame) -> Figure:
     """The level of each store through the record. Hours that the record lacks are left blank."""
-    figure = charts.new_figure(0.4 + 1.3 * len(junctions))
+    figure = charts.new_figure(0.7 + 0.75 * len(junctions))
     step_h = level_step_h(hourly.index)
     panels = figure.subplots(len(junctions), sharex=True, squeeze=False)[:, 0]
     for axes, junction in zip(panels, junctions.itertuples(), strict=True):
@@ -84,33 +84,38 @@ def correlation_matrix(result: Contents) -> Figure:
     farms = result.farms.sort_values("junction_id", kind="stable")
     matrix = result.correlations.loc[farms["id"], farms["id"]].to_numpy()
     size = len(farms)
-    figure = charts.new_figure(min(6.0, 2.4 + 0.17 * size))
+    figure = charts.new_figure(min(5.2, 2.4 + 0.17 * size))
     figure.set_layout_engine("compressed")
     axes = figure.add_subplot()
-    lowest = 0 if matrix.min() >= 0 else -1
+    lowest = min(math.floor(10 * matrix.min()) / 10, 0.9)
     image = axes.imshow(
         _averaged(matrix),
-        cmap="RdBu" if lowest else "Blues",
+        cmap="Blues",
         vmin=lowest,
         vmax=1,
         extent=(-0.5, size - 0.5, size - 0.5, -0.5),
         interpolation="nearest",
     )
     figure.colorbar(image, shrink=0.7, label="Correlation of hourly output").ax.spines[:].set_visible(False)
-    start = -0.5
-    for pooled in farms.groupby("junction_id", sort=False).size():
-        if pooled > 1:
-            axes.add_artist(Rectangle((start, start), pooled, pooled, fill=False, ec=palette.STORAGE, lw=1.1))
-        start += pooled
-    names = [charts.label(name, 20) for name in farms["name"]] if size <= MOST_NAMED_FARMS else []
-    axes.set_xticks(range(len(names)), names, rotation=90, fontsize=6.5)
-    axes.set_yticks(range(len(names)), names, fontsize=6.5)
+    pools = farms.groupby("junction_id", sort=False).size()
+    starts = pools.cumsum() - pools - 0.5
+    for start, pooled in zip(starts[pools > 1], pools[pools > 1], strict=True):
+        axes.add_artist(Rectangle((start, start), pooled, pooled, fill=False, ec=palette.STORAGE, lw=1.1))
+    if size <= _MOST_NAMED_FARMS:
+        ticks: dict[float, str] = dict(enumerate(farms["name"]))
+    else:
+        named = result.junctions.set_index("id")["name"]
+        roomy = pools.index[pools * _MOST_NAMED_FARMS >= size]
+        ticks = {starts[pool] + pools[pool] / 2: f"at {named[pool]}" for pool in roomy}
+    names = [charts.label(name, 20) for name in ticks.values()]
+    axes.set_xticks(list(ticks), names, rotation=90, fontsize=6.5)
+    axes.set_yticks(list(ticks), names, fontsize=6.5)
     axes.tick_params(length=0)
     axes.grid(False)
     axes.spines[:].set_visible(False)
     if size <= _MOST_NUMBERED_FARMS:
         for (row, column), value in np.ndenumerate(matrix):
-            colour = "white" if abs(value) > 0.6 else palette.INK
+            colour = "white" if value - lowest > 0.6 * (1 - lowest) else palette.INK
             axes.text(column, row, f"{value:.2f}", ha="center", va="center", fontsize=6, color=colour)
     return figure
 

@@ -14,6 +14,9 @@ from pipeline.outputs.wording import amount, share
 from pipeline.study.keys import describe_keys
 
 _BLANK = "–"
+_PRICES = ("costs.", "storage.")
+_NO_ASSUMPTIONS = ("name", "format_version", "terrain.overpass_url", "terrain.download_time_limit_s")
+_MOST_INPUTS = 30
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ def costs(result: Contents) -> Table:
     if not replayed:
         del columns["Replayed"]
     rows = list(zip(*columns.values(), strict=True))
-    bars = [planned.get(item, 0) / total if total else 0 for item in items]
+    bars = [min(1, max(0, planned.get(item, 0) / total)) if total else 0 for item in items]
     return Table(list(columns), rows[:-2], totals=rows[-2:], bars=bars)
 
 
@@ -72,9 +75,9 @@ def storage(result: Contents) -> Table | None:
         "Junction": sites["id"].map(_names(result.junctions)),
         "Capacity, MWh": [amount(mwh) if mwh else wording.BASE_STORAGE for mwh in sites["storage_mwh"]],
         "Converter, MW": _numbers(sites["storage_mw"].where(sites["storage_mw"] > 0), 1),
-        "Hours at full power": _numbers((sites["storage_mwh"] / sites["storage_mw"]).where(sized), 1),
-        "Cycles a year": _numbers(sites["storage_cycles_per_year"], 1),
-        "Lost in charging, MWh a year": _numbers(sites["friction_mwh_per_year"].where(sized)),
+        "At full power, h": _numbers((sites["storage_mwh"] / sites["storage_mw"]).where(sized), 1),
+        "Cycles, a year": _numbers(sites["storage_cycles_per_year"], 1),
+        "Charging loss, MWh a year": _numbers(sites["friction_mwh_per_year"].where(sized)),
         "Overflow, MWh a year": _numbers(sites["overflow_mwh_per_year"]),
     }
     return _table(columns, 1)
@@ -149,7 +152,8 @@ def ground(result: Contents) -> list[Table]:
 def farms(result: Contents) -> Table | None:
     table, names = result.farms, _names(result.junctions)
     columns = {
-        "Farm": table["id"].map(_names(table)),
+        "Farm": table["name"],
+        "Id": table["id"].where(table["id"] != table["name"], _BLANK),
         "Junction": [names.get(junction, "left out") for junction in table["junction_id"]],
         "Installed, MW": _numbers(table["capacity_mw"], 1),
         "Mean, MW": _numbers(table["mean_mw"], 1),
@@ -158,24 +162,35 @@ def farms(result: Contents) -> Table | None:
         "Mean wind, m/s": _numbers(table["mean_speed_m_s"], 1),
     }
     totals = {"Installed, MW": _total(table["capacity_mw"], 1), "Mean, MW": _total(table["mean_mw"], 1)}
-    return _table(columns, 2, totals)
+    return _table(columns, 3, totals)
+
+
+def prices(result: Contents) -> Table:
+    return _settings({key: value for key, value in result.settings.items() if key.startswith(_PRICES)})
 
 
 def settings(result: Contents) -> Table:
-    """Every setting that has a value. Files go by name alone, since a report is handed to others."""
-    known = {entry["key"]: entry for entry in describe_keys()}
-    rows = []
-    for key, value in result.settings.items():
-        entry = known.get(key, {})
-        if value not in (None, [], "") and key != "name":
-            unit = entry.get("unit") if not isinstance(value, str | list) else None
-            rows.append((key, f"{_setting(value)} {unit or ''}".strip(), entry.get("description") or ""))
-    return Table(("Setting", "Value", "Meaning"), rows, text_columns=3)
+    skipped = _PRICES + _NO_ASSUMPTIONS
+    return _settings({key: value for key, value in result.settings.items() if not key.startswith(skipped)})
 
 
 def inputs(result: Contents) -> Table | None:
-    hashes = result._details.input_hashes
-    return _table({"Input": map(_setting, hashes), "Fingerprint": hashes.values()}, 2)
+    rows = [(_setting(name), digest) for name, digest in result._details.input_hashes.items()]
+    if len(rows) > _MOST_INPUTS:
+        rows[_MOST_INPUTS:] = [(f"and {len(rows) - _MOST_INPUTS:,} more", "in the table run of the result")]
+    return Table(("Input", "Fingerprint"), rows, text_columns=2) if rows else None
+
+
+def _settings(values: dict[str, Any]) -> Table:
+    """Those that have a value. Files go by name alone, since a report is handed to others."""
+    known = {entry["key"]: entry for entry in describe_keys()}
+    rows = []
+    for key, value in values.items():
+        entry = known.get(key, {})
+        if value not in (None, [], ""):
+            unit = entry.get("unit") if not isinstance(value, str | list) else None
+            rows.append((key, f"{_setting(value)} {unit or ''}".strip(), entry.get("description") or ""))
+    return Table(("Setting", "Value", "Meaning"), rows, text_columns=3)
 
 
 def _setting(value: Any) -> str:
@@ -218,4 +233,5 @@ def _table(given: dict[str, Any], text_columns: int, totals: dict[str, str] | No
     if not columns:
         return None
     last = [["Total", *(totals.get(title, "") for title in list(columns)[1:])]] if totals else []
+    text_columns = len(columns.keys() & list(cells)[:text_columns])
     return Table(list(columns), list(zip(*columns.values(), strict=True)), text_columns, last)

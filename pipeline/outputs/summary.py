@@ -55,8 +55,8 @@ def _print_cost(result: Result, page: "_Page") -> None:
     rows += [(label, f"{cost:,.0f}", "") for label, cost in totals.items() if cost is not None]
     page.table(("Cost", "A year", "Share"), rows, strong_row=len(summary["costs_per_year"]))
     page.say("")
-    price = f"Lost energy is priced at {summary['price_per_mwh']:,.10g} a MWh."
-    page.say(" ".join(filter(None, [price, wording.bound_text(summary), wording.replay_text(summary)])))
+    remarks = (wording.bound_text(summary), wording.replay_text(summary), wording.cost_notes(summary))
+    page.say(" ".join(filter(None, remarks)))
 
 
 def _print_junctions(result: Result, page: "_Page") -> None:
@@ -65,7 +65,7 @@ def _print_junctions(result: Result, page: "_Page") -> None:
     largest = result.junctions.sort_values("trunk_mw", ascending=False, kind="stable").head(_MOST_JUNCTIONS)
     rows = [
         (
-            row.id,
+            row.id if row.name == row.id else f"{row.id} {row.name}",
             f"{row.farm_count}",
             amount(row.wind_mw),
             amount(row.trunk_mw),

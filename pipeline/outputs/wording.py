@@ -49,8 +49,17 @@ def amount(value: float) -> str:
 
 
 def share(part: float, whole: float) -> str:
-    """A percentage with one decimal, or nothing where the whole is zero."""
-    return f"{part / whole:.1%}" if whole else ""
+    """A percentage that shows neither a little as nothing nor most as all. Empty where the whole is zero."""
+    if not whole:
+        return ""
+    percent = 100 * part / whole
+    return (
+        "<0.1%"
+        if 1e-7 < percent < 0.05
+        else ">99.9%"
+        if 99.95 <= percent < 100 - 1e-7
+        else f"{percent:z.1f}%"
+    )
 
 
 def count(number: int, noun: str) -> str:
@@ -72,7 +81,7 @@ def gap_text(gap: float) -> str:
 def network_text(summary: dict[str, Any], farms: int, length_km: float) -> str:
     """The plan in one sentence."""
     if not summary["junctions"]:
-        return "No farm is worth connecting at these costs, so nothing is built."
+        return "Nothing is built: no farm can be connected for less than its energy is worth."
     connected = farms - len(summary["unconnected"])
     who = count(farms, "farm") if connected == farms else f"{connected:,} of {count(farms, 'farm')}"
     storage = (
@@ -84,10 +93,27 @@ def network_text(summary: dict[str, Any], farms: int, length_km: float) -> str:
     )
 
 
+def bound_distance(summary: dict[str, Any]) -> str:
+    """How far the lower bound lies below the plan's cost, as a share of that cost."""
+    cost = summary["cost_per_year"]
+    return gap_text((cost - summary["lower_bound_per_year"]) / abs(cost) if cost else 0)
+
+
+def cost_notes(summary: dict[str, Any]) -> str:
+    """The price of energy, and what an item of cost means where its name does not say."""
+    price = f"Lost energy is priced at {summary['price_per_mwh']:,.10g} a MWh."
+    if "uniform_fit_adjustment" not in summary["costs_per_year"]:
+        return price
+    return (
+        f"{price} The uniform fit adjustment is what the model charges for ratings above nameplate or below "
+        "zero, which are not built."
+    )
+
+
 def bound_text(summary: dict[str, Any]) -> str:
     """What the lower bound proves, for the model that was solved."""
     stopped = "The search stopped at its time limit. " if summary["status"] == "time_limit" else ""
-    cost, bound, gap = summary["cost_per_year"], summary["lower_bound_per_year"], summary["solver_gap"]
+    bound, gap = summary["lower_bound_per_year"], summary["solver_gap"]
     if bound is None or gap is None:
         return f"{stopped}No lower bound was proven. Raise solve.time_limit_s to get one."
     if summary["model"] == "hourly":
@@ -95,7 +121,7 @@ def bound_text(summary: dict[str, Any]) -> str:
             f"{stopped}On this wind record, with these candidate sites and routes, no network can cost less "
             f"than the lower bound: the plan is within {gap_text(gap)} of the best possible."
         )
-    distance = gap_text((cost - bound) / cost if cost else 0)
+    distance = bound_distance(summary)
     return (
         f"{stopped}The moments model approximates the wind by its mean, spread and correlation. Within that "
         "approximation only, the best network on these sites and routes costs between the lower bound, "
@@ -145,10 +171,12 @@ def storage_text(value: StorageValue, storage: Storage | None, cost_per_year: fl
 
 def _saving_text(value: StorageValue, cost_per_year: float) -> str:
     saving, proven = value.saving_per_year, value.saving_at_least_per_year
+    if saving < 0:
+        return f"The plan builds storage, but a plan without it costs {amount(-saving)} a year less."
     text = f"Storage saves {amount(saving)} a year"
     if saving > 0:
         text += f" ({share(saving, cost_per_year + saving)})"
     text += " against the best plan found without it."
     if proven > 0:
         return f"{text} Against any plan without it, the saving is at least {amount(proven)}."
-    return f"{text} That is within the solver's gap, so a saving is not proven."
+    return f"{text} That is within the bounds of the search, so a saving is not proven."

@@ -153,6 +153,15 @@ def test_a_corridor_has_its_true_width_in_any_crs(solved_study, tmp_path, crs):
         assert corridor.area_ha == pytest.approx(area_m2 / 1e4, rel=1e-3)
 
 
+@pytest.mark.parametrize(("format", "suffix"), [("shapefile", "shp"), ("geojson", "geojson")])
+def test_nothing_runs_around_the_globe_at_the_date_line(solved_study, tmp_path, format, suffix):
+    result = build_result(solved_study(crs="EPSG:32660", lon=179.9))
+    result.export(tmp_path, format=format, crs=4326, corridor_width_m=60)
+    for name in ("lines", "corridors"):
+        parts = gpd.read_file(tmp_path / f"{name}.{suffix}").explode().bounds
+        assert (parts["maxx"] - parts["minx"]).max() < 2
+
+
 def test_a_line_of_no_length_is_exported_without_a_corridor(result, tmp_path):
     lines = result.lines.copy()
     lines.loc[0, ["length_km", "geometry"]] = 0.0, shapely.LineString([lines.geometry[0].coords[0]] * 2)

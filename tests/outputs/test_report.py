@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from dataclasses import replace
 from html.parser import HTMLParser
+from itertools import combinations
 from xml.etree import ElementTree
 
 import numpy as np
@@ -121,6 +122,15 @@ def test_the_map_is_true_to_its_scale_bar(solved_study, crs):
     assert np.hypot(*np.diff(drawn, axis=0).T) * bar_km / (right.x1 - left.x0) == pytest.approx(
         true_km, rel=1e-3
     )
+
+
+def test_no_label_of_a_crowded_map_covers_another(solved_study):
+    with charts.style():
+        figure = draw_map(build_result(solved_study(40, model="moments", terrain=False)))
+        figure.draw_without_rendering()
+        boxes = [text.get_window_extent().padded(-1) for text in figure.axes[0].texts]
+    assert len(boxes) > 25
+    assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
 
 
 def test_the_charts_draw_the_series(result):

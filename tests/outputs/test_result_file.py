@@ -1,8 +1,10 @@
 import json
 import pickle
 import sqlite3
+import tomllib
 from contextlib import closing
 from dataclasses import replace
+from importlib.resources import files
 
 import numpy as np
 import pandas as pd
@@ -139,6 +141,16 @@ def test_field_names_fit_a_shapefile_and_do_not_clash():
         assert len({field.short for field in fields}) == len({field.name for field in fields}) == len(fields)
 
 
+def test_the_terrains_classes_have_their_own_short_names():
+    terrain = tomllib.loads(
+        files("pipeline.terrain").joinpath("multipliers.toml").read_text(encoding="utf-8")
+    )
+    assert list(survey_fields("slope", ["under 2%"])) == [slope["name"] for slope in terrain["slope"]]
+    assert list(survey_fields("cover", ["forest"])) == list(terrain["land_cover"])
+    coded = survey_fields("cover", ["code 65000", "code 12", "code 3"]).values()
+    assert [field.short for field in coded] == ["lc3_km", "lc12_km", "lc65000_km"]
+
+
 def test_a_file_that_is_no_result_is_refused(result, tmp_path):
     (tmp_path / "text.gpkg").write_text("name = 'A study'")
     (tmp_path / "empty.gpkg").touch()
@@ -190,3 +202,9 @@ def test_a_field_that_the_user_added_is_kept_and_exported(written, tmp_path):
         tmp_path / "shapes"
     )
     assert set(pyogrio.read_dataframe(tmp_path / "shapes" / "farms.shp")["owner"]) == {"Crown"}
+
+
+def test_names_may_be_changed_or_cleared(result, tmp_path):
+    renamed = result.farms.assign(name=pd.array(["North", None, *result.farms["name"][2:]], dtype="string"))
+    path = replace(result, farms=renamed).write(tmp_path / "plan.gpkg")
+    assert list(read_result(path).farms["name"][:2]) == ["North", "=1+1"]

@@ -7,7 +7,7 @@ from rich.console import Console
 
 from pipeline.outputs.build import build_result
 from pipeline.outputs.summary import print_summary
-from pipeline.outputs.wording import amount, gap_text
+from pipeline.outputs.wording import amount, gap_text, share
 from windcore.design import StorageValue
 
 
@@ -71,6 +71,7 @@ def test_what_was_not_worked_out_is_null(solved_study):
             "at least 1,500,000",
         ),
         (StorageValue(verdict="pays", saving_per_year=900, saving_at_least_per_year=-5), "is not proven"),
+        (StorageValue(verdict="pays", saving_per_year=-900), "without it costs 900 a year less"),
     ],
 )
 def test_storage_gets_a_plain_answer(solved_study, value, words):
@@ -109,4 +110,5 @@ def test_numbers_read_well_and_a_gap_is_never_understated():
     assert [amount(x) for x in (0, 0.01234, 9.996, 99.96, 100, 1234567.8)] == [
         "0", "0.0123", "10", "100", "100", "1,234,568",
     ]  # fmt: skip
+    assert [share(x, 1) for x in (0, 1e-5, 0.5, 0.99999, 1)] == ["0.0%", "<0.1%", "50.0%", ">99.9%", "100.0%"]
     assert [gap_text(x) for x in (0, 0.001, 0.00101, 0.25)] == ["0.01%", "0.1%", "0.11%", "25%"]
