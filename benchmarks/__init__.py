@@ -1,0 +1,1 @@
+"""Seeded benchmarks beside the peers. Run them with ``make bench``."""
