@@ -68,11 +68,8 @@ class VectorCopy:
             _require_crs(self.name, self.crs)
         path = _start_copy(folder, self.name, ".csv" if self.is_table else ".gpkg", progress)
         options = QgsVectorFileWriter.SaveVectorOptions()
-        options.driverName, options.fileEncoding, options.layerName = (
-            path.suffix[1:].upper(),
-            "UTF-8",
-            "layer",
-        )
+        options.driverName, options.fileEncoding = path.suffix[1:].upper(), "UTF-8"
+        options.layerName = "features"
         if not self.is_table:  # a field named fid stays an ordinary one, and may repeat
             options.layerOptions = ["FID=windcore_fid", "GEOMETRY_NAME=windcore_geom", "SPATIAL_INDEX=NO"]
         writer = QgsVectorFileWriter.create(
@@ -89,9 +86,8 @@ class VectorCopy:
                 )
         finally:
             del writer  # closes the file
-        if not self.is_table:  # the same features make the same bytes, so that the engine reuses its routes
-            with closing(sqlite3.connect(str(path))) as database, database:
-                database.execute("UPDATE gpkg_contents SET last_change = '2000-01-01T00:00:00.000Z'")
+        if not self.is_table:
+            _make_repeatable(path)
         return path
 
 
@@ -118,11 +114,11 @@ class RasterCopy:
 
 
 def capture_layer(
-    layer: QgsMapLayer, *, selected: bool = False, may_name_layer: bool = False, fields: Iterable[str] = ()
+    layer: QgsMapLayer, *, selected: bool = False, fields: Iterable[str] = ()
 ) -> LayerFile | VectorCopy | RasterCopy:
     """The layer's own file where that says it all, and otherwise a copy of the layer as it now is.
 
-    `may_name_layer` says that the study can pick one layer out of a file. `fields` are those that it uses.
+    `fields` are those that the study names.
     """
     if not layer.isValid():
         raise PluginError(f"QGIS cannot read the layer “{layer.name()}”. Repair its data source.")
@@ -132,7 +128,7 @@ def capture_layer(
         raise PluginError(
             f"Nothing is selected in “{layer.name()}”. Select features, or untick “Selected only”."
         )
-    file = None if selected else _plain_file(layer, may_name_layer, fields)
+    file = None if selected else _plain_file(layer, fields)
     if file:
         return file
     source, request = QgsVectorLayerFeatureSource(layer), QgsFeatureRequest()
@@ -146,7 +142,7 @@ def capture_layer(
     return VectorCopy(layer.name(), layer.fields(), layer.wkbType(), layer.crs(), features)
 
 
-def _plain_file(layer: QgsVectorLayer, may_name_layer: bool, fields: Iterable[str]) -> LayerFile | None:
+def _plain_file(layer: QgsVectorLayer, fields: Iterable[str]) -> LayerFile | None:
     path, provider = layer_path(layer), layer.dataProvider()
     if layer.providerType() != "ogr" or not path or path.suffix.lower() not in (".gpkg", ".shp", ".geojson"):
         return None
@@ -164,11 +160,9 @@ def _plain_file(layer: QgsVectorLayer, may_name_layer: bool, fields: Iterable[st
     )
     if differs:
         return None
-    if provider.subLayerCount() == 1:
+    if path.suffix.lower() != ".gpkg":
         return LayerFile(layer.name(), path)
-    return (
-        LayerFile(layer.name(), path, parts["layerName"]) if may_name_layer and parts["layerName"] else None
-    )
+    return LayerFile(layer.name(), path, parts["layerName"]) if parts["layerName"] else None
 
 
 def _capture_raster(layer: QgsRasterLayer) -> LayerFile | RasterCopy:
@@ -203,6 +197,15 @@ def crs_text(crs: QgsCoordinateReferenceSystem) -> str:
 def _require_crs(name: str, crs: QgsCoordinateReferenceSystem) -> None:
     if not crs.isValid():
         raise PluginError(f"The layer “{name}” has no coordinate system. Set one in its Properties > Source.")
+
+
+def _make_repeatable(geopackage: Path) -> None:
+    """Drop the time and the count of writes: the engine reuses its routes only for the very same bytes."""
+    plain = geopackage.with_suffix(".part")
+    with closing(sqlite3.connect(str(geopackage), isolation_level=None)) as database:
+        database.execute("UPDATE gpkg_contents SET last_change = '2000-01-01T00:00:00.000Z'")
+        database.execute("VACUUM INTO ?", [str(plain)])
+    plain.replace(geopackage)
 
 
 def _start_copy(folder: Path, name: str, suffix: str, progress: Progress) -> Path:

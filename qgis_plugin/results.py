@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
     QgsCoordinateTransform,
+    QgsCsException,
     QgsFillSymbol,
     QgsHillshadeRenderer,
     QgsLayerTreeGroup,
@@ -18,6 +20,7 @@ from qgis.core import (
     QgsRectangle,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QTimer
 
 from .errors import PluginError
 from .study import Choices
@@ -40,15 +43,12 @@ def layer_source(result: Path, table: str) -> str:
 
 
 def add_result(project: QgsProject, result: Path, summary: dict[str, Any]) -> list[QgsVectorLayer]:
-    """Add the result's layers as a group on top, and hide earlier plans, which would lie under it."""
+    """Add the result's layers as a group on top."""
     layers = {
         table: QgsVectorLayer(layer_source(result, table), name, "ogr") for table, name in LAYERS.items()
     }
     if not all(layer.isValid() for layer in layers.values()):
         raise PluginError(f"The plan is in {result}, but QGIS could not open it.")
-    for earlier in project.layerTreeRoot().findGroups():
-        if earlier.customProperty(_GROUP):
-            earlier.setItemVisibilityChecked(False)
     group = _result_group(project, result)
     keep_summary(layers["lines"], summary)
     for table, layer in layers.items():
@@ -61,16 +61,19 @@ def move_to_group(project: QgsProject, result: Path, layer: QgsMapLayer, table: 
     """Put a layer that Processing has loaded in its place in the result's group."""
     loose = project.layerTreeRoot().findLayer(layer.id())
     group, above = _result_group(project, result), list(LAYERS.values())[: list(LAYERS).index(table)]
-    place = sum(node.name() in above for node in group.children())
+    place = max((at + 1 for at, node in enumerate(group.children()) if node.name() in above), default=0)
     group.insertLayer(place, layer).setItemVisibilityChecked(table not in HIDDEN)
     if loose is not None:
         loose.parent().removeChildNode(loose)
 
 
 def _result_group(project: QgsProject, result: Path) -> QgsLayerTreeGroup:
-    """The group for a result's layers, made if there is none."""
+    """The group for a result's layers, made if need be. Earlier plans are hidden: they would overlap."""
     root = project.layerTreeRoot()
-    found = [group for group in root.findGroups() if group.customProperty(_GROUP) == str(result)]
+    plans = [group for group in root.findGroups() if group.customProperty(_GROUP)]
+    for earlier in plans:
+        earlier.setItemVisibilityChecked(False)
+    found = [group for group in plans if group.customProperty(_GROUP) == str(result)]
     group = found[0] if found else root.insertGroup(0, plan_name(result))
     group.setCustomProperty(_GROUP, str(result))
     group.setItemVisibilityChecked(True)
@@ -95,16 +98,18 @@ def kept_summary(layer: QgsMapLayer) -> dict[str, Any] | None:
     return json.loads(layer.customProperty(_SUMMARY, "null"))
 
 
-def extent_of(layers: list[QgsVectorLayer], canvas: Any) -> QgsRectangle:
-    """What the canvas must show to hold the layers, with room for labels."""
+def zoom_to(layers: list[QgsVectorLayer], canvas: Any) -> None:
+    """Show the layers with room for their labels, once QGIS has made its own zoom to a first layer."""
     extent = QgsRectangle(layers[0].extent())
     for layer in layers[1:]:
         extent.combineExtentWith(layer.extent())
-    extent.grow(max(extent.width(), extent.height()) * 0.08)
+    extent.grow(max(extent.width(), extent.height()) * 0.04)
     to_canvas = QgsCoordinateTransform(
         layers[0].crs(), canvas.mapSettings().destinationCrs(), QgsProject.instance()
     )
-    return to_canvas.transformBoundingBox(extent)
+    with suppress(QgsCsException):  # the plan lies outside the map's projection
+        extent = to_canvas.transformBoundingBox(extent)
+        QTimer.singleShot(0, lambda: canvas.zoomToFeatureExtent(extent))
 
 
 def add_sample_ground(project: QgsProject, choices: Choices) -> None:

@@ -77,9 +77,7 @@ def capture(choices: Choices, project: QgsProject) -> Choices:
         fields = [
             field for key, field in choices.items() if key.startswith(prefix) and isinstance(field, str)
         ]
-        return capture_layer(
-            layer, selected=value["selected"], may_name_layer=prefix + "layer" in KEYS, fields=fields
-        )
+        return capture_layer(layer, selected=value["selected"], fields=fields)
 
     require_complete(choices)
     return map_sources(choices, captured)
@@ -94,11 +92,12 @@ def write_study(captured: Choices, path: Path, progress: Progress) -> dict[str, 
         if isinstance(source, str):
             return _relative(Path(source), path.parent)
         file = source.write(path.with_name(f"{path.stem}-layers"), progress)
-        names.update(dict.fromkeys((str(file), file.name), f"“{source.name}”"))
+        layer = f"|layername={source.layer}" if isinstance(source, LayerFile) and source.layer else ""
+        names.update(dict.fromkeys((f"{file}{layer}", file.name + layer), f"“{source.name}”"))
         section = KEYS[name].section
         if f"{section}.layer" in KEYS:
             implied.update({f"{section}.{key}": value for key, value in _settled_by(source).items()})
-        return _relative(file, path.parent)
+        return _relative(file, path.parent) + layer
 
     values = map_sources(captured, written)
     unfinished = path.with_name(path.name + ".part")
@@ -114,7 +113,7 @@ def _settled_by(source: LayerFile | VectorCopy) -> Choices:
     """The keys that a project layer settles, whatever was typed for an earlier file."""
     position = {"crs": None, "x_field": None, "y_field": None}
     if isinstance(source, LayerFile):
-        return {"layer": source.layer, **position}
+        return {"layer": None, **position}
     return {"layer": None, "encoding": None, **({} if source.is_table else position)}
 
 

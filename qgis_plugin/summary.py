@@ -47,11 +47,24 @@ def as_html(summary: dict[str, Any]) -> str:
     return "".join(parts)
 
 
+def check_html(understood: str) -> str:
+    """What `windcore check` prints, which is headings with indented notes under them."""
+    parts = []
+    for line in filter(str.strip, understood.splitlines()):
+        if line.startswith("Warning: "):
+            parts.append(f"<p style='color: #c60'>{escape(line)}</p>")
+        elif line.startswith(" "):
+            parts.append(f"<ul style='margin: 0 0 0 -20px'><li>{escape(line)}</li></ul>")
+        else:
+            parts.append(f"<h4 style='margin-bottom: 2px'>{escape(line)}</h4>")
+    return "".join(parts)
+
+
 def _table(title: str, values: dict[str, float | None]) -> str:
     """The rows that are not nil."""
     rows = "".join(
         f"<tr><td>{escape(item)}</td><td align='right'>{value:,.0f}</td></tr>"
         for item, value in values.items()
-        if value
+        if value and round(value)
     )
     return f"<h4>{title}</h4><table width='100%' cellspacing='2'>{rows}</table>" if rows else ""

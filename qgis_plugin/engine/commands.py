@@ -98,7 +98,12 @@ class Engine:
         _verified.discard(self.python)
         other = [line for line in finished.stderr.splitlines() if not _event(line)]
         detail = "\n".join(
-            [*other, "Command: " + " ".join(map(str, command)), f"Exit status: {finished.status}"]
+            [
+                finished.stdout,
+                *other,
+                "Command: " + " ".join(map(str, command)),
+                f"Exit status: {finished.status}",
+            ]
         )
         raise PluginError("\n".join(errors) or "The engine stopped unexpectedly. It may lack memory.", detail)
 

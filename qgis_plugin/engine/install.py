@@ -96,7 +96,7 @@ def _install_engine(python: Path, proxy: Mapping[str, str], progress: Progress) 
     progress.step("Preparing the download", None)
     with tempfile.TemporaryDirectory(prefix="windcore-") as scratch:
         source = shutil.copytree(PLUGIN_FOLDER / "engine_source", Path(scratch, "engine"))  # pip writes in it
-        command = [python, "-m", "pip", "install", *_PIP_OPTIONS, source]
+        command: list[str | Path] = [python, "-m", "pip", "install", *_PIP_OPTIONS, source]
         finished = run_child(command, progress, on_line=follow, environment=proxy)
     reasons = (reason for sign, reason in _PIP_FAILURES if re.search(sign, finished.stdout + finished.stderr))
     _require(finished, "The engine was not installed. " + next(reasons, "The details say why."))

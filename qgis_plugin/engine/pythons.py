@@ -17,7 +17,7 @@ from .child import run_child
 
 NEEDED = "64-bit Python {}.{} or newer".format(*MINIMUM_PYTHON)
 
-# Runs on any Python. The newest Python is often ahead of the wheels, so a settled one is preferred.
+# Runs on any Python.
 _PROBE = """
 import json, sys
 missing = []
@@ -28,7 +28,7 @@ for name in ("ssl", "sqlite3", "ctypes", "venv", "ensurepip"):
         missing.append(name)
 print(json.dumps([sys.version_info[:2], sys.maxsize > 2**32, missing]))
 """
-_NEWEST_SETTLED = (3, 13)
+_NEWEST_SETTLED = (3, 13)  # a new Python is often ahead of the wheels, so a settled one is preferred
 
 
 def check_python(python: Path, progress: Progress) -> tuple[int, int]:
@@ -93,8 +93,9 @@ def _candidates() -> Iterator[Path]:
             yield from (folder / name for name in names if re.fullmatch(r"python(3(\.\d+)?)?(\.exe)?", name))
 
 
-def _registered() -> Iterator[Path]:
+def _registered() -> list[Path]:
     """The Pythons that Windows installers have registered (PEP 514). QGIS hides them from PATH."""
+    found: list[Path] = []
     if sys.platform == "win32":
         import winreg
 
@@ -103,4 +104,5 @@ def _registered() -> Iterator[Path]:
                 for index in range(winreg.QueryInfoKey(versions)[0]):
                     with suppress(OSError):
                         install = winreg.EnumKey(versions, index) + r"\InstallPath"
-                        yield Path(winreg.QueryValue(versions, install), "python.exe")
+                        found.append(Path(winreg.QueryValue(versions, install), "python.exe"))
+    return found

@@ -16,10 +16,10 @@ from ..engine.locate import choose_python, private_folder, proxy_environment
 from ..errors import EngineError
 from ..files import ensure_writable, file_stem, fresh_path
 from ..progress import Progress
-from ..results import add_result, add_sample_ground, extent_of, plan_stem
+from ..results import add_result, add_sample_ground, plan_stem, zoom_to
 from ..schema import KEYS
 from ..study import Choices, capture, write_study
-from ..summary import headline
+from ..summary import check_html, headline
 from .dialogs import ExportDialog, SetUpDialog
 from .runner import as_plugin_error
 
@@ -90,7 +90,7 @@ class Actions:
         captured, engine = self._captured(), Engine()
 
         def show(understood: str) -> None:
-            self.panel.understood.setPlainText(understood)
+            self.panel.understood.setHtml(check_html(understood))
             self.panel.tabs.setCurrentWidget(self.panel.understood)
 
         self.panel.runner.start(
@@ -186,8 +186,7 @@ class Actions:
         layers = add_result(panel.project, result, summary)
         if not panel.project.crs().isValid():
             panel.project.setCrs(layers[0].crs())
-        canvas.setExtent(extent_of(layers, canvas))
-        canvas.refresh()
+        zoom_to(layers, canvas)
         panel.view.refresh(result)
         panel.tabs.setCurrentWidget(panel.view)
         panel.notices.done(headline(summary))

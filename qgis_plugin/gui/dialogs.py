@@ -36,7 +36,6 @@ class Question(QDialog):
         self.form = QFormLayout()
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.go = buttons.addButton(verb, QDialogButtonBox.ButtonRole.AcceptRole)
-        self.go.setDefault(True)
         buttons.accepted.connect(self.accept)
         buttons.rejected.connect(self.reject)
         self.finished.connect(self.deleteLater)
@@ -44,6 +43,7 @@ class Question(QDialog):
         column.addLayout(self.form)
         column.addStretch()
         column.addWidget(buttons)
+        self.go.setDefault(True)
 
     def add_text(self, text: str) -> None:
         label = QLabel(text)
@@ -64,7 +64,7 @@ class SetUpDialog(Question):
             f"changes nothing in QGIS. It uses about 1 GB in:\n{private_folder()}\n"
         )
         self.automatic = QRadioButton("Find a suitable Python on this computer (recommended)")
-        self.base = QRadioButton(f"Set up with the {NEEDED} below")
+        self.base = QRadioButton(f"Set up with the Python below ({NEEDED})")
         self.ready = QRadioButton(f"Download nothing: the Python below already has Windcore {VERSION}")
         self.python = QgsFileWidget()
         self.python.setDialogTitle("Choose python.exe" if os.name == "nt" else "Choose python3")

@@ -89,6 +89,8 @@ class NumberEditor(Editor):
         super().__init__(key, self.line, *([QLabel(key.unit)] if key.unit else []))
         if key.default is not None:
             self.line.setPlaceholderText(_number_text(key.default))
+        elif key.section != "load":
+            self.line.setPlaceholderText("automatic")
         self.line.textEdited.connect(self.changed)
         self.line.textChanged.connect(lambda: self.line.setStyleSheet("color: #d22;" if self.fault() else ""))
 
@@ -100,7 +102,9 @@ class NumberEditor(Editor):
         self.line.setText(_number_text(value) if isinstance(value, (int, float)) else value or "")
 
     def show_preset(self, value: Any) -> None:
-        self.line.setPlaceholderText("from the preset" if value is None else _number_text(round(value, 3)))
+        text = "from the preset" if value is None else f"{value:,.{0 if value >= 1000 else 3}f}"
+        text = re.sub(r"\.?0+$", "", text) if "." in text else text
+        self.line.setPlaceholderText(text.replace(",", " ").replace(".", QLocale().decimalPoint()))
 
     def fault(self) -> str | None:
         try:

@@ -185,7 +185,11 @@ class StudyForm(QWidget):
 
     def _unused_keys(self) -> set[str]:
         wind_keys = {name for keys in WIND_KINDS.values() for name in keys}
-        return wind_keys - set(WIND_KINDS[self.wind_kind.currentText()])
+        unused = wind_keys - set(WIND_KINDS[self.wind_kind.currentText()])
+        maps = {"wind.mean_speed", "wind.weibull_a"} - unused
+        if not any(self.editors[name].value() for name in (*maps, "wind.mean_speed_height_m")):
+            unused.add("wind.mean_speed_height_m")
+        return unused
 
     def _follow_choices(self) -> None:
         """Bring what is shown in line with what is chosen."""
@@ -196,7 +200,9 @@ class StudyForm(QWidget):
             if name.endswith(("_field", ".group_by")):
                 editor.suggest(_fields_of(choices.get(f"{editor.key.section}.path")))
         rescales = self.wind_kind.currentIndex() == 0
-        self.captions["wind.mean_speed"].setText("Rescale to a map" if rescales else label("wind.mean_speed"))
+        self.captions["wind.mean_speed"].setText(
+            "Rescale to a map (optional)" if rescales else label("wind.mean_speed")
+        )
         presets = preset_values(choices)
         for name, value in presets.items():
             self.editors[name].show_preset(value)

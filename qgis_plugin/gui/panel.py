@@ -86,6 +86,8 @@ class Panel(QgsDockWidget):
     def shut_down(self) -> None:
         self.runner.abandon()
         self.notices.clear()
+        self.visibilityChanged.disconnect(self.picker.mark)
+        self.tabs.currentChanged.disconnect(self.picker.mark)
         self.picker.shut_down()
         self.relist.stop()
         for signal, slot in self._project_signals():

@@ -14,6 +14,7 @@ from qgis.core import (
     QgsWkbTypes,
 )
 from qgis.gui import QgsMapToolEmitPoint, QgsRubberBand
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 
@@ -52,7 +53,7 @@ class LoadPicker(QObject):
     def shut_down(self) -> None:
         self._switch(False)
         self.canvas.destinationCrsChanged.disconnect(self.mark)
-        self.canvas.scene().removeItem(self.marker)
+        sip.delete(self.marker)  # now, while its canvas still exists
         self.tool.deleteLater()
 
     def _map_crs(self) -> QgsCoordinateReferenceSystem:

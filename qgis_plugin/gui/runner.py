@@ -28,25 +28,28 @@ class Job(QgsTask):
     """Only plain attributes cross between the threads."""
 
     def __init__(self, title: str, work: Callable[[Progress], Any], then: Callable[[Job], None]) -> None:
-        super().__init__(f"Windcore: {title}", QgsTask.Flag.CanCancel)
+        silent = getattr(QgsTask.Flag, "Silent", QgsTask.Flag.CanCancel)  # from QGIS 3.26
+        super().__init__(f"Windcore: {title}", QgsTask.Flag.CanCancel | silent)
         self.work, self.then = work, then
         self.step: tuple[str, float | None] = (title, None)
         self.outcome: Any = None
         self.error: PluginError | None = None
-        self.succeeded = False
+        self.succeeded = self.is_over = False
 
     def run(self) -> bool:
         try:
             self.outcome = self.work(Progress(step=self._step, is_cancelled=self.isCanceled))
             self.succeeded = True
         except Cancelled:
-            return False
+            self.succeeded = False
         except Exception as error:
             self.error = as_plugin_error(error)
-        return True  # on False QGIS would add a notice of its own
+        return self.succeeded
 
     def finished(self, result: bool) -> None:
-        self.then(self)
+        """Answer a moment later, so that QGIS's own "Task complete" does not cover the answer."""
+        self.is_over = True  # QGIS now deletes the task
+        QTimer.singleShot(0, lambda: self.then(self))
 
     def _step(self, title: str, share: float | None) -> None:
         self.step = (title, share)
@@ -71,7 +74,7 @@ class Runner(QWidget):
         grid.addWidget(self.stage, 0, 0, 1, 2)
         grid.addWidget(self.bar, 1, 0)
         grid.addWidget(self.cancel, 1, 1)
-        self.cancel.clicked.connect(lambda: self.job and self.job.cancel())
+        self.cancel.clicked.connect(lambda: self.job and not self.job.is_over and self.job.cancel())
         self.timer = QTimer(self)
         self.timer.timeout.connect(self._show_step)
         self.hide()
@@ -91,6 +94,7 @@ class Runner(QWidget):
         job = self.job
         if job is not None:
             self._rest()
+        if job is not None and not job.is_over:
             job.cancel()
             job.waitForFinished(10_000)
 
@@ -115,7 +119,7 @@ class Runner(QWidget):
                 self.failed.emit(as_plugin_error(error))
 
     def _show_step(self) -> None:
-        if self.job is not None:
+        if self.job is not None and not self.job.is_over:
             title, share = ("Stopping", None) if self.job.isCanceled() else self.job.step
             minutes, seconds = divmod(int(time.monotonic() - self.started), 60)
             self.stage.setText(f"{title}… ({minutes}:{seconds:02})")

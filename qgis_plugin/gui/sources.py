@@ -69,7 +69,7 @@ class SourceRow(QWidget):
         """List the project's layers again."""
         self.combo.clear()
         self.offered = [None, *self.key.choices]
-        self.combo.addItems(["", *map(choice_label, self.key.choices)])
+        self.combo.addItems(["(none)", *map(choice_label, self.key.choices)])
         chosen = self.layer()
         for layer in sorted(QgsProject.instance().mapLayers().values(), key=lambda each: each.name().lower()):
             if layer is chosen or _fits(layer, LAYER_KINDS.get(self.key.name)):

@@ -13,6 +13,7 @@ from qgis.core import (
     QgsProcessingLayerPostProcessorInterface,
     QgsProcessingOutputNumber,
     QgsProcessingOutputVectorLayer,
+    QgsProcessingParameterBoolean,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterPoint,
@@ -66,6 +67,7 @@ class _Planning(Algorithm):
     def add_result_parameters(self) -> None:
         text = "Further settings, as section.key=value"
         self.addParameter(advanced(QgsProcessingParameterString("SETTINGS", text, None, True, True)))
+        self.addParameter(QgsProcessingParameterBoolean("ADD_TO_MAP", "Add the plan to the map", True))
         self.addParameter(QgsProcessingParameterFileDestination("OUTPUT", "Plan", "GeoPackage (*.gpkg)"))
         for table in _OUTPUT_LAYERS:
             self.addOutput(QgsProcessingOutputVectorLayer(f"OUTPUT_{table.upper()}", LAYERS[table]))
@@ -75,6 +77,7 @@ class _Planning(Algorithm):
     def prepare_job(self, parameters: dict[str, Any], context: QgsProcessingContext) -> None:
         lines = self.parameterAsString(parameters, "SETTINGS", context).splitlines()
         self.settings = [line.strip() for line in lines if line.strip()]
+        self.add_to_map = self.parameterAsBoolean(parameters, "ADD_TO_MAP", context)
         self.output = claim_output(self.parameterAsFileOutput(parameters, "OUTPUT", context), context)
         self.engine = Engine()
 
@@ -84,7 +87,7 @@ class _Planning(Algorithm):
     def run_job(self, context: QgsProcessingContext, progress: Progress) -> dict[str, Any]:
         summary = self.solve(progress)
         progress.step(f"{headline(summary)} {summary['bound_text']}", 1)
-        for table, name in LAYERS.items() if context.project() else ():
+        for table, name in LAYERS.items() if self.add_to_map and context.project() else ():
             details = QgsProcessingContext.LayerDetails(name, context.project(), f"OUTPUT_{table.upper()}")
             details.forceName = True
             details.setPostProcessor(_Styler(self.output, table, summary))

@@ -1,0 +1,102 @@
+"""The plugin without a working engine."""
+
+import os
+import sys
+from contextlib import contextmanager
+
+import user
+from processing_checks import failure
+from qgis.PyQt.QtWidgets import QApplication
+from user import click, finish, open_panel, press
+from windcore_qgis.engine.child import clean_environment, run_child
+from windcore_qgis.engine.locate import choose_python, private_folder, stamp_in
+from windcore_qgis.progress import Progress
+
+
+@contextmanager
+def variable(python):
+    """Set WINDCORE_PYTHON for a while. Empty is unset."""
+    before, os.environ["WINDCORE_PYTHON"] = os.environ.get("WINDCORE_PYTHON", ""), str(python)
+    try:
+        yield
+    finally:
+        os.environ["WINDCORE_PYTHON"] = before
+        choose_python("")
+
+
+def program(name, text):
+    """A stand-in for an interpreter that this computer does not have."""
+    path = user.folder() / name
+    path.write_text(f"#!/bin/sh\necho '{text}'\n")
+    path.chmod(0o700)
+    return path
+
+
+def set_up_with(panel, option, python):
+    panel.offer_set_up()
+    dialog = QApplication.activeModalWidget()
+    click(getattr(dialog, option))
+    dialog.python.setFilePath(str(python))
+    click(dialog.go)
+    return finish(panel)
+
+
+def check_without_an_engine_the_plugin_asks_first_and_says_what_to_do():
+    with variable(""):
+        panel = open_panel()
+        assert panel.engine_banner.isVisible() and "not set up yet" in panel.engine_banner.label.text()
+        user.picture("no-engine")
+        click(panel.buttons["Try the sample"])
+        dialog = QApplication.activeModalWidget()
+        assert dialog.windowTitle() == "Set up the Windcore engine"
+        user.picture("set-up", dialog)
+        dialog.reject()
+        assert panel.runner.job is None and not private_folder().exists()
+        parameters = {"STUDY": str(user.SAMPLE / "study.toml"), "OUTPUT": "TEMPORARY_OUTPUT"}
+        assert "Plugins > Windcore > Set up the engine" in failure("windcore:run_study", parameters)
+
+
+def check_an_unfinished_or_outdated_engine_is_noticed():
+    with variable(""):
+        private_folder().mkdir(parents=True)
+        assert "did not finish" in open_panel().engine_banner.label.text()
+        stamp_in(private_folder()).write_text("0.0.1 build 1")
+        assert "another version" in open_panel().engine_banner.label.text()
+
+
+def check_an_unfit_interpreter_is_named():
+    panel = open_panel()
+    for python, words in (
+        (program("old", "windcore 0.0.1"), "has version 0.0.1 of the engine"),
+        (sys.executable, "has no working Windcore engine"),
+        (user.folder() / "absent", "could not be started"),
+    ):
+        with variable(python):
+            assert words in press(panel, "Try the sample")
+    with variable(""):
+        assert "is 64-bit Python 3.9" in set_up_with(panel, "base", program("python3", "[[3, 9], true, []]"))
+        assert "python3-venv" in set_up_with(
+            panel, "base", program("python3", '[[3, 12], true, ["ensurepip"]]')
+        )
+        assert "is QGIS itself" in set_up_with(panel, "base", user.folder() / "qgis-bin.exe")
+
+
+def check_a_python_that_has_the_engine_can_be_chosen():
+    with variable(""):
+        panel = open_panel()
+        assert "The engine is ready" in set_up_with(panel, "ready", os.environ["TEST_PYTHON"])
+        assert not panel.engine_banner.isVisible()
+        user.answer_file_dialog(user.SAMPLE / "study.toml")
+        assert "Loaded" in press(panel, "Load study…")
+
+
+def check_the_child_inherits_nothing_of_qgis():
+    kept = {"HOME": "/home", "HTTPS_PROXY": "proxy", "MOSEKLM_LICENSE_FILE": "licence", "SSL_CERT_DIR": "/"}
+    dropped = dict.fromkeys(
+        ("PYTHONHOME", "PYTHONPATH", "PROJ_LIB", "LD_LIBRARY_PATH", "SSL_CERT_FILE"), "/absent"
+    )
+    cleaned = clean_environment(kept | dropped)
+    assert kept.items() <= cleaned.items() and not dropped.keys() & cleaned.keys()
+    assert "QGIS_CUSTOM_CONFIG_PATH" in os.environ
+    assert "QGIS_" not in run_child(["/usr/bin/env"], Progress()).stdout
+    assert not {"rasterio", "pyogrio", "pipeline", "windcore"} & sys.modules.keys()
