@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 
 from pipeline.outputs import palette
 from pipeline.outputs.charts import new_figure, thousands
-from pipeline.outputs.wording import amount, readable
+from pipeline.outputs.wording import amount, readable, share
 from pipeline.studies.axes import money_unit, tick_values
 
 DEEPEST_REGRET = 0.1
@@ -60,25 +60,24 @@ def technologies_chart(table: pd.DataFrame, trials: pd.DataFrame, levers: dict[s
         .reindex(table["technology"], columns=list(levers))
         .fillna(0)
     )
-    unit, unit_name = money_unit(deepest["gain_per_year"])
+    largest = gain.max(axis=1).where(table["bottleneck"].notna().to_numpy(), np.inf)
     for at, (lever, name) in enumerate(levers.items()):
-        bars = gains.barh(
-            places + 0.2 * (at - 1.5),
-            gain[lever] / unit,
-            height=0.19,
-            color=palette.SERIES[at + 1],
-            label=readable(name),
-        )
+        look = {"height": 0.19, "color": palette.SERIES[at + 1], "label": readable(name)}
+        bars = gains.barh(places + 0.2 * (at - 1.5), gain[lever] / largest, **look)
         notes = [
-            f"cut by {row['cut_fraction']:.0%}" if row["bottleneck"] == lever else ""
+            f"{name} cut by {row['cut_fraction']:.0%}:\n{amount(row['gain_per_year'])} a year more"
+            if row["bottleneck"] == lever
+            else ""
             for _, row in table.iterrows()
         ]
         gains.bar_label(bars, notes, padding=4, fontsize=7.5)
-    gains.set(title="Further saving if one figure alone is cut", xlabel=unit_name)
-    gains.set_xlim(0, 1.25 * gain.to_numpy().max() / unit or 1)
-    for axes in (savings, gains):
-        axes.grid(axis="y", visible=False)
-        axes.xaxis.set_major_formatter(thousands())
+    for place in places[table["bottleneck"].isna()]:
+        gains.text(0.02, place, "no single bottleneck", va="center", fontsize=7.5)
+    gains.set(title="Bottleneck: the gain from cutting one figure alone", xlim=(0, 1.7), xticks=[])
+    gains.set_xlabel("Relative to the technology's largest gain")
+    gains.grid(visible=False)
+    savings.grid(axis="y", visible=False)
+    savings.xaxis.set_major_formatter(thousands())
     figure.legend(loc="outside lower right", ncols=4)
     return figure
 
@@ -114,7 +113,7 @@ def _robustness_cell(axes: Axes, left: float, top: float, row: Any) -> None:
     if np.isnan(regret):
         axes.text(left + 0.5, top + 0.5, "infeasible", ha="center", va="center", color=palette.MUTED)
         return
-    note = f"{row['farms_moved']} moved, regret {regret:.1%}" if row["farms_moved"] else "same layout"
+    note = f"{row['farms_moved']} moved, regret {share(regret, 1)}" if row["farms_moved"] else "same layout"
     axes.text(
         left + 0.5,
         top + 0.36,
@@ -126,7 +125,7 @@ def _robustness_cell(axes: Axes, left: float, top: float, row: Any) -> None:
     axes.text(
         left + 0.5,
         top + 0.72,
-        "base cannot be built" if np.isinf(regret) else note,
+        "base layout is lost" if np.isinf(regret) else note,
         ha="center",
         va="center",
         fontsize=7.5,

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
+LETTERS_ACROSS = 28
 _UNITS = ((1e6, "Millions a year"), (1e3, "Thousands a year"), (1.0, "A year"))
 
 
@@ -16,14 +17,18 @@ def money_unit(amounts: Iterable[float]) -> tuple[float, str]:
 
 
 def tick_values(axes: Axes, values: list[float], texts: list[str]) -> None:
-    """Mark the values that were tried, on a log scale where they span a wide range."""
-    low, high = min(values), max(values)
-    if low > 0 and high >= 16 * low:
+    """Mark the rising values that were tried, as many as fit, on a log scale if that spreads them better."""
+    at = np.array(values, dtype=float)
+    if len(at) > 2 and at.min() > 0 and _narrowest_step(np.log(at)) > 1.5 * _narrowest_step(at):
         axes.set_xscale("log")
         axes.xaxis.set_minor_locator(NullLocator())
-    place = np.log if axes.get_xscale() == "log" else np.asarray
-    span, last, shown = float(place(high) - place(low)), -np.inf, {}
-    for value, text in sorted(zip(values, texts, strict=True)):
-        if place(value) - last >= span * (1 + max(map(len, texts))) / 34:
-            last, shown[value] = float(place(value)), text
+        at = np.log(at)
+    letter, free_from, shown = np.ptp(at) / LETTERS_ACROSS, -np.inf, {}
+    for place, value, text in zip(at, values, texts, strict=True):
+        if place - letter * len(text) / 2 >= free_from:
+            free_from, shown[value] = place + letter * (len(text) / 2 + 1), text
     axes.set_xticks(list(shown), list(shown.values()))
+
+
+def _narrowest_step(values: np.ndarray) -> float:
+    return float(np.diff(values).min() / np.ptp(values))

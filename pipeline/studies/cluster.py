@@ -1,6 +1,8 @@
 """Jobs on a Dask cluster. Workers get arrays, never paths, and the scheduler needs no Windcore."""
 
+import asyncio
 import logging
+import math
 import operator
 import pickle
 import pkgutil
@@ -11,10 +13,9 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
-from queue import Empty, SimpleQueue
 from typing import Any
 
-from pipeline.studies.cores import Finished
+from pipeline.studies.cores import Finished, as_done
 from pipeline.studies.jobs import BUILD, Job, Outcome, pack, solve_packed
 from windcore.errors import InputError, WindcoreError
 
@@ -87,24 +88,33 @@ def _check_workers(client: Any, address: str) -> None:
 
 def _solve(client: Any, jobs: dict[str, Job], finished: Finished) -> None:
     from distributed import KilledWorker
+    from distributed.client import ClosedClientError
+
+    async def fetch(task: Any) -> str:
+        return await task
 
     try:
-        waiting = _submit(client, jobs)
-        for future in _as_done(client, list(waiting)):
-            finished(waiting.pop(future), Outcome.from_json(future.result()))
+        # Fetched in the background: a result can be lost with its worker, and fetching it then waits.
+        waiting = {
+            asyncio.run_coroutine_threadsafe(fetch(task), client.loop.asyncio_loop): key
+            for task, key in _submit(client, jobs).items()
+        }
+        for future in as_done(waiting, _watchdog(client)):
+            finished(waiting[future], Outcome.from_json(future.result()))
     except KilledWorker as error:
         raise WindcoreError(
             f"One scenario ended several workers, perhaps for lack of memory. {_RESUME}"
         ) from error
     except ImportError as error:
         raise InputError(f"A worker cannot import Windcore ({error}). {_INSTALL}") from error
-    except (CancelledError, OSError) as error:
+    except (CancelledError, ClosedClientError, OSError) as error:
         raise WindcoreError(f"The connection to the scheduler was lost. {_RESUME}") from error
 
 
 def _submit(client: Any, jobs: dict[str, Job]) -> dict[Any, str]:
-    """Each wind and each table of lengths is sent once, as a task: scattered data would die with its worker."""
-    run, sent = secrets.token_hex(4), {}
+    """Each wind and table of lengths is sent once, as a task: scattered data would die with its worker."""
+    run = secrets.token_hex(4)
+    sent: dict[int, Any] = {}
 
     def shared(value: Any) -> Any:
         if id(value) not in sent:
@@ -125,20 +135,16 @@ def _submit(client: Any, jobs: dict[str, Job]) -> dict[Any, str]:
     }
 
 
-def _as_done(client: Any, futures: list[Any]) -> Iterator[Any]:
+def _watchdog(client: Any) -> Callable[[], None]:
     """Dask would wait for ever on a cluster that has lost all its workers."""
-    done: SimpleQueue = SimpleQueue()
-    for future in futures:
-        future.add_done_callback(done.put)
-    left, staffed = len(futures), time.monotonic()
-    while left:
-        try:
-            yield done.get(timeout=1)
-            left, staffed = left - 1, time.monotonic()
-        except Empty:
-            if client.status != "running":
-                raise ConnectionError from None
-            if client.nthreads():
-                staffed = time.monotonic()
-            elif time.monotonic() - staffed > WITHOUT_WORKERS_S:
-                raise WindcoreError(f"The cluster has lost all its workers. {_RESUME}") from None
+    empty_since = math.inf
+
+    def check() -> None:
+        nonlocal empty_since
+        if client.status != "running":
+            raise ConnectionError
+        empty_since = math.inf if client.nthreads() else min(empty_since, time.monotonic())
+        if time.monotonic() - empty_since >= WITHOUT_WORKERS_S:
+            raise WindcoreError(f"The cluster has lost all its workers. {_RESUME}")
+
+    return check

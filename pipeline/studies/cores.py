@@ -5,8 +5,8 @@ Threads, not processes: the solver releases the GIL, the wind is not copied, and
 
 import os
 import threading
-from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from queue import Empty, SimpleQueue
 
 from pipeline.studies.jobs import Job, Outcome, solve_job
@@ -30,16 +30,23 @@ def solve_on_cores(jobs: dict[str, Job], finished: Finished) -> None:
 
     threads = ThreadPoolExecutor(min(os.cpu_count() or 1, MOST_THREADS))
     try:
-        done: SimpleQueue = SimpleQueue()
         waiting = {threads.submit(solve_job, job, stop_if_asked): key for key, job in jobs.items()}
-        for future in waiting:
-            future.add_done_callback(done.put)
-        while waiting:
-            try:
-                future = done.get(timeout=0.5)  # on Windows, Ctrl+C does not end a wait that has no limit
-            except Empty:
-                continue
-            finished(waiting.pop(future), future.result())
+        for future in as_done(waiting):
+            finished(waiting[future], future.result())
     finally:
         stopping.set()
         threads.shutdown(wait=False, cancel_futures=True)
+
+
+def as_done(futures: Collection[Future], idle: Callable[[], None] = lambda: None) -> Iterator[Future]:
+    """Each future as it ends, with a call of `idle` for each second in which none does."""
+    done: SimpleQueue[Future] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    left = len(futures)
+    while left:
+        try:
+            yield done.get(timeout=1)  # on Windows, Ctrl+C does not end a wait that has no limit
+            left -= 1
+        except Empty:
+            idle()

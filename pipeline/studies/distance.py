@@ -11,7 +11,7 @@ import pandas as pd
 from pipeline.outputs.wording import REPLAY_NOTE, amount, some
 from pipeline.studies.jobs import Job
 from pipeline.studies.one_farm import OneFarm
-from pipeline.studies.rows import aligned
+from pipeline.studies.rows import BASE_STORAGE_WARNING, aligned
 from pipeline.studies.runner import Findings, Runner
 from pipeline.study.reader import with_overrides
 from pipeline.study.schema import Study
@@ -52,8 +52,12 @@ def study_distance(study: Study, farm_id: str | None, runner: Runner) -> Finding
             f"{name} has no line that storage could help, so {own_km:g} weighted km is taken instead."
         )
     if not farm.has_series:
-        runner.feedback.warn("There is no wind series, so the closed forms are not checked against a replay.")
-    table = distance_table(farm, sorted({*distances, own_km}), runner)
+        runner.feedback.warn(
+            f"There is no wind series, so the closed forms are not replayed. {BASE_STORAGE_WARNING}"
+        )
+    table = distance_table(
+        farm, sorted([own_km, *(km for km in distances if abs(km / own_km - 1) > 0.01)]), runner
+    )
     way = "best" if farm.has_series else "formula"
     saving = table[f"no_storage_{way}_per_year"] - table[f"storage_{way}_per_year"]
     table["net_saving_per_year"] = saving - problem.storage.fixed_per_year
@@ -74,7 +78,7 @@ def study_distance(study: Study, farm_id: str | None, runner: Runner) -> Finding
 
 
 def distance_table(farm: OneFarm, distances: Sequence[float], runner: Runner) -> pd.DataFrame:
-    """Variable costs by the closed forms, by replaying their sizes, and with the hourly model's best sizes."""
+    """Variable costs by the closed forms, by replaying their sizes, and with the best sizes."""
     table = pd.DataFrame(
         [{"weighted_km": km, **farm.closed_forms(km)} for km in distances], columns=COLUMNS, dtype=float
     )

@@ -26,10 +26,13 @@ def distance_chart(table: pd.DataFrame, name: str, own_km: float) -> Figure:
     costs, saving = figure.subplots(1, 2, width_ratios=(3, 2))
     km = table["weighted_km"]
     unit, unit_name = money_unit(table["no_storage_formula_per_year"])
+    ways = {way: look for way, look in _WAYS.items() if table[f"storage_{way}_per_year"].notna().any()}
     for case, (title, colour) in _CASES.items():
-        for way, (words, line) in _WAYS.items():
-            if (values := table[f"{case}_{way}_per_year"]).notna().any():
-                costs.plot(km, values / unit, line, color=colour, linewidth=1.2, label=f"{title}: {words}")
+        costs.fill([], [], color=colour, label=title)
+        for way, (_, line) in ways.items():
+            costs.plot(km, table[f"{case}_{way}_per_year"] / unit, line, color=colour, linewidth=1.2)
+    for words, line in ways.values():
+        costs.plot([], [], line, color=palette.MUTED, linewidth=1.2, label=words.capitalize())
     costs.set(title=f"Cost of capacity and lost energy: {label(name)}", ylabel=unit_name)
     costs.set_ylim(bottom=0)
     unit, unit_name = money_unit(table["net_saving_per_year"])
@@ -40,7 +43,7 @@ def distance_chart(table: pd.DataFrame, name: str, own_km: float) -> Figure:
         axes.axvline(own_km, color=palette.MUTED, linewidth=0.8, linestyle=":")
         axes.set(xlabel=f"Weighted km to the load (dotted: {amount(own_km)})", xlim=(0, 1.02 * km.max()))
         axes.yaxis.set_major_formatter(thousands())
-    figure.legend(loc="outside lower center", ncols=3, fontsize=7.5)
+    costs.legend(loc="upper left")
     return figure
 
 
@@ -80,7 +83,7 @@ def size_chart(sizes: pd.DataFrame, name: str, km: float, cost_per_mwh_year: flo
     if worth.max() > 0:
         marginal.set_yscale("log")
         marginal.set_ylim(bottom=max(marginal.get_ylim()[0], worth.max() / 1e4))
-    marginal.set(title="Each further MWh is worth less", ylabel="A MWh a year")
+    marginal.set(title="Each further MWh is worth less", ylabel="Yearly, for one MWh")
     for axes in (saving, marginal):
         axes.set_xlabel("Storage, MWh")
         axes.xaxis.set_major_formatter(thousands())

@@ -71,7 +71,7 @@ class Outcome:
         content = json.loads(text)
         if design := content["design"]:
             junctions = tuple(Junction(**_with_tuples(one)) for one in design["junctions"])
-            content["design"] = Design(**_with_tuples(design) | {"junctions": junctions})
+            content["design"] = Design(**_with_tuples(design | {"junctions": junctions}))
         return cls(**content)
 
 

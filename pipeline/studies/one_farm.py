@@ -89,7 +89,8 @@ class OneFarm:
         return self.wind.series_mw[0]
 
     def _replayed(self, km: float, line_mw: float, storage_mwh: float, storage_mw: float) -> float:
-        storage, sizes = self.storage, map(float, (line_mw, storage_mwh, storage_mw))
+        storage = self.storage
+        sizes = float(line_mw), float(storage_mwh), float(storage_mw)
         flow, _, _ = dispatch(self._power, *sizes, storage.charge_efficiency, storage.discharge_efficiency)
         lost = self.costs.value_per_mw_year * (self._power.mean() - flow.mean())
         return float(self.costs.line_per_year(km, line_mw) + storage.power_per_mw_year * storage_mw + lost)

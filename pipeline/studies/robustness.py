@@ -26,7 +26,7 @@ NAMES = {
     "costs.price_per_mwh": "price of energy",
     "storage.fixed_per_year": "fixed storage cost",
     "storage.energy_per_mwh_year": "storage capacity cost",
-    "costs.line_per_mw_km_year": "line cost a MW",
+    "costs.line_per_mw_km_year": "line cost per MW",
     "costs.line_per_km_year": "fixed line cost",
     "distance": "length of every route",
     "round_trip": "round trip of storage",
@@ -72,7 +72,7 @@ def _cases(problem: Problem) -> Iterator[tuple[dict[str, Any], Problem]]:
 
 
 def _regret(base: Design, outcome: Outcome) -> dict[str, Any]:
-    """The kept layout is a plan too, so the regret is never below zero. It is infinite if it cannot be built."""
+    """The kept layout is a plan too, so regret is never below zero. It is infinite if that is lost."""
     design, kept = outcome.design, outcome.kept_cost_per_year
     if design is None or kept is None:
         return dict.fromkeys(

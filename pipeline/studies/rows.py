@@ -34,17 +34,19 @@ COLUMNS = {
     "storage_break_even_factor": "float64",
     "message": "object",
 }
-BRIEF = tuple(
-    [
-        "status",
-        "cost_per_year",
-        "lower_bound_per_year",
-        "solver_gap",
-        "junctions",
-        "storage_sites",
-        "storage_mwh",
-        "message",
-    ]
+BRIEF = (
+    "status",
+    "cost_per_year",
+    "lower_bound_per_year",
+    "solver_gap",
+    "junctions",
+    "storage_sites",
+    "storage_mwh",
+    "message",
+)
+BASE_STORAGE_WARNING = (
+    "The moments model takes the store for swings within a day as paid for by the fixed cost of storage, "
+    "which flatters any technology whose capacity is dear."
 )
 
 

@@ -179,7 +179,7 @@ def _text(value: Any, place: int) -> str:
 
 
 def _split(text: str) -> list[str]:
-    """Split at the commas that stand outside brackets and quotation marks."""
+    """Split at commas, except within a value that opens with a bracket or a quotation mark."""
     pieces, depth, quote = [""], 0, ""
     for letter in text:
         if quote:
@@ -189,7 +189,7 @@ def _split(text: str) -> list[str]:
         elif letter == "," and not depth:
             pieces.append("")
             continue
-        else:
+        elif depth or not pieces[-1].strip():
             depth = max(depth + (letter in "[{") - (letter in "]}"), 0)
         pieces[-1] += letter
     return [piece.strip() for piece in pieces]

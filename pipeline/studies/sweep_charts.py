@@ -100,18 +100,20 @@ def _draw_key(
             look = {"color": colour, "alpha": 1 if len(lines) == 1 or named else 0.3, "markersize": 4}
             x, y = np.array([positions[row] for row in rows]), values[rows].to_numpy()
             axes.plot(x, y, "o-" if numeric else "o", **look)
-            if np.isnan(y).any():
-                axes.plot(
-                    x[np.isnan(y)],
-                    0 * x[np.isnan(y)] + 0.03,
-                    "x",
-                    transform=axes.get_xaxis_transform(),
-                    **look,
-                )
+        blank = [place for row, place in positions.items() if np.isnan(values[row])]
+        axes.plot(
+            blank,
+            [0] * len(blank),
+            "x",
+            color=palette.LOSS,
+            clip_on=False,
+            in_layout=False,
+            transform=axes.get_xaxis_transform(),
+        )
         axes.set_ylabel(title)
         axes.yaxis.set_major_formatter(thousands())
         if not title.startswith("Cost"):
-            axes.set_ylim(0, 1.08 * max(values.fillna(0).max(), 1))
+            axes.set_ylim(np.array([-0.06, 1.08]) * max(values.fillna(0).max(), 1))
             axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     others = [
         {other: one for other, one in scenarios[line[-1]].choices.items() if other != key} for line in lines
@@ -120,7 +122,7 @@ def _draw_key(
         {_short(choices): (palette.SERIES[at], "o") for at, choices in enumerate(others)} if named else {}
     )
     if any(table["cost_per_year"][line].isna().any() for line in lines):
-        legend["infeasible"] = palette.MUTED, "x"
+        legend["infeasible"] = palette.LOSS, "x"
     if legend:
         marks = [
             axes.plot([], [], marker, color=colour, markersize=4)[0] for colour, marker in legend.values()

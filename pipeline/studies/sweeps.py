@@ -147,7 +147,9 @@ def _text(table: pd.DataFrame, scenarios: list[Scenario], resumed: int) -> str:
     )
     if resumed:
         text += f" An earlier run had already solved {resumed:,}."
-    if cost.nunique() > 1:
+    if table["model"].nunique() > 1:
+        text += "\nThe two models estimate cost differently: compare their plans by replayed_per_year."
+    elif cost.nunique() > 1:
         for word, row in (("cheapest", cost.idxmin()), ("dearest", cost.idxmax())):
             text += f"\nThe {word} costs {amount(cost[row])} a year: {scenarios[row].label}."
     if len(table) > MOST_PRINTED:

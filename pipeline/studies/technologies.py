@@ -11,7 +11,7 @@ from pipeline.outputs.wording import amount, share
 from pipeline.pose import options_of
 from pipeline.studies.jobs import Job, Outcome
 from pipeline.studies.levers import with_round_trip
-from pipeline.studies.rows import BRIEF, aligned, table_of
+from pipeline.studies.rows import BASE_STORAGE_WARNING, BRIEF, aligned, table_of
 from pipeline.studies.runner import Findings, Runner
 from pipeline.study.economics import StorageSection, Technology
 from pipeline.study.presets import resolve_storage, resolve_technology
@@ -68,6 +68,8 @@ def study_technologies(study: Study, runner: Runner) -> Findings:
     problem, options = replace(runner.poser.problem(study), storage=storages[own]), options_of(study)
     if not problem.storable.any():
         raise InputError("No site allows storage, so there is nothing to compare. Check sites.storage_field.")
+    if options.model == "moments":
+        runner.feedback.warn(BASE_STORAGE_WARNING)
     (bare,) = runner.solve(
         [Job("without storage", replace(problem, storage=None), options)], "Solving without storage"
     )
