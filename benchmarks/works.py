@@ -69,7 +69,7 @@ def junction_in_pypsa() -> Work:
         network.set_snapshots(range(power.shape[1]))
         network.add("Bus", ["junction", "store", "load"])
 
-        def link(start: str, end: str, **settings: float) -> None:
+        def link(start: str, end: str, **settings: Any) -> None:
             network.add("Link", f"{start} to {end}", bus0=start, bus1=end, p_nom_extendable=True, **settings)
 
         for name, made, km in zip(problem.farm_ids, power, problem.collector_km[:, 0], strict=True):

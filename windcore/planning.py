@@ -19,6 +19,8 @@ from windcore.options import Options
 from windcore.problem import Problem
 from windcore.validate import validate
 
+ROUNDING_GAP = 1e-4  # the most that the solvers' own tolerances leave of a gap of zero
+
 
 def solve(
     problem: Problem, options: Options | None = None, *, progress: Callable[[float], None] | None = None
@@ -40,7 +42,7 @@ def solve(
     design = Design(
         model=model,
         solver=options.solver,
-        status="time_limit" if found.timed_out and gap > options.gap else "optimal",
+        status="optimal" if gap <= max(options.gap, 0 if found.timed_out else ROUNDING_GAP) else "time_limit",
         junctions=junctions,
         unconnected=tuple(np.flatnonzero(found.layout == LEFT_OUT).tolist()),
         costs_per_year=items,

@@ -51,6 +51,8 @@ class Wind:
             object.__setattr__(self, "power_mw", _checked_record(self.power_mw))
             if len(self.power_mw) != farms:
                 raise InputError(f"power_mw must have one row for each of the {farms} farms.")
+            if not np.allclose(self.power_mw.mean(axis=1), self.mean_mw, rtol=1e-9, atol=1e-12):
+                raise InputError("mean_mw is not the mean of power_mw. Use Wind.from_series.")
 
     @property
     def series_mw(self) -> Floats:

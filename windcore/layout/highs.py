@@ -6,7 +6,6 @@ import highspy
 import numpy as np
 
 from windcore.arrays import Floats, Ints
-from windcore.errors import WindcoreError
 
 INFINITY = highspy.kHighsInf
 Status = highspy.HighsModelStatus
@@ -42,7 +41,7 @@ class GrowingModel:
         self.highs.changeColsCost(len(columns), columns.astype(np.int32), costs / self.unit)
 
     def solve_linear(self, seconds: float) -> float | None:
-        """The optimum, or None if time ran out."""
+        """The optimum, or None if time ran out or the solver failed."""
         # The simplex method counts time from the first solve, and branch and bound from its own start.
         if self._run(self.highs.getRunTime() + seconds) != Status.kOptimal:
             return None
@@ -70,8 +69,11 @@ class GrowingModel:
             "mip_improving_solution_save": True,
         }.items():
             self.highs.setOptionValue(option, value)
-        if self._run(seconds) in (Status.kInfeasible, Status.kObjectiveBound):
+        status = self._run(seconds)
+        if status in (Status.kInfeasible, Status.kObjectiveBound):
             return cutoff, []
+        if status not in (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit):
+            return -np.inf, []  # the search keeps the plan and the bound that it has
         found = [np.array(saved.col_value) for saved in self.highs.getSavedMipSolutions()]
         found += [self.values()] if self.highs.getSolution().value_valid else []
         return min(self.highs.getInfo().mip_dual_bound * self.unit, cutoff), found
@@ -79,11 +81,7 @@ class GrowingModel:
     def _run(self, seconds: float) -> highspy.HighsModelStatus:
         self.highs.setOptionValue("time_limit", max(seconds, 0.0))
         self.highs.run()
-        status = self.highs.getModelStatus()
-        limits = Status.kTimeLimit, Status.kSolutionLimit, Status.kObjectiveBound
-        if status not in (Status.kOptimal, Status.kInfeasible, *limits):
-            raise WindcoreError(f"HiGHS stopped with the status '{self.highs.modelStatusToString(status)}'.")
-        return status
+        return self.highs.getModelStatus()
 
 
 def _packed(indices: Ints, values: Floats) -> tuple[int, Ints, Ints, Floats]:

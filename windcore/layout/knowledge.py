@@ -56,8 +56,8 @@ class Knowledge:
 
     @property
     def target(self) -> float:
-        """The bound that proves the best layout good enough."""
-        return self.cost - self.gap * abs(self.cost)
+        """The bound that proves the best layout good enough, with a little to spare for rounding."""
+        return self.cost - 0.999 * self.gap * abs(self.cost)
 
     @property
     def done(self) -> bool:

@@ -1,0 +1,67 @@
+"""The examples of the manual run, and its links and figures hold."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from pipeline.sample import copy_sample
+from pipeline.study.economics import CostsSection, StorageSection
+from pipeline.study.presets import resolve_costs, resolve_storage
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("script", blocks("docs/scripting.md", "python") + blocks("README.md", "python"))
+def test_a_script_runs_beside_the_sample(script, tmp_path, monkeypatch, capsys):
+    copy_sample(tmp_path, overwrite=False)
+    monkeypatch.chdir(tmp_path)
+    before = set(tmp_path.iterdir())
+    exec(script, {})
+    assert capsys.readouterr().out or set(tmp_path.iterdir()) > before
+
+
+def test_the_commands_run(tmp_path):
+    (commands,) = blocks("docs/commands.md", "sh")
+    for command in commands.splitlines():
+        ran = subprocess.run(
+            [sys.executable, "-m", "pipeline", *shlex.split(command)[1:]], cwd=tmp_path, capture_output=True
+        )
+        assert ran.returncode == 0, ran.stderr
+    assert (tmp_path / "batteries.zip").is_file()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    for name, anchor in links:
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
+            ]
+    assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text(encoding="utf-8")
+
+
+def test_the_page_of_costs_gives_the_presets():
+    text = (ROOT / "docs" / "costs.md").read_text(encoding="utf-8")
+    for preset in ("wecc", "paper"):
+        costs = resolve_costs(CostsSection(preset=preset))
+        assert (
+            f"| {costs.line_per_km_year:,.0f} | {costs.line_per_mw_km_year:.2f} | {costs.price_per_mwh:g} |"
+            in text
+        )
+    for technology in ("li_ion", "lead_acid", "flow", "pumped_hydro", "compressed_air", "hydrogen", "paper"):
+        storage = resolve_storage(CostsSection(), StorageSection(technology=technology))
+        figures = f"{storage.energy_per_mwh_year:,.0f} | {storage.power_per_mw_year:,.0f}"
+        assert f"| `{technology}` | {figures} | {storage.round_trip:.1%} |" in text

@@ -1,0 +1,34 @@
+"""Imports go one way."""
+
+import ast
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def imported_by(package):
+    names = set()
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                names |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                names.add(node.module.split(".")[0])
+    return names - set(sys.stdlib_module_names) - {package}
+
+
+@pytest.mark.parametrize(
+    ("package", "allowed"),
+    [("windcore", {"numpy", "numba", "highspy", "cvxpy", "mosek"}), ("qgis_plugin", {"qgis"})],
+)
+def test_a_package_imports_only_its_own_libraries(package, allowed):
+    assert imported_by(package) == allowed
+
+
+def test_the_pipeline_imports_the_mathematics_and_nothing_above_itself():
+    assert imported_by("pipeline") & {"windcore", "qgis", "qgis_plugin", "benchmarks", "tests"} == {
+        "windcore"
+    }
