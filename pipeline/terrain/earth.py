@@ -4,7 +4,6 @@ from functools import lru_cache
 
 import numpy as np
 from pyproj import CRS, Geod, Transformer
-from scipy.spatial import KDTree
 
 from pipeline.inputs.places import Places
 from windcore.arrays import Floats, Ints
@@ -43,6 +42,8 @@ def distance_km(starts: Floats, ends: Floats) -> Floats:
 
 def nearest(points: Floats, targets: Floats) -> tuple[Ints, Floats]:
     """For each point, the position of the nearest target and its distance in km."""
+    from scipy.spatial import KDTree  # slow to import, and not needed to draw cached routes
+
     ranks = list(range(1, min(len(targets), 8) + 1))
     _, close = KDTree(_geocentric(targets)).query(_geocentric(points), k=ranks)
     close.sort(axis=1)

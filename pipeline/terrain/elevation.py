@@ -10,14 +10,14 @@ from pyproj import CRS
 from pipeline.feedback import Feedback
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.grid import Bounds, Grid
-from pipeline.terrain.multipliers import NO_DATA, SLOPE_LIMITS_PERCENT, SLOPES
+from pipeline.terrain.multipliers import SLOPE_LIMITS_PERCENT, SLOPES
 from pipeline.terrain.rasters import Mosaic, Tile, describe, join_tiles, open_tiles
 from pipeline.terrain.sampling import cell_centres, cell_means, sample, samples_across
 from windcore.arrays import Bools, Floats, Ints
 from windcore.errors import InputError
 
 SLOPE_CELL_M = 90.0
-SLOPE_NAMES = (NO_DATA, *SLOPES)
+
 SLOPE_MULTIPLIERS = np.array([max(SLOPES.values()), *SLOPES.values()], dtype=np.float32)
 # What DEMs hold where they have no height, whether or not they declare it.
 BLANKS = (-32768.0, -32767.0, -999.0, -9999.0, -99999.0, -999999.0, 32767.0, 65535.0)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
+from affine import Affine
 from pyproj import CRS
-from rasterio import Affine
 
 from pipeline.limits import MAX_CELLS
 from pipeline.terrain.earth import WGS84, distance_km, local_crs, project, transformer
@@ -132,7 +132,7 @@ def usual_cell_m(extent: Bounds, finest_input_m: float, farms: int) -> float:
     """A round size, no finer than the inputs, that keeps the searches to seconds."""
     cells = min(USUAL_CELLS, USUAL_CELLS_SEARCHED / farms)
     return _round_up(
-        max(math.sqrt(shapely.box(*extent).area / cells), 0.9 * finest_input_m, FINEST_USUAL_CELL_M)
+        max(math.sqrt(shapely.box(*extent).area / cells), 0.95 * finest_input_m, FINEST_USUAL_CELL_M)
     )
 
 

@@ -30,6 +30,8 @@ from windcore.arrays import Floats
 # The room left for detours, as a share of the study's span. Each is tried only if the one before seems tight.
 MARGINS = (0.2, 0.6, 1.5, 4.0)
 WIDENED_CELLS = 50_000_000
+# However coarse the rasters, the outlines of areas deserve cells this fine.
+AREA_DETAIL_M = 100.0
 # A load is sure of a place on the grid if it is at most this many times as far from a farm as the nearest.
 RIVAL_LOADS = 1.3
 
@@ -151,6 +153,8 @@ def open_layers(
     xy, data = project(points, WGS84, frame), dem.bounds(frame) if dem else None
     extents = [grids.extent_around(xy, margin, data) for margin in MARGINS]
     finest_m = min((layer.pixel_m for layer in (dem, land_cover) if layer), default=0.0)
+    if section.exclusions or section.avoid:
+        finest_m = min(finest_m, AREA_DETAIL_M)
     cell_m = section.cell_size_m or grids.usual_cell_m(extents[0], finest_m, len(farms))
     first, *wider = dict.fromkeys(grids.grid_over(frame, extent, cell_m) for extent in extents)
     grids.check_size(first)

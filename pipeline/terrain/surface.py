@@ -11,10 +11,10 @@ from pipeline.inputs.text import listed
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.areas import covered_share, excluded_cells, read_areas_to_avoid, read_exclusions
 from pipeline.terrain.cores import on_all_cores
-from pipeline.terrain.elevation import SLOPE_NAMES, Elevation
+from pipeline.terrain.elevation import Elevation
 from pipeline.terrain.grid import Grid
 from pipeline.terrain.land_cover import LandCover
-from pipeline.terrain.multipliers import WATER
+from pipeline.terrain.multipliers import SLOPE_NAMES, WATER
 from pipeline.terrain.roads import read_roads, road_access
 from pipeline.terrain.sampling import samples_across
 from pipeline.terrain.vectors import Shapes

@@ -4,19 +4,21 @@ import zlib
 from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 
-from pipeline.terrain.elevation import SLOPE_NAMES
 from pipeline.terrain.grid import Grid
-from pipeline.terrain.network import Network
+from pipeline.terrain.multipliers import SLOPE_NAMES
 from pipeline.terrain.routes import Route
-from pipeline.terrain.surface import Surface
-from pipeline.terrain.terminals import Terminals
 from pipeline.terrain.vectors import LONGEST_EDGE_M, Shapes, reproject
 from windcore.arrays import Floats, Ints
+
+if TYPE_CHECKING:  # a run that finds its routes cached needs none of the libraries behind these
+    from pipeline.terrain.network import Network
+    from pipeline.terrain.surface import Surface
+    from pipeline.terrain.terminals import Terminals
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +41,16 @@ class Classes:
 class Survey:
     """What is kept of the terrain once the searches are done.
 
-    `site_xy` and `load_xy` are in the result's `crs`. `roads` holds the position of each vertex, and the road
-    that it belongs to.
+    A line is the way out from one point, its corners, and the way in to the other. `site_xy` and `load_xy`
+    are in the result's `crs`. `roads` holds the position of each vertex, and the road that it belongs to.
     """
 
     crs: str
     grid: Grid
-    terminals: Terminals
-    network: Network
+    site_ways: list[Floats]
+    load_ways: list[Floats]
+    collector_corners: list[tuple[Ints, Ints]]
+    trunk_corners: list[Ints]
     site_xy: Floats
     load_xy: Floats
     slope: Classes | None
@@ -58,13 +62,14 @@ class Survey:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def collector(self, farm: int, site: int, weighted_km: float) -> Route:
-        corners = self.grid.centres(self.network.collectors[farm].corners_to(site))
-        positions = np.vstack([self.terminals.sites[farm].way, corners, self.terminals.sites[site].way[::-1]])
+        cells, offsets = self.collector_corners[farm]
+        corners = self.grid.centres(cells[offsets[site] : offsets[site + 1]])
+        positions = np.vstack([self.site_ways[farm], corners, self.site_ways[site][::-1]])
         return self._route(positions, self.site_xy[farm], self.site_xy[site], weighted_km)
 
     def trunk(self, site: int, load: int, weighted_km: float) -> Route:
-        corners = self.grid.centres(self.network.trunks[self.network.trunk_fan[site]].corners_to(site))
-        positions = np.vstack([self.terminals.loads[load].way, corners, self.terminals.sites[site].way[::-1]])
+        corners = self.grid.centres(self.trunk_corners[site])
+        positions = np.vstack([self.load_ways[load], corners, self.site_ways[site][::-1]])
         return self._route(positions[::-1], self.site_xy[site], self.load_xy[load], weighted_km)
 
     def _route(self, positions: Floats, start: Floats, end: Floats, weighted_km: float) -> Route:
@@ -141,7 +146,7 @@ class Survey:
 
 
 def keep_for_drawing(
-    surface: Surface, terminals: Terminals, network: Network, crs: str, site_xy: Floats, load_xy: Floats
+    surface: "Surface", terminals: "Terminals", network: "Network", crs: str, site_xy: Floats, load_xy: Floats
 ) -> Survey:
     roads = None
     if surface.roads is not None:
@@ -150,8 +155,10 @@ def keep_for_drawing(
     return Survey(
         crs=crs,
         grid=surface.grid,
-        terminals=terminals,
-        network=network,
+        site_ways=[gate.way for gate in terminals.sites],
+        load_ways=[gate.way for gate in terminals.loads],
+        collector_corners=[(fan.corners, fan.offsets) for fan in network.collectors],
+        trunk_corners=[network.trunks[fan].corners_to(site) for site, fan in enumerate(network.trunk_fan)],
         site_xy=site_xy,
         load_xy=load_xy,
         slope=Classes.pack(surface.slope, SLOPE_NAMES),

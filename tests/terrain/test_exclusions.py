@@ -127,6 +127,22 @@ def test_the_grid_widens_until_a_long_barrier_can_be_rounded(key):
     assert sum(subject == "Routing" for subject, _ in said.notes) == 1
 
 
+def test_a_grid_that_cannot_widen_says_so(monkeypatch):
+    monkeypatch.setattr("pipeline.terrain.overland.WIDENED_CELLS", 0)
+    _, said = route(
+        [(0, 0)], [(10, 0)], avoid=on_map(shapely.box(4, -12, 6, 12)), avoid_multiplier=50, cell_size_m=100
+    )
+    assert "beyond the routing grid" in said.warnings[0]
+
+
+def test_a_coarse_dem_does_not_close_the_gaps_between_exclusions(tmp_path):
+    walls = on_map(shapely.box(4, -30, 5, 9.8), shapely.box(4, 10.2, 5, 30))
+    routes, _ = route(
+        [(0, 10)], [(10, 10)], exclusions=walls, dem=paint(tmp_path / "dem.tif", lambda *_: 0, pixel=1000)
+    )
+    assert routes.trunk_km[0] == pytest.approx(10, rel=1e-3)
+
+
 def test_a_thin_area_to_avoid_costs_its_width():
     routes, _ = route(
         [(0, 0)],

@@ -177,6 +177,14 @@ def test_a_point_off_the_dem_is_named(tmp_path, farms, loads, culprit):
         route(farms, loads, dem=dem)
 
 
+def test_a_load_or_a_site_off_the_dem_is_passed_over_with_a_warning(tmp_path):
+    dem = paint(tmp_path / "dem.tif", lambda *_: 0)
+    routes, said = route([(24, 10)], [(27, 10), (14, 10)], [(20, 300)], dem=dem)
+    assert (routes.trunk_load[0], routes.trunk_km[1]) == (1, np.inf)
+    assert "does not reach load L0" in said.warnings[0]
+    assert "site S0" in said.warnings[1]
+
+
 def test_a_farm_on_a_pinhole_in_the_dem_is_connected(tmp_path):
     dem = paint(
         tmp_path / "dem.tif",

@@ -1,6 +1,8 @@
 """Lines as drawn: their lengths, their ends, and the ground that they cross."""
 
 import pickle
+import subprocess
+import sys
 
 import geopandas as gpd
 import numpy as np
@@ -111,6 +113,18 @@ def test_each_priced_length_is_that_of_the_line_as_drawn(rugged, crs):
     assert np.isfinite(routes.collector_km).all()
     assert routes.areas.crs == crs
     assert sorted(routes.areas["kind"]) == ["avoid", "exclusion", "exclusion"]
+
+
+def test_cached_routes_are_drawn_without_the_libraries_that_found_them(rugged):
+    routes, _ = route(FARMS, LOADS, **rugged)
+    script = (
+        "import pickle, sys; line = pickle.load(sys.stdin.buffer).trunk(0); "
+        "print(line.length_km, *{'numba', 'rasterio', 'scipy.ndimage'} & set(sys.modules))"
+    )
+    child = subprocess.run(
+        [sys.executable, "-c", script], input=pickle.dumps(routes), capture_output=True, check=True
+    )
+    assert child.stdout.decode().split() == [str(routes.trunk(0).length_km)]
 
 
 def test_the_survey_measures_what_a_line_crosses(tmp_path):
