@@ -13,6 +13,7 @@ from windcore.planning import size_layout, solve
 from windcore.problem import Problem
 
 SMALLEST_SAVING = 1e-7  # as a share of the plan's cost; less is rounding
+FACTOR_STEP = 1.005  # how finely the break-even factor is found
 
 
 def storage_value(problem: Problem, design: Design, options: Options | None = None) -> StorageValue | None:
@@ -70,31 +71,33 @@ def _break_even_factor(problem: Problem, design: Design, options: Options, deadl
         if any(np.array_equal(layout_of(bare, rival), layout_of(bare, known)) for known in layouts):
             break
         layouts.append(rival)
-        if (without := resized_cost(bare, rival, options)) < to_beat:
-            to_beat = without
-            factor = max(_factor_for(problem, known, options, to_beat) for known in layouts)
-        elif (better := _factor_for(problem, rival, options, to_beat)) > factor:
+        if (without := resized_cost(bare, rival, options)) < to_beat:  # it is better even without storage
+            to_beat, factor = without, 0.0
+            for known in reversed(layouts):
+                factor = _factor_for(problem, known, options, to_beat, factor)
+        elif (better := _factor_for(problem, rival, options, to_beat, factor)) > factor:
             factor = better
         else:
             break
     return factor
 
 
-def _factor_for(problem: Problem, design: Design, options: Options, to_beat: float) -> float:
-    """The highest factor on storage costs at which these pools cost less than `to_beat`, to 0.5%."""
+def _factor_for(
+    problem: Problem, design: Design, options: Options, to_beat: float, above: float = 0.0
+) -> float:
+    """The highest factor on storage costs at which these pools cost less than `to_beat`, or else `above`."""
 
     def pays(factor: float) -> bool:
-        return resized_cost(_cheaper(problem, factor), design, options) < to_beat - SMALLEST_SAVING * abs(
-            to_beat
-        )
+        cost = resized_cost(_cheaper(problem, factor), design, options)
+        return cost < to_beat - SMALLEST_SAVING * abs(to_beat)
 
-    if not pays(0):
-        return 0.0
-    low, high = 1e-9, 1.0
-    while high > 1.005 * low:
-        middle = (low * high) ** 0.5
+    if not pays(above * FACTOR_STEP):
+        return above
+    low, high = max(above * FACTOR_STEP, 1e-9), 1.0
+    while high > FACTOR_STEP * low:
+        middle = max((low * high) ** 0.5, high / 8)
         low, high = (middle, high) if pays(middle) else (low, middle)
-    return low
+    return min(low, 1.0)
 
 
 def _cheaper(problem: Problem, factor: float) -> Problem:
