@@ -52,28 +52,22 @@ def technologies_chart(table: pd.DataFrame, trials: pd.DataFrame, levers: dict[s
     savings.bar_label(bars, [_saving_note(row) for _, row in table.iterrows()], padding=4, fontsize=7.5)
     savings.set(title="Saving against no storage", xlabel=unit_name, ylim=(len(table) - 0.5, -0.5))
     savings.set_xlim(0, 1.15 * table["saving_per_year"].max() / unit or 1)
+    if not table["saving_per_year"].any():
+        savings.set(xticks=[], xlabel="No technology pays at its present costs")
     savings.set_yticks(places, table["technology"], fontsize=8.5)
 
-    deepest = trials[trials["cut_fraction"] == trials.groupby("technology")["cut_fraction"].transform("max")]
-    gain = (
-        deepest.pivot_table("gain_per_year", "technology", "improved")
-        .reindex(table["technology"], columns=list(levers))
-        .fillna(0)
-    )
+    last_round = trials.drop_duplicates(["technology", "improved"], keep="last")
+    gain = last_round.pivot_table("gain_per_year", "technology", "improved")
+    gain = gain.reindex(table["technology"], columns=list(levers)).fillna(0)
     largest = gain.max(axis=1).where(table["bottleneck"].notna().to_numpy(), np.inf)
     for at, (lever, name) in enumerate(levers.items()):
         look = {"height": 0.19, "color": palette.SERIES[at + 1], "label": readable(name)}
         bars = gains.barh(places + 0.2 * (at - 1.5), gain[lever] / largest, **look)
-        notes = [
-            f"{name} cut by {row['cut_fraction']:.0%}:\n{amount(row['gain_per_year'])} a year more"
-            if row["bottleneck"] == lever
-            else ""
-            for _, row in table.iterrows()
-        ]
+        notes = [_gain_note(row, name) if row["bottleneck"] == lever else "" for _, row in table.iterrows()]
         gains.bar_label(bars, notes, padding=4, fontsize=7.5)
     for place in places[table["bottleneck"].isna()]:
-        gains.text(0.02, place, "no single bottleneck", va="center", fontsize=7.5)
-    gains.set(title="Bottleneck: the gain from cutting one figure alone", xlim=(0, 1.7), xticks=[])
+        gains.text(0.02, place, "no bottleneck", va="center", fontsize=7.5)
+    gains.set(title="Bottleneck: the gain from cutting one figure alone", xlim=(0, 1.9), xticks=[])
     gains.set_xlabel("Relative to the technology's largest gain")
     gains.grid(visible=False)
     savings.grid(axis="y", visible=False)
@@ -100,6 +94,9 @@ def grid_chart(grid: pd.DataFrame) -> Figure:
             )
         tick_values(axes, costs, [amount(cost) for cost in costs])
         axes.set(title=f"Fixed cost {amount(fixed)} a site", xlabel="Capacity cost, a MWh a year")
+    name, level = grid["technology"][0], amount(100 * grid["cost_factor"][0])
+    title = f"Saving against no storage: {name}, around {level}% of its costs"
+    figure.suptitle(title, x=0.005, ha="left", fontweight="bold", fontsize=9.5)
     top = grid["saving_per_year"].max() / unit or 1
     row[0].set(ylabel=f"Saving, {unit_name.lower()}", ylim=(-0.03 * top, 1.06 * top))
     figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
@@ -137,3 +134,8 @@ def _saving_note(row: Any) -> str:
         return f"{row['saving_fraction']:.1%}"
     factor = row["storage_break_even_factor"]
     return f"would pay at {amount(100 * factor)}% of its costs" if factor > 0 else "does not pay"
+
+
+def _gain_note(row: Any, lever: str) -> str:
+    where = " at break-even" if row["cost_factor"] < 1 else ""
+    return f"{lever} cut by {row['cut_fraction']:.0%}:\n+{amount(row['gain_per_year'])} a year{where}"

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 PAPER_RANGE_KM = 320
 STEPS = 16
+ROUNDING = 1e-6  # a saving below this share of the cost is none
 SIZES_H = (0, 0.5, 1, 2, 4, 8, 12, 18, 24, 36, 48, 72, 96, 144, 192)  # in hours of mean output
 COLUMNS = (
     "weighted_km",
@@ -126,16 +127,16 @@ def _size_table(farm: OneFarm, km: float, best_mwh: float, fixed_per_year: float
     if best_mwh > 0 and storage.energy_per_mwh_year:
         sizes = np.sort([0, best_mwh, *(size for size in sizes[1:] if abs(size / best_mwh - 1) > 0.02)])
     lines, costs = np.array([farm.with_size(km, size) for size in sizes]).T
-    saving = np.maximum.accumulate(costs[0] - costs)
+    bare = costs[0] if farm.has_series else farm.closed_forms(km)["no_storage_formula_per_year"]
+    saving = np.maximum.accumulate(np.where(bare - costs > ROUNDING * bare, bare - costs, 0))
+    site = fixed_per_year * ((sizes > 0) | (saving > 0))
     return pd.DataFrame(
         {
             "storage_mwh": sizes,
             "storage_h": sizes / mean_mw,
             "trunk_mw": lines,
             "saving_per_year": saving,
-            "net_saving_per_year": saving
-            - storage.energy_per_mwh_year * sizes
-            - fixed_per_year * (sizes > 0),
+            "net_saving_per_year": saving - storage.energy_per_mwh_year * sizes - site,
             "marginal_per_mwh_year": [np.nan, *(np.diff(saving) / np.diff(sizes))],
         }
     )
@@ -156,7 +157,7 @@ def _grid_text(table: pd.DataFrame, way: str) -> str:
 
 def _distance_text(table: pd.DataFrame, own: Any, name: str) -> str:
     km = table["weighted_km"]
-    paying = km[table["net_saving_per_year"] > 1e-6 * table["no_storage_formula_per_year"]]
+    paying = km[table["net_saving_per_year"] > ROUNDING * table["no_storage_formula_per_year"]]
     if paying.empty:
         return f"For {name} alone, storage pays at no distance tried, up to {amount(km.max())} weighted km."
     span = f"from {amount(paying.min())} weighted km"
@@ -190,10 +191,11 @@ def _size_text(sizes: pd.DataFrame, farm: OneFarm) -> str:
     if largest["saving_per_year"] <= 0:
         return "At that distance, storage of any size would save nothing, even if its capacity were free."
     half = sizes[saving >= largest["saving_per_year"] / 2].iloc[0]
+    small = f"A store of {amount(half['storage_mwh'])} MWh ({amount(half['storage_h'])} h of mean output)"
     part = half["saving_per_year"] / largest["saving_per_year"]
     return (
         f"The first MWh are worth {amount(marginal.iloc[1])} a year each and the last "
         f"{marginal.iloc[-1]:,.0f}, against a cost of {amount(farm.storage.energy_per_mwh_year)}. "
-        f"{amount(half['storage_mwh'])} MWh ({amount(half['storage_h'])} h of mean output) already save "
+        f"{small if half['storage_mwh'] else 'Base storage alone'} already saves "
         f"{part:.0%} of what {amount(largest['storage_mwh'])} MWh would."
     )

@@ -43,7 +43,7 @@ def distance_chart(table: pd.DataFrame, name: str, own_km: float) -> Figure:
         axes.axvline(own_km, color=palette.MUTED, linewidth=0.8, linestyle=":")
         axes.set(xlabel=f"Weighted km to the load (dotted: {amount(own_km)})", xlim=(0, 1.02 * km.max()))
         axes.yaxis.set_major_formatter(thousands())
-    costs.legend(loc="upper left")
+    costs.legend(loc="upper left", frameon=True, edgecolor="none")
     return figure
 
 
@@ -80,10 +80,19 @@ def size_chart(sizes: pd.DataFrame, name: str, km: float, cost_per_mwh_year: flo
         linewidth=1,
         label=f"Its cost, {amount(cost_per_mwh_year)}",
     )
+    if not sizes["saving_per_year"].any():
+        saving.set(ylim=(-1, 1), yticks=[0])
+        saving.text(
+            0.5,
+            0.7,
+            "No size would save anything,\neven if its MWh were free",
+            ha="center",
+            transform=saving.transAxes,
+        )
     if worth.max() > 0:
         marginal.set_yscale("log")
         marginal.set_ylim(bottom=max(marginal.get_ylim()[0], worth.max() / 1e4))
-    marginal.set(title="Each further MWh is worth less", ylabel="Yearly, for one MWh")
+    marginal.set(title="The worth of each further MWh", ylabel="Yearly, for one MWh")
     for axes in (saving, marginal):
         axes.set_xlabel("Storage, MWh")
         axes.xaxis.set_major_formatter(thousands())

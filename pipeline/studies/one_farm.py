@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from windcore.arrays import HOURS_PER_YEAR, Floats
+from windcore.arrays import Floats
 from windcore.hourly.dispatch import dispatch
 from windcore.moments.overflow import overflow_bound_mwh
 from windcore.moments.single import economic_line, es_free_line, line_with_storage
@@ -101,23 +101,21 @@ class OneFarm:
         return float(self.costs.line_per_year(km, line_mw) + self.costs.value_per_mw_year * friction_mw)
 
     def _estimate_with_size(self, km: float, storage_mwh: float) -> tuple[float, float]:
-        """(3) and the overflow of Proposition 3, where that beats (10). Base storage comes with any size."""
+        """(3) and the overflow of Proposition 3, where that beats (10). Zero MWh is base storage alone."""
         output, storage, costs = self.output, self.storage, self.costs
         bare, peak = es_free_line(output, km, costs), output.mean_mw + output.width_mw / 2
-        if not (storage_mwh and output.width_mw):
+        if not output.width_mw:
             return bare.line_mw, bare.cost_per_year
 
         def cost(line_mw: float) -> float:
-            lost_mwh = HOURS_PER_YEAR * (
-                (1 - storage.round_trip) * (peak - line_mw) ** 2 / (2 * output.width_mw)
-                + overflow_bound_mwh(output, line_mw, storage_mwh, storage) / output.bulk_interval_h
-            )
+            lost_mw = (1 - storage.round_trip) * (peak - line_mw) ** 2 / (2 * output.width_mw)
+            if storage_mwh:
+                lost_mw += overflow_bound_mwh(output, line_mw, storage_mwh, storage) / output.bulk_interval_h
             converter = storage.power_per_mw_year * (peak - line_mw)
-            return costs.line_per_year(km, line_mw) + converter + costs.price_per_mwh * lost_mwh
+            return costs.line_per_year(km, line_mw) + converter + costs.value_per_mw_year * lost_mw
 
-        return min(
-            _least(cost, output.mean_mw, peak), (bare.line_mw, bare.cost_per_year), key=lambda pair: pair[1]
-        )
+        least_mw = output.mean_mw + (0 if storage_mwh else min(output.bulk_width_mw, output.width_mw) / 2)
+        return min(_least(cost, least_mw, peak), (bare.line_mw, bare.cost_per_year), key=lambda pair: pair[1])
 
 
 def _least(convex: Callable[[float], float], low: float, high: float) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """The two charts of a sweep."""
 
+import textwrap
 from collections import defaultdict
 
 import numpy as np
@@ -49,6 +50,9 @@ def costs_chart(table: pd.DataFrame, scenarios: list[Scenario]) -> Figure:
             list(dict.fromkeys([*ranked.index[: MOST_BARS // 2], *ranked.index[-MOST_BARS // 2 :]]))
         ]
         title = f"The cheapest and the dearest of {len(table):,} scenarios"
+    keys = scenarios[0].choices
+    if len(keys) > 2:
+        title += "\n" + textwrap.fill(f"by {', '.join(keys)}", 80)
     unit, unit_name = money_unit(shown["cost_per_year"])
     figure = new_figure(1.4 + 0.24 * len(shown), 9.5)
     axes, places, left = figure.subplots(), np.arange(len(shown)), np.zeros(len(shown))
@@ -69,7 +73,10 @@ def costs_chart(table: pd.DataFrame, scenarios: list[Scenario]) -> Figure:
         axes.annotate(
             text, (end, place), xytext=(4, 0), textcoords="offset points", va="center", fontsize=7.5
         )
-    axes.set_yticks(places, [f"{row + 1}. {_short(scenarios[row].choices) or 'base'}" for row in shown.index])
+    names = [_short(scenarios[row].choices, named=len(keys) <= 2) or "base" for row in shown.index]
+    axes.set_yticks(
+        places, [f"{name}  (no. {row + 1})" for row, name in zip(shown.index, names, strict=True)]
+    )
     axes.set(title=title, xlabel=unit_name, ylim=(len(shown) - 0.4, -0.6))
     axes.set_xlim(right=1.1 * left.max() or 1)
     axes.xaxis.set_major_formatter(thousands())
@@ -122,7 +129,7 @@ def _draw_key(
         {_short(choices): (palette.SERIES[at], "o") for at, choices in enumerate(others)} if named else {}
     )
     if any(table["cost_per_year"][line].isna().any() for line in lines):
-        legend["infeasible"] = palette.LOSS, "x"
+        legend["infeasible" if len(lines) == 1 else "one or more infeasible"] = palette.LOSS, "x"
     if legend:
         marks = [
             axes.plot([], [], marker, color=colour, markersize=4)[0] for colour, marker in legend.values()
@@ -147,10 +154,12 @@ def _place_values(
     return {row: places[text] for row, text in texts.items()}, False
 
 
-def _short(choices: dict[str, Choice]) -> str:
-    return label(
-        ", ".join(f"{key.rpartition('.')[2]} {_tail(one.text, 22)}" for key, one in choices.items()), 75
-    )
+def _short(choices: dict[str, Choice], named: bool = True) -> str:
+    """The values, each after the last part of its key if `named`."""
+    parts = [
+        f"{key.rpartition('.')[2] if named else ''} {_tail(one.text, 22)}" for key, one in choices.items()
+    ]
+    return label(", ".join(parts), 75)
 
 
 def _tail(text: str, width: int) -> str:

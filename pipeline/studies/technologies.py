@@ -33,7 +33,9 @@ LEVERS = {
 CUTS = (0.5, 0.9, 1.0)
 SMALLEST_GAIN = 1e-4  # as a share of the cost without storage
 GRID_ROUND_TRIPS = (0.5, 0.65, 0.8, 0.95)
+GRID_ENERGY_FACTORS = (0.25, 0.5, 1.0, 2.0, 4.0)
 GRID_FIXED_FACTORS = (0.1, 1.0, 10.0)
+_IDEAL = {"round_trip": 1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,45 +119,56 @@ def _improved(storage: Storage, lever: str, cut: float) -> Storage:
 def _bottlenecks(
     bench: _Bench, storages: dict[str, Storage], outcomes: dict[str, Outcome]
 ) -> tuple[pd.DataFrame, dict[str, dict[str, Any]]]:
-    """Halve each figure alone: the bottleneck is the one that then saves most. If none helps, cut deeper."""
-    unknown = {"bottleneck": None, "cut_fraction": np.nan, "gain_per_year": np.nan}
+    """Halve each figure alone: the bottleneck is the one that then saves most. If none helps, cut deeper.
+
+    Where no figure alone is enough, halve each from the level of costs at which the storage breaks even.
+    """
+    rounds = [(cut, dict.fromkeys(storages, 1.0)) for cut in CUTS]
+    rounds.append(
+        (CUTS[0], {name: one.figures["storage_break_even_factor"] for name, one in outcomes.items()})
+    )
+    unknown = {"bottleneck": None} | dict.fromkeys(("cost_factor", "cut_fraction", "gain_per_year"), np.nan)
     found: dict[str, dict[str, Any]] = dict.fromkeys(storages, unknown)
     rows, solved = [], []
-    for cut in CUTS:
+    for cut, levels in rounds:
         cases = [
-            (name, lever, _improved(storage, lever, cut))
+            (name, lever, _improved(storage.scaled(levels[name]), lever, cut))
             for name, storage in storages.items()
             for lever in LEVERS
-            if found[name] is unknown and getattr(storage, lever) != (1 if lever == "round_trip" else 0)
+            if found[name] is unknown and levels[name] and getattr(storage, lever) != _IDEAL.get(lever, 0)
         ]
         named = [(f"{name}, {LEVERS[lever]} cut by {cut:.0%}", better) for name, lever, better in cases]
         for (name, lever, better), outcome in zip(
-            cases, bench.solve(named, f"Cutting each figure by {cut:.0%}"), strict=True
+            cases, bench.solve(named, "Looking for bottlenecks"), strict=True
         ):
             gain = max(bench.saving(outcome) - bench.saving(outcomes[name]), 0.0)
-            trial = {"cut_fraction": cut, "gain_per_year": gain}
+            trial = {"cost_factor": levels[name], "cut_fraction": cut, "gain_per_year": gain}
             rows.append({"technology": name, "improved": lever, **trial, **bench.columns(better, outcome)})
             solved.append(outcome)
-            gap = max(min(outcomes[name].figures["solver_gap"], 1), SMALLEST_GAIN)
-            if gain > gap * abs(bench.bare.cost_per_year) and not gain <= found[name]["gain_per_year"]:
+            noise = max(outcomes[name].figures["solver_gap"], SMALLEST_GAIN) * abs(bench.bare.cost_per_year)
+            if gain > noise and (found[name] is unknown or gain > found[name]["gain_per_year"]):
                 found[name] = {"bottleneck": lever, **trial}
     return table_of(rows, solved, BRIEF), found
 
 
 def _grid(bench: _Bench, name: str, storage: Storage, outcome: Outcome) -> pd.DataFrame:
-    """Round trip by capacity cost by fixed cost. Storage that does not pay gets lower capacity costs only."""
-    if bench.saving(outcome) > 0:
-        factors = np.geomspace(0.25, 4, 5)
-    else:
-        factors = np.geomspace((outcome.figures["storage_break_even_factor"] or 0.03) / 10, 1, 5)
-    energy_costs = sorted({float(f"{factor * storage.energy_per_mwh_year:.2g}") for factor in factors})
-    fixed_costs = sorted({factor * storage.fixed_per_year for factor in GRID_FIXED_FACTORS})
+    """Round trip by capacity cost by fixed cost, around costs at which the storage pays if there are any."""
+    break_even = outcome.figures["storage_break_even_factor"]
+    level = float(f"{break_even / 2:.1g}") if break_even else 1.0
+    centre = storage.scaled(level)
     cases = [
-        replace(with_round_trip(storage, round_trip), fixed_per_year=fixed, energy_per_mwh_year=energy)
-        for fixed, round_trip, energy in itertools.product(fixed_costs, GRID_ROUND_TRIPS, energy_costs)
+        replace(with_round_trip(centre, round_trip), fixed_per_year=fixed, energy_per_mwh_year=energy)
+        for fixed, round_trip, energy in itertools.product(
+            sorted({factor * centre.fixed_per_year for factor in GRID_FIXED_FACTORS}),
+            GRID_ROUND_TRIPS,
+            sorted({factor * centre.energy_per_mwh_year for factor in GRID_ENERGY_FACTORS}),
+        )
     ]
     solved = bench.solve([(str(case), case) for case in cases], "Varying efficiency and costs together")
-    rows = [{"technology": name, **bench.columns(case, one)} for case, one in zip(cases, solved, strict=True)]
+    rows = [
+        {"technology": name, "cost_factor": level, **bench.columns(case, one)}
+        for case, one in zip(cases, solved, strict=True)
+    ]
     return table_of(rows, solved, BRIEF).round({"round_trip": 12})
 
 
@@ -170,7 +183,7 @@ def _text(table: pd.DataFrame, grid: pd.DataFrame, bare: Design) -> str:
                 share(row["saving_per_year"], bare.cost_per_year) if pays else "",
                 str(row["storage_sites"] if pays else 0),
                 f"{amount(100 * factor)}% of its costs" if factor > 0 else "",
-                LEVERS.get(row["bottleneck"], "no single one"),
+                LEVERS.get(row["bottleneck"], "none"),
             ]
         )
     best = table.loc[table["saving_per_year"].idxmax()]
@@ -180,10 +193,12 @@ def _text(table: pd.DataFrame, grid: pd.DataFrame, bare: Design) -> str:
     else:
         lines[0] += " No technology pays at these costs."
     lines += [_bottleneck_text(row) for _, row in table.iterrows()]
+    level = grid["cost_factor"][0]
+    around = f" around {amount(100 * level)}% of its costs" if level < 1 else ""
     lines.append(
-        f"With the round trip, capacity cost and fixed cost of {_called(table.iloc[0]).lower()} "
-        f"varied together, storage pays in {(grid['saving_per_year'] > 0).sum()} of {len(grid)} scenarios, "
-        f"and saves at most {grid['saving_fraction'].max():.1%}."
+        f"With the round trip, capacity cost and fixed cost of {_called(table.iloc[0]).lower()} varied "
+        f"together{around}, storage pays in {(grid['saving_per_year'] > 0).sum()} of {len(grid)} scenarios, "
+        f"and saves at most {amount(grid['saving_per_year'].max())} a year."
     )
     return aligned(rows) + "\n\n" + "\n".join(lines)
 
@@ -194,7 +209,13 @@ def _called(row: Any) -> str:
 
 def _bottleneck_text(row: Any) -> str:
     if row["bottleneck"] not in LEVERS:
-        return f"{_called(row)} has no single bottleneck: no one cost, nor its losses, holds it back alone."
+        return f"{_called(row)} has no bottleneck: cutting any one figure gains nothing of note."
+    if row["cost_factor"] < 1:
+        return (
+            f"{_called(row)} needs more than one figure cut. At {amount(100 * row['cost_factor'])}% of its "
+            f"costs, where it breaks even, halving its {LEVERS[row['bottleneck']]} gains most: "
+            f"{amount(row['gain_per_year'])} a year."
+        )
     change = {0.5: "halved", 0.9: "cut by 90%", 1.0: "removed"}[row["cut_fraction"]]
     return (
         f"{_called(row)} is held back most by its {LEVERS[row['bottleneck']]}: "

@@ -205,3 +205,24 @@ def test_the_distance_command_orders_its_costs_and_finds_diminishing_value(study
 def test_what_cannot_be_analysed_is_explained(study, analysis, arguments, error, message):
     with pytest.raises(error, match=message):
         pipeline.analyse(analysis, study, **arguments)
+
+
+def test_storage_that_no_one_figure_saves_is_studied_where_it_breaks_even(study, monkeypatch):
+    monkeypatch.setattr(technologies, "get_args", lambda _: ["paper"])
+    monkeypatch.setattr(technologies, "GRID_ROUND_TRIPS", [0.8])
+    dear = {"storage.fixed_per_year": 5e9, "storage.energy_per_mwh_year": 2e5}
+    found = pipeline.analyse("technologies", study, overrides=dear)
+    row = found.tables["technologies"].iloc[0]
+    assert row["cost_factor"] == row["storage_break_even_factor"] < 1
+    halved = {key: value * row["cost_factor"] for key, value in dear.items()}
+    halved[f"storage.{row['bottleneck']}"] /= 2
+    saving = cost_of(study, {"storage.technology": "none"}) - cost_of(study, halved)
+    assert row["gain_per_year"] == pytest.approx(saving)
+    assert "needs more than one figure cut" in found.text
+    assert (found.tables["storage_grid"]["saving_per_year"] > 0).any()
+
+
+def test_rounding_is_not_reported_as_a_saving(study):
+    found = pipeline.analyse("distance", study, overrides={"storage.power_per_mw_year": 1e6})
+    assert not found.tables["storage_size"]["saving_per_year"].any()
+    assert "storage of any size would save nothing" in found.text

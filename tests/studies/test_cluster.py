@@ -51,6 +51,24 @@ class Cluster:
         workers = self.client.scheduler_info(n_workers=-1)["workers"]
         return {address: worker["name"] for address, worker in workers.items()}
 
+    def hold_until(self, file):
+        """Have each worker solve two scenarios, and then stay in the middle of one until the file exists."""
+
+        def hold():
+            from pipeline.studies import jobs
+
+            solve_job, begun = jobs.solve_job, []
+
+            def held(job):
+                begun.append(job)
+                while len(begun) > 2 and not file.exists():
+                    time.sleep(0.05)
+                return solve_job(job)
+
+            jobs.solve_job = held
+
+        self.client.run(hold)
+
     def kill(self, name):
         self.workers[name].kill()
         self.workers.pop(name).wait()
@@ -120,8 +138,10 @@ def test_killing_a_busy_worker_midway_changes_nothing(study, tmp_path, dask, wat
             address, tasks = max(dask.client.processing().items(), key=lambda item: len(item[1]))
             assert tasks
             dask.kill(dask.names()[address])
+            (tmp_path / "go on").touch()
 
     dask.staff("a", "b")
+    dask.hold_until(tmp_path / "go on")
     run_sweep(
         study,
         GRID,
@@ -137,6 +157,7 @@ def test_killing_a_busy_worker_midway_changes_nothing(study, tmp_path, dask, wat
 
 def test_losing_every_worker_ends_the_sweep_and_keeps_its_rows(study, tmp_path, dask, watching, monkeypatch):
     dask.staff(*(list(dask.workers)[:1] or ["a"]))
+    dask.hold_until(tmp_path / "never")
     monkeypatch.setattr(cluster, "WITHOUT_WORKERS_S", 0)
     setup = Setup(output=tmp_path / "out", scheduler=dask.address)
     with pytest.raises(WindcoreError, match="lost all its workers"):

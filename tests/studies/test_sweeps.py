@@ -170,3 +170,11 @@ def test_a_script_needs_no_main_guard(study, tmp_path):
     assert (
         subprocess.run([sys.executable, script], capture_output=True, text=True, check=True).stdout == "3\n"
     )
+
+
+def test_scip_and_highs_agree_side_by_side(study):
+    vary = {"solve.solver": ["highs", "scip"], PRICE: [70, 90]}
+    bounds = pipeline.sweep(study, vary, overrides={"solve.model": "moments"})[
+        "lower_bound_per_year"
+    ].tolist()
+    assert bounds[2:] == pytest.approx(bounds[:2], rel=1e-3)
