@@ -191,7 +191,7 @@ def crs_text(crs: QgsCoordinateReferenceSystem) -> str:
     """A coordinate system as the engine takes it, or nothing. A USER: code means something to QGIS alone."""
     if crs.authid().startswith(("EPSG:", "ESRI:")):
         return crs.authid()
-    return crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT2_2019) if crs.isValid() else ""
+    return crs.toWkt() if crs.isValid() else ""
 
 
 def _require_crs(name: str, crs: QgsCoordinateReferenceSystem) -> None:

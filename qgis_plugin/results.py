@@ -54,6 +54,7 @@ def add_result(project: QgsProject, result: Path, summary: dict[str, Any]) -> li
     for table, layer in layers.items():
         project.addMapLayer(layer, False)
         group.addLayer(layer).setItemVisibilityChecked(table not in HIDDEN)
+    group.setExpanded(True)
     return list(layers.values())
 
 
@@ -103,13 +104,16 @@ def zoom_to(layers: list[QgsVectorLayer], canvas: Any) -> None:
     extent = QgsRectangle(layers[0].extent())
     for layer in layers[1:]:
         extent.combineExtentWith(layer.extent())
-    extent.grow(max(extent.width(), extent.height()) * 0.04)
-    to_canvas = QgsCoordinateTransform(
-        layers[0].crs(), canvas.mapSettings().destinationCrs(), QgsProject.instance()
-    )
-    with suppress(QgsCsException):  # the plan lies outside the map's projection
-        extent = to_canvas.transformBoundingBox(extent)
-        QTimer.singleShot(0, lambda: canvas.zoomToFeatureExtent(extent))
+    extent.grow(max(extent.width(), extent.height()) * 0.12)
+    crs = layers[0].crs()
+
+    def zoom() -> None:
+        to_canvas = QgsCoordinateTransform(crs, canvas.mapSettings().destinationCrs(), QgsProject.instance())
+        with suppress(QgsCsException):  # the plan lies outside the map's projection
+            canvas.setExtent(to_canvas.transformBoundingBox(extent))
+        canvas.refresh()
+
+    QTimer.singleShot(0, zoom)
 
 
 def add_sample_ground(project: QgsProject, choices: Choices) -> None:

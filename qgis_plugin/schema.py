@@ -32,6 +32,10 @@ class Key:
         return self.name.rpartition(".")[0]
 
     @property
+    def names_a_field(self) -> bool:
+        return self.name.endswith(("_field", ".group_by"))
+
+    @property
     def is_source(self) -> bool:
         return self.kind in ("path", "paths")
 

@@ -18,7 +18,7 @@ from .commands import verify
 from .locate import python_in, stamp_in
 from .pythons import check_python, find_python
 
-NEEDED_GB = 2
+NEEDED_GB = 2.5  # the environment, and the downloads while they are unpacked
 
 _PIP_OPTIONS = ("--only-binary=:all:", "--no-input", "--disable-pip-version-check", "--timeout=60")
 _COMPILED = "import highspy, netCDF4, numba, pyogrio, pyproj, rasterio, shapely"
@@ -31,7 +31,7 @@ _PIP_FAILURES = (
         "The download's certificate was not trusted. Ask your IT staff to set PIP_CERT.",
     ),
     (
-        "ProxyError|NewConnectionError|ConnectTimeout|ReadTimeout|IncompleteRead|Connection reset",
+        "connection broken by|ProxyError|ReadTimeout|IncompleteRead|Connection reset",
         "The libraries could not be downloaded. Check the connection, and Settings > Options > Network.",
     ),
     ("Long Path|WinError 206", "A path is too long for Windows. Ask your IT staff to enable long paths."),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Callable
 
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
-from qgis.PyQt.QtWidgets import QFileDialog
+from qgis.PyQt.QtWidgets import QFileDialog, QMessageBox
 
 from .. import jobs
 from ..engine.commands import Engine, verify
@@ -114,6 +114,12 @@ class Actions:
             self._show_plan(folder / "plan.gpkg", summary)
 
         panel.runner.start("Planning the sample", work, show)
+
+    def clear(self) -> None:
+        question = "Clear every choice in the form? Plans on the map stay."
+        if QMessageBox.question(self.panel, "Windcore", question) == QMessageBox.StandardButton.Yes:
+            self.panel.show_choices({})
+            self.panel.tabs.setCurrentIndex(0)
 
     def load_study(self) -> None:
         panel, engine = self.panel, Engine()

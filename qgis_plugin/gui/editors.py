@@ -10,7 +10,7 @@ from qgis.PyQt.QtCore import QLocale, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLabel, QLineEdit, QWidget
 
 from ..schema import Key
-from ..wording import choice_label
+from ..wording import COMMON, choice_label
 
 _LIMITS = {
     "gt": ("more than", float.__gt__),
@@ -126,31 +126,40 @@ class NumberEditor(Editor):
 
 
 class TextEditor(Editor):
-    """Free text with suggestions, such as a layer's fields. A list is typed with commas."""
+    """Free text. A list is typed with commas."""
 
-    def __init__(self, key: Key) -> None:
-        self.combo = ComboBox()
-        super().__init__(key, self.combo)
-        self.combo.setEditable(True)
-        self.combo.setCompleter(None)
-        self.combo.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
-        self.combo.lineEdit().setPlaceholderText(str(key.default or "automatic"))
-        self.suggest(key.choices)
-        self.combo.lineEdit().textEdited.connect(self.changed)
-        self.combo.activated.connect(self.changed)
-
-    def suggest(self, texts: list[str]) -> None:
-        typed = self.combo.currentText()
-        self.combo.clear()
-        self.combo.addItems(["", *texts])
-        self.combo.setEditText(typed)
+    def __init__(self, key: Key, combo: QComboBox | None = None) -> None:
+        self.line = QLineEdit() if combo is None else combo.lineEdit()
+        super().__init__(key, self.line if combo is None else combo)
+        self.line.setPlaceholderText(str(key.default or "automatic"))
+        self.line.textEdited.connect(self.changed)
 
     def value(self) -> Any:
-        text = self.combo.currentText().strip()
+        text = self.line.text().strip()
         return (re.split(r"\s*,\s*", text) if self.key.kind == "list" else text) if text else None
 
     def set_value(self, value: Any) -> None:
-        self.combo.setEditText(", ".join(value) if isinstance(value, list) else value or "")
+        self.line.setText(", ".join(value) if isinstance(value, list) else value or "")
+
+
+class SuggestingEditor(TextEditor):
+    """Free text with suggestions, such as a layer's fields."""
+
+    def __init__(self, key: Key) -> None:
+        self.combo = ComboBox()
+        self.combo.setEditable(True)
+        self.combo.setCompleter(None)
+        self.combo.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
+        super().__init__(key, self.combo)
+        self.combo.addItems(["", *key.choices])
+        self.combo.activated.connect(self.changed)
+
+    def suggest(self, texts: list[str]) -> None:
+        if texts != [self.combo.itemText(at) for at in range(1, self.combo.count())]:
+            typed = self.line.text()
+            self.combo.clear()
+            self.combo.addItems(["", *texts])
+            self.line.setText(typed)
 
 
 class ChoiceEditor(Editor):
@@ -168,7 +177,8 @@ class ChoiceEditor(Editor):
         return None if value == self.key.default else value
 
     def set_value(self, value: Any) -> None:
-        offered: dict[Any, str] = {None: "Automatic"} if self.key.default is None else {}
+        blank = "(none)" if self.key.name in COMMON else "Automatic"
+        offered: dict[Any, str] = {None: blank} if self.key.default is None else {}
         offered.update({choice: choice_label(choice) for choice in self.key.choices})
         offered.update({True: "Yes", False: "No"} if self.key.kind == "boolean" else {})
         self.values = list(offered)

@@ -21,7 +21,7 @@ from ..errors import PluginError
 from ..schema import KEYS, Key, preset_values
 from ..study import Choices
 from ..wording import COMMON, SECTIONS, full_label, label
-from .editors import ChoiceEditor, ComboBox, Editor, NumberEditor, SwitchEditor, TextEditor
+from .editors import ChoiceEditor, ComboBox, Editor, NumberEditor, SuggestingEditor, SwitchEditor, TextEditor
 from .sources import SourceEditor
 
 # The keys that go with each kind of wind data. The first is the one that marks the kind.
@@ -41,7 +41,7 @@ def _editor(key: Key) -> Editor:
     if key.kind in ("number", "integer"):
         return NumberEditor(key)
     if key.kind in ("text", "list"):
-        return TextEditor(key)
+        return SuggestingEditor(key) if key.choices or key.names_a_field else TextEditor(key)
     return SwitchEditor(key) if key.kind == "boolean" and key.default is not None else ChoiceEditor(key)
 
 
@@ -197,12 +197,10 @@ class StudyForm(QWidget):
         for name, editor in self.editors.items():
             editor.setVisible(name not in unused)
             self.captions[name].setVisible(name not in unused)
-            if name.endswith(("_field", ".group_by")):
+            if editor.key.names_a_field:
                 editor.suggest(_fields_of(choices.get(f"{editor.key.section}.path")))
-        rescales = self.wind_kind.currentIndex() == 0
-        self.captions["wind.mean_speed"].setText(
-            "Rescale to a map (optional)" if rescales else label("wind.mean_speed")
-        )
+        optional = " (optional)" if "wind.series" not in unused else ""
+        self.captions["wind.mean_speed"].setText(label("wind.mean_speed") + optional)
         presets = preset_values(choices)
         for name, value in presets.items():
             self.editors[name].show_preset(value)

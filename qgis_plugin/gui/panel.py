@@ -112,6 +112,7 @@ class Panel(QgsDockWidget):
                 "Save study…", act.save_study, "/mActionFileSave.svg", "For `windcore plan` to repeat"
             )
         )
+        bottom.addWidget(self._button("Clear", act.clear, tip="Empty the form, to start another study"))
         bottom.addWidget(
             self._button("Check inputs", act.check, tip="Read every input, and solve nothing"), 1
         )

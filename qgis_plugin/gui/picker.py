@@ -13,13 +13,22 @@ from qgis.core import (
     QgsProject,
     QgsWkbTypes,
 )
-from qgis.gui import QgsMapToolEmitPoint, QgsRubberBand
+from qgis.gui import QgsMapTool, QgsRubberBand
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 
 from ..errors import PluginError
 from .form import StudyForm
+
+
+class _ClickTool(QgsMapTool):
+    """Acts on release. On press, the release would reach the pan tool, which recentres the map."""
+
+    clicked = pyqtSignal(QgsPointXY)
+
+    def canvasReleaseEvent(self, event: Any) -> None:
+        self.clicked.emit(event.snapPoint())
 
 
 class LoadPicker(QObject):
@@ -30,8 +39,8 @@ class LoadPicker(QObject):
         self.canvas, self.form = canvas, form
         self.wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
         self.earlier_tool = None
-        self.tool = QgsMapToolEmitPoint(canvas)
-        self.tool.canvasClicked.connect(self._picked)
+        self.tool = _ClickTool(canvas)
+        self.tool.clicked.connect(self._picked)
         self.tool.setButton(form.pick)
         self.marker = QgsRubberBand(canvas, QgsWkbTypes.GeometryType.PointGeometry)
         self.marker.setIcon(QgsRubberBand.IconType.ICON_X)

@@ -63,7 +63,7 @@ def _parameter(key: Key, name: str, text: str) -> QgsProcessingParameterDefiniti
         return QgsProcessingParameterRasterLayer(name, text, optional=True)
     if key.is_source:
         return QgsProcessingParameterFile(name, text, optional=True)
-    if key.name.endswith("_field"):
+    if key.names_a_field:
         return QgsProcessingParameterField(name, text, None, key.section.upper(), optional=True)
     if key.kind == "boolean":
         return QgsProcessingParameterBoolean(name, text, key.default)

@@ -51,6 +51,8 @@ def test_the_panel_saves_the_study_that_it_loaded(qgis, outcomes):
 
 def test_qgis_process_repeats_a_study_saved_from_the_panel(qgis, outcomes):
     study = qgis.home / "check_a_saved_study_refers_to_plain_files_and_copies_other_layers" / "mine.toml"
+    for switch in ("disable", "enable"):
+        assert qgis.process("plugins", switch, "windcore_qgis").returncode == 0
     run = qgis.process("run", "windcore:run_study", "--json", "--", f"STUDY={study}", "OUTPUT=repeated.gpkg")
     assert run.returncode == 0, run.stderr
     costs = pyogrio.read_dataframe(qgis.home / "repeated.gpkg", layer="costs")
@@ -73,7 +75,7 @@ def test_qgis_process_plans_from_files_and_reports_bad_input(qgis, outcomes):
     os.environ.get("WINDCORE_TEST_SETUP") != "1",
     reason="it downloads the engine's libraries: set WINDCORE_TEST_SETUP=1 to run it",
 )
-def test_the_engine_is_set_up_from_the_zip_after_two_interruptions(new_qgis):
+def test_the_engine_is_set_up_from_the_zip_after_failures_and_interruptions(new_qgis):
     outcomes = new_qgis(None).desktop("set_up_checks", patience_s=1500)
     for check in checks_in("set_up_checks"):
         assert_passed(outcomes, check)

@@ -18,7 +18,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QObject, Qt, QUrl, pyqtSlot
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QAction, QApplication, QDockWidget, QPushButton
+from qgis.PyQt.QtWidgets import QAction, QApplication, QDockWidget, QMessageBox, QPushButton
 from qgis.utils import iface
 from user import choose, choose_layer, click, expect, finish, open_panel, press, project, type_in
 
@@ -68,9 +68,10 @@ def check_plan_from_project_layers_then_report_and_export():
     type_in(panel, "costs.price_per_mwh", "62,5")
     project.setCrs(QgsCoordinateReferenceSystem("EPSG:3857"))
     canvas.setExtent(QgsRectangle(-12178165, 5648355, -11978165, 5848355))  # centred on the load
+    centre = canvas.center()
     click(panel.form.pick)
     QTest.mouseClick(canvas.viewport(), Qt.MouseButton.LeftButton)
-    assert not panel.form.pick.isChecked()
+    assert not panel.form.pick.isChecked() and canvas.center() == centre
     picked = [panel.form.choices()[key] for key in ("load.lon", "load.lat")]
     assert picked != list(user.LOAD) and abs(picked[0] + 108.5) < 0.01 and abs(picked[1] - 45.8) < 0.01
     user.picture("filled")
@@ -251,9 +252,12 @@ def check_the_sample_takes_one_click():
     assert layers["Farms"].featureCount() == 24
     assert project.crs() == layers["Farms"].crs()
     assert iface.mapCanvas().extent().contains(layers["Farms"].extent())
-    assert iface.mapCanvas().extent().width() < 1.3 * layers["Farms"].extent().width()
+    assert iface.mapCanvas().extent().width() < 1.4 * layers["Farms"].extent().width()
     assert panel.form.choices()["costs.preset"] == "paper"
     iface.messageBar().clearWidgets()
     user.picture("qgis")
     panel.tabs.setCurrentIndex(0)
     user.picture("sample-form", panel.form)
+    user.on_next_dialog(lambda box: box.button(QMessageBox.StandardButton.Yes).click())
+    click(panel.buttons["Clear"])
+    assert panel.form.choices() == {}

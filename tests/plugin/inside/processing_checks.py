@@ -1,5 +1,7 @@
 """The provider, from a script, a model and its dialogs."""
 
+import re
+
 import processing
 import user
 from panel_checks import assert_styled
@@ -56,6 +58,19 @@ def check_a_script_plans_selected_features_and_cannot_overwrite_the_open_result(
     before = (user.folder() / "out.gpkg").read_bytes()
     assert "is open in QGIS" in failure("windcore:plan", parameters)
     assert (user.folder() / "out.gpkg").read_bytes() == before
+
+
+def check_the_docs_list_every_parameter_and_output():
+    """Scripts depend on these names, which are made from the panel's common keys."""
+    page = (user.SAMPLE.parent / "docs" / "qgis.md").read_text(encoding="utf-8")
+    documented = set(re.findall(r"`([A-Z_]+)`", page.split("## Processing")[1].split("\n## ")[0]))
+    algorithms = QgsApplication.processingRegistry().providerById("windcore").algorithms()
+    assert {algorithm.name() for algorithm in algorithms} == {"plan", "run_study", "export"}
+    assert all(algorithm.shortHelpString() for algorithm in algorithms)
+    parts = [
+        part for each in algorithms for part in (*each.parameterDefinitions(), *each.outputDefinitions())
+    ]
+    assert not documented ^ {part.name() for part in parts}, documented ^ {part.name() for part in parts}
 
 
 def check_a_script_hears_of_bad_input_and_cancel():

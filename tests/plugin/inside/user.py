@@ -16,7 +16,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QEvent, Qt, QTimer
 from qgis.PyQt.QtTest import QTest
-from qgis.PyQt.QtWidgets import QAction, QApplication, QDockWidget, QFileDialog, QLineEdit, QTextBrowser
+from qgis.PyQt.QtWidgets import QAction, QApplication, QDockWidget, QLineEdit, QTextBrowser
 from qgis.utils import iface, plugins
 
 project = QgsProject.instance()
@@ -77,6 +77,7 @@ def finish(panel, timeout_s=300):
     """Wait for the job, and return the text in the message bar."""
     wait_until(lambda: panel.runner.job is None, timeout_s)
     settle()
+    settle()  # what the first round has put off
     item = iface.messageBar().currentItem()
     return item.findChild(QTextBrowser).toPlainText() if item else ""
 
@@ -109,19 +110,23 @@ def type_in(panel, key, text):
     QTest.keyClicks(line, text)
 
 
+def on_next_dialog(answer):
+    dialog = QApplication.activeModalWidget()
+    if dialog is None:
+        QTimer.singleShot(50, lambda: on_next_dialog(answer))
+    else:
+        answer(dialog)
+
+
 def answer_file_dialog(path):
     """Type a path into the file dialog that is about to open."""
 
-    def answer():
-        dialog = QApplication.activeModalWidget()
-        if isinstance(dialog, QFileDialog):
-            line = dialog.findChild(QLineEdit, "fileNameEdit")
-            line.setText(str(path))
-            QTest.keyClick(line, Qt.Key.Key_Return)
-        else:
-            QTimer.singleShot(50, answer)
+    def answer(dialog):
+        line = dialog.findChild(QLineEdit, "fileNameEdit")
+        line.setText(str(path))
+        QTest.keyClick(line, Qt.Key.Key_Return)
 
-    QTimer.singleShot(50, answer)
+    on_next_dialog(answer)
 
 
 def add_feature(target, fields, attributes, wkt):
