@@ -3,6 +3,7 @@
 import csv
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -178,3 +179,12 @@ def test_scip_and_highs_agree_side_by_side(study):
         "lower_bound_per_year"
     ].tolist()
     assert bounds[2:] == pytest.approx(bounds[:2], rel=1e-3)
+
+
+def test_the_manuals_script_runs_and_the_manual_names_every_column(study, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "sweeps.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(study.parent)
+    names = {}
+    exec(page.partition("```python")[2].partition("```")[0].replace("F03", "B"), names)
+    columns = [*names["table"].loc[:, "status":], *names["found"].tables["storage_size"]]
+    assert [column for column in columns if f"`{column}`" not in page] == []
