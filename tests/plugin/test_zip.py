@@ -78,7 +78,7 @@ def test_bandit_finds_nothing_in_the_plugin_and_only_what_was_reviewed_in_the_en
     scan = subprocess.run([sys.executable, "-m", "bandit", "-qrf", "json", unpacked], capture_output=True)
     report = json.loads(scan.stdout)
     assert report["metrics"]["_totals"]["loc"] > 1000 and not report["errors"]
-    reviewed = {"B301", "B403", "B311"}  # pickle of the engine's own data, and seeded sampling
+    reviewed = {"B301", "B403"}  # pickle of the engine's own data
     assert [
         (finding["filename"], finding["line_number"], finding["test_id"])
         for finding in report["results"]
