@@ -22,6 +22,12 @@ _ABANDONED_AFTER_S = 3_600
 Value = TypeVar("Value")
 
 
+class Key(str):
+    """A key made from files, which can name those that have changed since."""
+
+    changed: Callable[[], list[str]]
+
+
 class _Recorder(Feedback):
     """Passes everything on, and remembers it for the next run."""
 
@@ -49,7 +55,8 @@ def cache_folder() -> Path:
 def cached(kind: str, key: str, compute: Callable[[Feedback], Value], feedback: Feedback) -> Value:
     """The value kept under this key, or else a new one. Either way, `feedback` hears the same.
 
-    The cache never fails a run: an entry that cannot be read or written is computed again.
+    The cache never fails a run: an entry that cannot be read or written is computed again. A value whose
+    files changed while it was computed is not kept, since its key describes what they held before.
     """
     path = cache_folder() / f"{kind}-{hashlib.sha256(key.encode()).hexdigest()[:40]}{_ENTRY}"
     if (entry := _load(path)) is not None:
@@ -61,6 +68,12 @@ def cached(kind: str, key: str, compute: Callable[[Feedback], Value], feedback: 
         return value
     recorder = _Recorder(feedback)
     value = compute(recorder)
+    if isinstance(key, Key) and (changed := key.changed()):
+        feedback.warn(
+            f"{', '.join(changed)} changed during the run, so the result may rest on the old content, the "
+            "new, or part of each. Run it again."
+        )
+        return value
     with suppress(OSError, MemoryError):
         _store(path, (value, recorder.warnings, recorder.notes))
         _trim(path.parent)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.feedback import Feedback
-from pipeline.inputs.numbers import is_blank, proven_marks, readings
+from pipeline.inputs.numbers import is_blank, is_doubtful, proven_marks, readings
 from pipeline.inputs.text import cell_text
 from windcore.arrays import Floats
 from windcore.errors import InputError
@@ -70,7 +70,7 @@ def _read_texts(
     texts: Mapping[str, int], where: Callable[[int], str], style: NumberStyle, feedback: Feedback
 ) -> dict[str, float]:
     both = {text: readings(cell_text(text)) for text in texts}
-    doubtful = [text for text, pair in both.items() if None not in pair and pair[0] != pair[1]]
+    doubtful = [text for text in texts if is_doubtful(cell_text(text))]
     mark = style.decimal
     if doubtful and not mark:
         mark = _settle(doubtful, texts, where, style, feedback)

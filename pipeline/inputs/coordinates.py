@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -22,22 +22,8 @@ from windcore.arrays import Floats
 from windcore.errors import InputError
 
 _BESIDE = {
-    *(
-        "deg",
-        "degree",
-        "degrees",
-        "grad",
-        "dd",
-        "dec",
-        "decimal",
-        "dms",
-        "wgs",
-        "wgs84",
-        "84",
-        "m",
-        "ft",
-        "utm",
-    ),
+    *("deg", "degree", "degrees", "grad", "dd", "dec", "decimal", "dms"),
+    *("wgs", "wgs84", "84", "m", "ft", "utm"),
     *("e", "n", "w", "s", "east", "north", "west", "south"),
     *("coord", "coordinate", "koordinate", "point", "site", "farm", "plant", "project", "centroid", "gps"),
 }
@@ -96,6 +82,11 @@ def _read_rows(source: Path | pd.DataFrame, request: Request) -> Layer:
     if len(records) > MAX_ROWS:
         raise too_many_rows(table.label, request.key)
     headings, first = list(table.columns), next(iter(records), None)
+    above = table.top[table.header_row - 1] if table.header_row else ()
+    if sum(map(bool, above)) > len(headings) / 2:  # headings in two rows, some merged over both
+        headings = [
+            own or upper for own, upper in zip_longest(headings, above[: len(headings)], fillvalue="")
+        ]
     if first is not None and all(_UNIT.fullmatch(cell_text(cell) or "-") for cell in records[first]):
         units = [cell_text(cell).strip("[]()-") for cell in records.pop(first)]
         headings = [f"{name} ({unit})" if unit else name for name, unit in zip(headings, units, strict=True)]

@@ -71,8 +71,7 @@ def _local_crs(lon: Floats, lat: Floats) -> CRS:
 def _check_shows(crs: CRS, lon: Floats, lat: Floats, feedback: Feedback) -> None:
     refusal = InputError(
         f"crs is {crs_name(crs)}, which cannot show a study near longitude {lon[0]:.1f}, latitude "
-        f"{lat[0]:.1f}. "
-        "Choose one for that part of the world, or remove crs to let Windcore choose."
+        f"{lat[0]:.1f}. Choose one for that part of the world, or remove crs to let Windcore choose."
     )
     try:
         transformer = Transformer.from_crs("EPSG:4326", crs, always_xy=True)
@@ -86,8 +85,7 @@ def _check_shows(crs: CRS, lon: Floats, lat: Floats, feedback: Feedback) -> None
     if outside_km.max() > 300:
         feedback.warn(
             f"crs is {crs_name(crs)}, and the study reaches {outside_km.max():,.0f} km beyond the area that "
-            "it "
-            "is made for. The map may look distorted. Lengths and costs are not affected."
+            "it is made for. The map may look distorted. Lengths and costs are not affected."
         )
     edge = transformer.transform([179.999, -179.999, 179.997], [lat[0]] * 3)[0]
     if unwrapped(lon).max() > 180 and abs(edge[1] - edge[0]) > 1_000 * abs(edge[2] - edge[0]) + 1:

@@ -151,7 +151,12 @@ def curve_as_path(key: str, value: Any) -> Any:
     return Path(value) if key.rpartition(".")[2] == "turbine" and is_curve_file(value) else value
 
 
+def files_of(source: Path) -> list[Path]:
+    """Every existing file that a path or a pattern stands for, sidecars included."""
+    return [file for path in matches(source) for file in with_sidecars(split_layer(path)[0])]
+
+
 def input_files(study: "Study") -> list[Path]:
-    """Every existing file that the study reads, sidecars included."""
-    paths = [path for _, source in sources_of(study) if isinstance(source, Path) for path in matches(source)]
-    return list(dict.fromkeys(file for path in paths for file in with_sidecars(split_layer(path)[0])))
+    """Every existing file that the study reads."""
+    paths = [source for _, source in sources_of(study) if isinstance(source, Path)]
+    return list(dict.fromkeys(file for path in paths for file in files_of(path)))

@@ -6,6 +6,7 @@ import os
 import sys
 import time
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -15,16 +16,14 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
-from pipeline.cache import cached
+from pipeline.cache import Key, cached
 from pipeline.feedback import Feedback
 from pipeline.inputs.files import (
     curve_as_path,
+    files_of,
     input_files,
-    matches,
     reading,
     sources_of,
-    split_layer,
-    with_sidecars,
 )
 from pipeline.study.schema import Study
 
@@ -32,7 +31,10 @@ REMEMBER_BYTES = 32_000_000
 """The hash of a larger file is remembered until the system says that the file has changed."""
 SETTLED_S = 3.0
 """A file younger than this could change again within one tick of the coarsest file clock."""
-_LIBRARIES = ("windcore", "numpy", "pandas", "shapely", "pyproj", "pyogrio", "rasterio", "turbine-models")
+_LIBRARIES = "windcore numpy pandas shapely pyproj pyogrio rasterio xarray netCDF4 openpyxl turbine-models"
+
+Stamps = set[tuple[Path, int, int, int]]
+"""Each file of a source, with its size and the times of its last changes."""
 
 
 def input_hashes(study: Study) -> dict[str, str]:
@@ -47,7 +49,24 @@ def input_hashes(study: Study) -> dict[str, str]:
 
 def fingerprint(*parts: Any) -> str:
     """A key that changes with any of the parts, with the content of their files, and with Windcore itself."""
-    return _digest((_code_hash(), parts))
+    seen: dict[Path, Stamps] = {}
+    digest = _digest((_code_hash(), parts), seen)
+    if not seen:
+        return digest
+    key = Key(digest)
+    key.changed = lambda: sorted(
+        {stamp[0].name for source in seen for stamp in seen[source] ^ _stamps(source)}
+    )
+    return key
+
+
+def _stamps(source: Path) -> Stamps:
+    stamps = set()
+    for file in files_of(source):
+        with suppress(OSError):
+            status = file.stat()
+            stamps.add((file, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+    return stamps
 
 
 def file_hash(path: Path) -> str:
@@ -88,7 +107,7 @@ def _code_hash() -> str:
     sources = [
         path.read_bytes() for path in sorted(files) if "sample_data" not in path.relative_to(root).parts
     ]
-    return _digest(([_version(name) for name in _LIBRARIES], sys.version_info[:2], sources))
+    return _digest(([_version(name) for name in _LIBRARIES.split()], sys.version_info[:2], sources))
 
 
 def _version(name: str) -> str | None:
@@ -98,16 +117,20 @@ def _version(name: str) -> str | None:
         return None
 
 
-def _digest(value: Any) -> str:
+def _digest(value: Any, seen: dict[Path, Stamps] | None = None) -> str:
+    """`seen` receives the state of each source from before it is read."""
     digest = hashlib.sha256()
     for piece in _pieces(value):
-        digest.update(len(piece).to_bytes(8, "big"))
-        digest.update(piece)
+        if seen is not None and isinstance(piece, Path):
+            seen.setdefault(piece, _stamps(piece))
+        content = _content(piece) if isinstance(piece, Path) else piece
+        digest.update(len(content).to_bytes(8, "big"))
+        digest.update(content)
     return digest.hexdigest()
 
 
-def _pieces(value: Any) -> Iterator[bytes]:
-    """The value as bytes, such that different values never give the same."""
+def _pieces(value: Any) -> Iterator[bytes | Path]:
+    """The value as bytes and paths, such that different values never give the same."""
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, bytes):
@@ -115,7 +138,7 @@ def _pieces(value: Any) -> Iterator[bytes]:
     elif value is None or isinstance(value, str | int | float):
         yield ascii(value).encode()
     elif isinstance(value, Path):
-        yield from _pieces(("files", value.name, [_file_state(path) for path in matches(value)]))
+        yield from (b"files", value)
     elif isinstance(value, pd.DataFrame):
         columns = [_column(value.iloc[:, at]) for at in range(value.shape[1])]
         names = [
@@ -125,7 +148,7 @@ def _pieces(value: Any) -> Iterator[bytes]:
         ]
         yield from _pieces(("table", names, _column(value.index), columns))
     elif isinstance(value, np.ndarray):
-        content = [repr(one) for one in value.ravel()] if value.dtype == object else value.tobytes()
+        content = [_in_full(one) for one in value.ravel()] if value.dtype == object else value.tobytes()
         yield from _pieces(("array", str(value.dtype), value.shape, content))
     elif isinstance(value, BaseModel):
         yield from _pieces((type(value).__name__, {key: curve_as_path(key, one) for key, one in value}))
@@ -143,9 +166,14 @@ def _pieces(value: Any) -> Iterator[bytes]:
         raise TypeError(f"A {type(value).__name__} has no fingerprint.")
 
 
-def _file_state(path: Path) -> list[tuple[str, str]]:
+def _content(source: Path) -> bytes:
     """Names count as well as content: they can carry a farm's id or a raster's height."""
-    return [(file.name, file_hash(file)) for file in with_sidecars(split_layer(path)[0])]
+    return ascii([source.name, *((file.name, file_hash(file)) for file in files_of(source))]).encode()
+
+
+def _in_full(cell: Any) -> str:
+    """Unlike `repr`, which shortens a geometry."""
+    return f"{type(cell).__name__} {cell}"
 
 
 def _column(column: Any) -> Any:

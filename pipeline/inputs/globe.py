@@ -8,7 +8,7 @@ from pipeline.inputs.text import listed
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
-EARTH_RADIUS_KM = 6371.0
+EARTH_RADIUS_KM = 6371.0088
 ODD_KM = 200.0
 """Beyond this from the rest, a point is pointed out if a common slip would explain it."""
 FAR_KM = 1_000.0
@@ -39,10 +39,15 @@ def extent_text(lon: Floats, lat: Floats) -> str:
 
 def space_km(lon: Floats, lat: Floats) -> Floats:
     """Points as rows of x, y and z from the centre of a spherical Earth."""
-    east, north = np.radians(lon), np.radians(lat)
+    east, north = np.radians(lon, dtype=float), np.radians(lat, dtype=float)
     return EARTH_RADIUS_KM * np.column_stack(
         [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]
     )
+
+
+def arc_km(chord_km: Floats) -> Floats:
+    """The great-circle distance between points that lie so far apart in space."""
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(1, chord_km / (2 * EARTH_RADIUS_KM)))
 
 
 def nearest(lon: Floats, lat: Floats, others: Places) -> tuple[Floats, np.ndarray]:
@@ -51,8 +56,7 @@ def nearest(lon: Floats, lat: Floats, others: Places) -> tuple[Floats, np.ndarra
     which = np.concatenate(
         [(here[at : at + 500] @ there.T).argmax(axis=1) for at in range(0, len(here), 500)]
     )
-    chord = np.linalg.norm(here - there[which], axis=1)
-    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(1, chord / (2 * EARTH_RADIUS_KM))), which
+    return arc_km(np.linalg.norm(here - there[which], axis=1)), which
 
 
 def check_near(

@@ -18,6 +18,7 @@ _KINDS = {
     "station",
     "load",
     "bus",
+    *("du", "de", "del", "des", "parc", "parque", "windpark", "windparks", "eolien", "eolico"),
 }
 _ID = called("id")
 _OTHER_ID = called("id code identifier", beside=_KINDS)
@@ -47,7 +48,12 @@ def identify(layer: Layer, id_field: str | None, noun: str) -> tuple[list[str], 
     if id_field:
         field: str | None = layer.named(id_field, "id_field")
     else:
-        field = layer.recognised("id_field", _ID, _OTHER_ID, lambda one: one == name_field)
+        field = layer.recognised(
+            "id_field",
+            lambda one: _ID(one) and not _is_unfilled(layer.text(one)),
+            lambda one: _OTHER_ID(one) and not _is_unfilled(layer.text(one)),
+            lambda one: one == name_field,
+        )
         field = field or next(filter(_SERIAL, layer.fields), None)
     given = layer.text(field) if field else [""] * len(layer.frame)
     if field and (id_field or noun == "farm"):
@@ -58,6 +64,11 @@ def identify(layer: Layer, id_field: str | None, noun: str) -> tuple[list[str], 
     fact += ", numbered where blank or repeated" if field and ids != given else ""
     fact += f', names from "{name_field}"' if name_field not in (None, field) else ""
     return ids, [name or one for name, one in zip(names, ids, strict=True)], fact
+
+
+def _is_unfilled(cells: list[str]) -> bool:
+    """ArcGIS gives a new shapefile a field "Id" with 0 in every row."""
+    return len(cells) > 1 and set(cells) == {"0"}
 
 
 def made_unique(ids: list[str], taken: set[str]) -> list[str]:
@@ -90,6 +101,5 @@ def _check_ids(layer: Layer, field: str, ids: list[str], noun: str) -> None:
         )
         raise InputError(
             f'{layer.label}, {rows}: the id "{repeated[0]}" is repeated in "{field}".{others} Give each '
-            f"{noun} "
-            f"its own id, or set {setting} to another field.{grouping}"
+            f"{noun} its own id, or set {setting} to another field.{grouping}"
         )

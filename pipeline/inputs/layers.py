@@ -138,14 +138,12 @@ def _crs_of(layer: Layer, bounds: Floats) -> CRS:
         raise InputError(
             f"The coordinates of {layer.label}, such as {bounds[0, 0]:.10g}, {bounds[0, 1]:.10g}, are not "
             f'degrees, and no projected coordinate system is stated. Set {key}, such as "EPSG:32632". If '
-            "they "
-            "are meant as degrees, their decimal mark has been lost."
+            "they are meant as degrees, their decimal mark has been lost."
         )
     if given and request.of_points:
         raise InputError(
             f"The coordinates of {layer.label} look like degrees, but {key} is {crs_name(given)}. Set {key} "
-            "= "
-            '"EPSG:4326". The coordinate system of the result is crs, above the first section.'
+            '= "EPSG:4326". The coordinate system of the result is crs, above the first section.'
         )
     request.feedback.warn(
         f"{layer.label} states no coordinate system, and is read as WGS84 longitude and latitude. "

@@ -5,26 +5,7 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-BLANKS = frozenset(
-    {
-        "",
-        "-",
-        "--",
-        "–",
-        "—",
-        "?",
-        "na",
-        "n/a",
-        "n.a.",
-        "#n/a",
-        "#nv",
-        "nan",
-        "null",
-        "<null>",
-        "<na>",
-        "none",
-    }
-)
+BLANKS = frozenset(["", *"- -- – — ? na n/a n.a. n/e k.a. #n/a #nv #n/d nan null <null> <na> none".split()])  # noqa: SIM905
 """What stands for a missing value, in lower case."""
 
 _SPELLING = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
@@ -62,6 +43,12 @@ def is_blank(text: str) -> bool:
 def is_number(text: str) -> bool:
     """Whether the text is a number with either decimal mark."""
     return readings(text) != (None, None)
+
+
+def is_doubtful(text: str) -> bool:
+    """Whether the text is one number with a decimal point, and another with a decimal comma."""
+    point, comma = readings(text)
+    return None not in (point, comma) and point != comma
 
 
 def proven_marks(cells: Iterable[object]) -> dict[str, str]:

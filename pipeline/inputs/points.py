@@ -17,11 +17,11 @@ from pipeline.inputs.places import Farms, Places, Sites
 from pipeline.inputs.quantities import check_capacities, read_capacities, read_hub_heights
 from pipeline.inputs.text import counted, listed
 from pipeline.inputs.turbines import (
-    check_rows_are_farms,
     farm_capacities,
     group_field,
     group_rows,
     grouped_farms,
+    ungrouped_capacities,
 )
 from pipeline.study.places import FarmsSection, LayerSection, LoadSection, SitesSection
 from windcore.arrays import Bools, Floats
@@ -55,7 +55,7 @@ def read_farms(section: FarmsSection, feedback: Feedback) -> Farms:
         feedback.note("Farms", fact)
         farms = Farms(tuple(ids), tuple(names), lon, lat, row_mw, hub_m)
         if capacities:
-            check_rows_are_farms(layer, farms, capacities)
+            farms = replace(farms, capacity_mw=ungrouped_capacities(layer, farms, capacities))
     if capacities:
         check_capacities(capacities, farms, layer)
     feedback.note("Farms", f"{counted(len(farms), 'farm')} at {extent_text(farms.lon, farms.lat)}")
@@ -97,8 +97,7 @@ def read_sites(section: SitesSection, farms: Farms, feedback: Feedback) -> Sites
     if not allowed.all():
         feedback.warn(
             f"A site that forbids storage stands within {1000 * SAME_GROUND_KM:g} m of these farms, so "
-            "storage is "
-            f"forbidden at them too: {listed(np.array(farms.ids)[~allowed])}."
+            f"storage is forbidden at them too: {listed(np.array(farms.ids)[~allowed])}."
         )
     kept = np.flatnonzero(nearest(own.lon, own.lat, farms)[0] > SAME_POINT_KM)
     if len(kept) < len(own):

@@ -21,11 +21,16 @@ LARGEST_FARM_MW = 50_000.0
 HUB_HEIGHTS_M = (5.0, 350.0)
 
 _POWER_WORDS = {
-    **{unit.lower() + tail: unit for unit in ("MW", "kW", "GW") for tail in ("", "e", "el", "p", "ac")},
+    **{
+        unit.lower() + tail: unit
+        for unit in ("MW", "kW", "GW")
+        for tail in ("", "e", "el", "elec", "p", "ac")
+    },
     **{"megawatt": "MW", "megawatts": "MW", "kilowatt": "kW", "kilowatts": "kW", "w": "W", "watts": "W"},
 }
 _NAMED_UNITS = {"tcap": "kW", "pcap": "MW", "capacitym": "MW", "capacityk": "kW", "capacityg": "GW"}
 _BESIDE = {*_POWER_WORDS, "in", "installed", "rated", "nameplate", "nominal", "electrical", "wind", "ac"}
+_BESIDE |= {"der", "einheit", "en"}
 _WHOLE_FARM = {"project", "farm", "windfarm", "plant", "park", "site", "total"}
 _CAPACITY = called(
     "capacity cap capacitym capacityk capacityg capacitymw capacitykw tcap nameplate leistung nennleistung "
@@ -54,8 +59,21 @@ _NOT_CAPACITY = {
 _HUB_HEIGHT = called(
     "hubheight hubht hubhgt hub hh thh nabenhohe nabenhoehe hauteurmoyeu hauteurdumoyeu alturabuje "
     "alturadebuje ashoogte",
-    beside={*METRES_PER, "in", "meters", "metres", "turbine", "agl"},
+    beside={
+        *METRES_PER,
+        "in",
+        "meters",
+        "metres",
+        "turbine",
+        "agl",
+        "mean",
+        "average",
+        "avg",
+        "der",
+        "windenergieanlage",
+    },
 )
+_LIKE_HUB_HEIGHT = re.compile("hubh|heightofhub|nabenh|moyeu|buje|towerh|hauteur(du)?mat")
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +104,7 @@ def read_capacities(layer: Layer, section: FarmsSection) -> Capacities | None:
     if named and section.capacity_unit not in (None, named):
         layer.request.feedback.warn(
             f'The field "{name}" of {layer.label} is read in {section.capacity_unit}, as '
-            "farms.capacity_unit says, "
-            f"although its name says {named}."
+            f"farms.capacity_unit says, although its name says {named}."
         )
     unit = section.capacity_unit or named
     mw, own_units = _measured(layer, name, MW_PER, unit or "MW")
@@ -131,6 +148,12 @@ def read_hub_heights(layer: Layer, section: FarmsSection) -> Floats:
         layer.named(given, "hub_height_field") if given else layer.recognised("hub_height_field", _HUB_HEIGHT)
     )
     if name is None:
+        like = [one for one in layer.fields if _LIKE_HUB_HEIGHT.search("".join(words_of(one)))]
+        if hints := [one for one in like if any(layer.text(one))]:
+            feedback.warn(
+                f"No field of {layer.label} is taken as the hub height. If one of these is "
+                f"({listed(hints)}), set farms.hub_height_field."
+            )
         feedback.note("Farms", "no field of hub height")
         return np.full(len(layer.frame), np.nan)
     unit = "ft" if {"ft", "feet"} & set(words_of(name)) else "m"
@@ -160,7 +183,11 @@ def _capacity_field(layer: Layer, section: FarmsSection) -> str | None:
     if section.capacity_field:
         return layer.named(section.capacity_field, "capacity_field")
     name = layer.recognised(
-        "capacity_field", _CAPACITY, _QUALIFIED, called("mw kw", beside=_BESIDE - {"mw", "kw"})
+        "capacity_field",
+        _CAPACITY,
+        lambda one: _QUALIFIED(one) and not section.group_by and "turbine" not in words_of(one),
+        _QUALIFIED,
+        called("mw kw", beside=_BESIDE - {"mw", "kw"}),
     )
     if name is None:
         hints = [one for one in layer.fields if _unit_in(one) and not _NOT_CAPACITY & set(words_of(one))]

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from pipeline.inputs.text import ShownNumber
 from windcore.errors import InputError
 
 MAX_SHEET_CELLS = 30_000_000
+_MIDNIGHT = datetime(1900, 1, 1)  # how openpyxl reads 24:00
 
 
 def read_sheets(path: Path, only: str | None) -> dict[str, list[list[Any]]]:
@@ -49,6 +51,10 @@ def _rows(sheet: Any, path: Path) -> list[list[Any]]:
 
 def _value(cell: Any) -> Any:
     value = cell.value
+    if isinstance(value, timedelta):
+        return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    if value == _MIDNIGHT and "y" not in cell.number_format.lower():
+        return "24:00"
     if type(value) not in (int, float) or cell.number_format == "General":
         return value
     digits = re.fullmatch(r"(0+)(?:\.(0+))?", cell.number_format)

@@ -14,9 +14,9 @@ import pandas as pd
 from pipeline.feedback import Feedback
 from pipeline.inputs.columns import NumberStyle, parse_numbers
 from pipeline.inputs.delimited import SEPARATORS, Delimited, sniff
-from pipeline.inputs.files import label_of, reading
+from pipeline.inputs.files import label_of, reading, split_layer
 from pipeline.inputs.large_tables import count_lines, read_large
-from pipeline.inputs.numbers import is_number, proven_marks
+from pipeline.inputs.numbers import is_doubtful, is_number, proven_marks
 from pipeline.inputs.sheets import read_sheets
 from pipeline.inputs.text import cell_text, listed
 from windcore.arrays import Floats
@@ -112,7 +112,11 @@ class Table:
         """Read the columns at these positions. With `ragged`, cells beyond the last heading are ignored."""
         if isinstance(self.body, pd.DataFrame):
             return self._read_frame(self.body, text, numbers)
-        if isinstance(self.body, Delimited) and self.body.path.stat().st_size > LARGE_BYTES:
+        if (
+            isinstance(self.body, Delimited)
+            and self.body.path.stat().st_size > LARGE_BYTES
+            and not self._mark_is_open(numbers)
+        ):
             quick = read_large(self.body, self.first_row, len(self.columns), text, numbers, self.style)
             if quick and len(quick[3]) < max(1, len(numbers)):
                 rows, words, values, unclear = quick
@@ -123,6 +127,11 @@ class Table:
                     values[:, sorted(unclear)] = closer.numbers
                     return Cells(rows, words, values)
         return self._read_cells(text, numbers, ragged)
+
+    def _mark_is_open(self, numbers: Sequence[int]) -> bool:
+        """Whether the first rows have numbers such as 1.500, and nothing to say what they mean."""
+        cells = {row[at] for row in self.top[self.first_row :] for at in numbers if at < len(row)}
+        return any(map(is_doubtful, cells)) and not self.style.likely_mark
 
     def _read_cells(self, text: Sequence[int], numbers: Sequence[int], ragged: bool) -> Cells:
         rows, wanted, shared = [], [*text, *numbers], dict[str, str]()
@@ -185,9 +194,10 @@ def read_table(
         keep_index = not unnamed and not set(source.index.names) & set(source.columns)
         body = pd.DataFrame(source).reset_index(drop=not keep_index, allow_duplicates=True)
         return Table(label, "a table in memory", _top(body)[:TOP_ROWS], 0, 1, body, style, feedback)
+    source, named_sheet = split_layer(source)
     with reading(source, key):
         if _is_workbook(source):
-            name, body = _choose_sheet(source, sheet, keys.get("layer"), is_header)
+            name, body = _choose_sheet(source, sheet or named_sheet, keys.get("layer"), is_header)
             form = f'Excel sheet "{name}"'
         else:
             body = sniff(source, encoding=encoding, encoding_key=keys.get("encoding"), feedback=feedback)
@@ -242,16 +252,17 @@ def _choose_sheet(
     sheets = read_sheets(path, sheet)
     filled = [name for name, rows in sheets.items() if any(map(any, _top(rows)))]
     if sheet is not None and not filled:
-        raise InputError(
-            f'{path.name} has no data in a sheet "{sheet}". Set {sheet_key} to one of: {listed(sheets)}.'
-        )
+        remedy = f"Set {sheet_key} to" if sheet_key else "Name"
+        raise InputError(f'{path.name} has no data in a sheet "{sheet}". {remedy} one of: {listed(sheets)}.')
     if not filled:
         raise InputError(f"{path.name} is empty.")
     if len(filled) > 1 and is_header:
         filled = [name for name in filled if any(map(is_header, _top(sheets[name])))] or filled
     if len(filled) > 1:
         remedy = (
-            f"Set {sheet_key} to one of them." if sheet_key else "Save the right one as a file of its own."
+            f"Set {sheet_key} to one of them."
+            if sheet_key
+            else f'Name each that is wanted, as "{path.name}|layername={filled[0]}".'
         )
         raise InputError(f"{path.name} has several sheets: {listed(filled)}. {remedy}")
     return filled[0], sheets[filled[0]]

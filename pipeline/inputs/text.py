@@ -140,6 +140,16 @@ def listed(items: Iterable[Any], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def in_words(items: Iterable[Any], most: int = 6) -> str:
+    """The same within a sentence: ``a, b and c``."""
+    texts = list(items)
+    return (
+        f"{listed(texts[:-1], most)} and {listed(texts[-1:])}"
+        if 1 < len(texts) <= most
+        else listed(texts, most)
+    )
+
+
 def counted(count: int, noun: str) -> str:
     """Such as "1 farm" or "1,200 farms"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

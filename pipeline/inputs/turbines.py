@@ -18,7 +18,8 @@ APART_KM = 50.0
 USUAL_TURBINE_MW = 8.0
 SMALL_TURBINE_KW = 200.0
 _TURBINE_COUNT = called(
-    "turbines nturbines numturbines noturbines turbinecount anzahl", beside={"number", "of"}
+    "turbines nturbines numturbines noturbines turbinecount turbinescount anzahl anzahlwea",
+    beside={"number", "of"},
 )
 
 Groups = dict[str, np.ndarray]
@@ -33,10 +34,16 @@ def group_field(layer: Layer, section: FarmsSection) -> str | None:
     return None
 
 
-def check_rows_are_farms(layer: Layer, farms: Farms, capacities: Capacities) -> None:
-    """Without grouping, point out a capacity that seems to be a turbine's, or a farm's on each turbine."""
+def ungrouped_capacities(layer: Layer, farms: Farms, capacities: Capacities) -> Floats:
+    """Each row's MW as a farm. Points out what seems to be a turbine's, or a farm's on each turbine."""
     feedback, field = layer.request.feedback, f'"{capacities.field}" of {layer.label}'
     counts = [name for name in layer.fields if _TURBINE_COUNT(name) and set(layer.text(name)) - {"", "1"}]
+    if capacities.per == "row" and len(counts) == 1 and (turbines := layer.numbers(counts[0])).min() >= 1:
+        feedback.warn(
+            f'{field} is the capacity of one turbine, so it is multiplied by "{counts[0]}". If a row is one '
+            "turbine, set farms.group_by."
+        )
+        return capacities.mw * turbines
     if capacities.per == "row" or (counts and not (farms.capacity_mw > USUAL_TURBINE_MW).any()):
         feedback.warn(
             f"{field} seems to be the capacity of one turbine, and is taken as that of the whole farm. "
@@ -46,9 +53,9 @@ def check_rows_are_farms(layer: Layer, farms: Farms, capacities: Capacities) -> 
     if repeated := [name for (name, mw), count in pairs.items() if count > 1 and mw > USUAL_TURBINE_MW]:
         feedback.warn(
             f"{field} is the same in several rows called {listed(repeated)}, and each row counts as a farm "
-            "of "
-            "that size. If they are the turbines of one farm, set farms.group_by."
+            "of that size. If they are the turbines of one farm, set farms.group_by."
         )
+    return capacities.mw
 
 
 def group_rows(layer: Layer, name: str, lon: Floats, lat: Floats) -> Groups:
@@ -74,8 +81,7 @@ def group_rows(layer: Layer, name: str, lon: Floats, lat: Floats) -> Groups:
     if split:
         layer.request.feedback.warn(
             f"In {layer.label}, turbines of the same name stand more than {APART_KM:g} km apart, and are "
-            "taken "
-            f"as separate, numbered farms: {listed(split)}."
+            f"taken as separate, numbered farms: {listed(split)}."
         )
     return groups
 
@@ -140,8 +146,7 @@ def farm_capacities(layer: Layer, groups: Groups, capacities: Capacities, sectio
     }:
         feedback.warn(
             f"{layer.label} gives no capacity for {counted(sum(partial.values()), 'turbine')} of "
-            f"{listed(partial)}. "
-            "Each is taken as the mean of its farm's others."
+            f"{listed(partial)}. Each is taken as the mean of its farm's others."
         )
     return _or_project_totals(layer, groups, totals, section) if np.isnan(totals).any() else totals
 
@@ -151,8 +156,7 @@ def _evident_per(layer: Layer, known: dict[str, Floats], capacities: Capacities)
     if not capacities.unit_known and joined and np.median(joined) >= SMALL_TURBINE_KW:
         raise InputError(
             f'The rows of {layer.label} have values such as {joined[0]:g} in "{capacities.field}", which '
-            "could "
-            'be turbines in kW or farms in MW. Set farms.capacity_unit = "kW" or "MW".'
+            'could be turbines in kW or farms in MW. Set farms.capacity_unit = "kW" or "MW".'
         )
     for farm, values in known.items():
         if len(values) > 1 and np.ptp(values) == 0 and values[0] > USUAL_TURBINE_MW:
@@ -160,8 +164,7 @@ def _evident_per(layer: Layer, known: dict[str, Floats], capacities: Capacities)
             raise InputError(
                 f'In {layer.label}, each of the {len(values)} rows of "{farm}" has {values[0]:g} MW in '
                 f'"{capacities.field}". Set farms.capacity_per = "farm" if that is the whole farm, or "row" '
-                "to "
-                f"add the rows up.{unit}"
+                f"to add the rows up.{unit}"
             )
     return "row"
 

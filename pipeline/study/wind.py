@@ -52,6 +52,9 @@ class WindSection(Section):
     power_unit: PowerUnit | None = setting(
         None, "The unit of `power`. By default what its headings say, or else MW.", example="kW"
     )
+    decimal: Literal[".", ","] | None = setting(
+        None, "The decimal mark of a table, where a number such as 1,500 leaves it open.", example=","
+    )
     series_variables: Names = setting(
         (),
         "The name of the speed in `series`, or of its east and north parts. Recognised if not given.",
@@ -101,11 +104,7 @@ class WindSection(Section):
     @field_validator("power_unit", mode="before")
     @classmethod
     def _spell_unit(cls, value: Any) -> Any:
-        units = {"mw": "MW", "kw": "kW", "mwh": "MWh", "kwh": "kWh", "cf": "capacity_factor", "%": "percent"}
-        if not isinstance(value, str):
-            return value
-        plain = re.sub(r"[ -]", "_", value.strip().lower())
-        return units.get(plain, plain)
+        return {"cf": "capacity_factor", "%": "percent"}.get(str(value).strip().lower(), value)
 
     @field_validator("start_time", mode="before")
     @classmethod

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.wind.hours import Track, merge
-from pipeline.wind.placing import Placing, outside
+from pipeline.wind.placing import Placing, describe_sites, outside
 from pipeline.wind.quantities import Piece, Quantity
-from pipeline.wind.request import Request, listed, spanned, when
+from pipeline.wind.request import Request, sources_named, when
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
@@ -61,7 +61,7 @@ def assign(pieces: Sequence[Piece], request: Request) -> list[list[tuple[Points,
         np.minimum.at(least_km, piece.placing.farms, piece.placing.distance_km)
         groups[piece.placing.key].append(piece)
     if np.isinf(least_km).any():
-        source = listed(list(dict.fromkeys(piece.source for piece in pieces)), 2)
+        source = sources_named(piece.source for piece in pieces)
         raise outside(np.flatnonzero(np.isinf(least_km)), source, [p.placing for p in pieces], request)
     assigned: list[list[tuple[Points, int]]] = [[] for _ in least_km]
     for group in groups.values():
@@ -82,7 +82,7 @@ def _join(pieces: Sequence[Piece], request: Request) -> Points:
         quantity: merge([piece.tracks[quantity] for piece in pieces if quantity in piece.tracks], request)
         for quantity in quantities
     }
-    source = listed(list(dict.fromkeys(piece.source for piece in pieces)), 2)
+    source = sources_named(piece.source for piece in pieces)
     seconds = np.unique(np.concatenate([track.seconds for track in tracks.values()]))
     values = {quantity: _on(seconds, track) for quantity, track in tracks.items()}
     for height_m in sorted({quantity.height_m for quantity in tracks} - {0.0}):
@@ -139,11 +139,4 @@ def _describe(assigned: list[list[tuple[Points, int]]], distance_km: Floats, req
             f"The wind of {request.named(mixed)} is joined from files with different grids or sites. "
             "Check that they are of one dataset."
         )
-    if sharing:
-        away = spanned(distance_km[np.concatenate(list(sharing.values()))], ".1f")
-        request.note(f"Each farm takes the nearest site, {away} km away.")
-    if shared := sorted(farm for farms in sharing.values() if len(farms) > 1 for farm in farms):
-        request.feedback.warn(
-            f"One site's wind stands for several farms ({request.named(shared)}). Their output then rises "
-            "and falls together, which understates the gain from pooling them."
-        )
+    describe_sites(list(sharing.values()), distance_km, request)

@@ -12,6 +12,8 @@ from pipeline.wind.units import is_unit, split_unit
 from windcore.errors import InputError
 
 _FARM_HEADING = re.compile(r"((wind)?.?(farm|site|plant|project|park|station).?)?(id|name|code)?")
+_OUTPUT_WORD = re.compile(r"(?i)^(power|output|leistung)[\W_]+|[\W_]+(power|output|generation|leistung)$")
+_DATE = re.compile(r"(?<!\d)(19|20)\d\d([-_.])[01]\d(\2[0-3]\d)?(?!\d)")
 
 
 def _plain(text: str) -> str:
@@ -43,7 +45,8 @@ class FarmFinder:
         if text in self._exact:
             return self._exact[text], 0
         name, unit = split_unit(text)
-        for looseness, form in enumerate((text, name if is_unit(unit) else ""), 1):
+        name = name if is_unit(unit) else text
+        for looseness, form in enumerate((text, name, _OUTPUT_WORD.sub("", name)), 1):
             if form and (farm := self._loose.get(_plain(form))) is not None:
                 return farm, looseness
         return None
@@ -53,8 +56,8 @@ class FarmFinder:
         return found[0] if found else None
 
     def in_file_name(self, stem: str) -> int | None:
-        """The farm whose id is the longest run of whole words in a file's name."""
-        words = re.split(r"([\W_]+)", stem)
+        """The farm whose id is the longest run of whole words in a file's name, its dates apart."""
+        words = re.split(r"([\W_]+)", stem if self(stem) is not None else _DATE.sub("", stem))
         for length in range(len(words), 0, -2):
             found = {self("".join(words[at : at + length])) for at in range(0, len(words) - length + 1, 2)}
             if found - {None}:

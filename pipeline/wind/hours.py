@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pipeline.wind.request import HOUR_S, Request, listed, spanned, when
+from pipeline.inputs.text import in_words
+from pipeline.wind.request import HOUR_S, Request, sources_named, spanned, when
 from windcore.arrays import HOURS_PER_YEAR, Bools, Floats, Ints
 from windcore.errors import InputError
 from windcore.wind import Wind
@@ -28,7 +29,7 @@ def merge(tracks: Sequence[Track], request: Request) -> Track:
     """Join tracks of the same rows in time order. A time may be repeated only with the same values."""
     seconds = np.concatenate([track.seconds for track in tracks])
     values = tracks[0].values if len(tracks) == 1 else np.hstack([track.values for track in tracks])
-    source = listed(list(dict.fromkeys(track.source for track in tracks)), 2)
+    source = sources_named(track.source for track in tracks)
     if np.all(np.diff(seconds) > 0):
         return Track(source, seconds, values)
     order = np.argsort(seconds, kind="stable")
@@ -41,10 +42,12 @@ def merge(tracks: Sequence[Track], request: Request) -> Track:
         step, row = clashes[0]
         files = list(dict.fromkeys(track.source for track in tracks if times[step] in track.seconds))
         remedy = "Leave out one of the files." if len(files) > 1 else "Remove one of the two."
-        if len(files) == 1 and request.section.time_zone is None:
+        if len(files) == 1 and np.sum(seconds == times[step]) > 2:
+            remedy = 'Give each row its time of day, as 13:30, and any farm ids the heading "farm_id".'
+        elif len(files) == 1 and request.section.time_zone is None:
             remedy += ' If these are local clock times, set wind.time_zone, such as "Europe/Berlin".'
         raise InputError(
-            f"The time {when(times[step])} is repeated in {listed(files)}, with different values "
+            f"The time {when(times[step])} is repeated in {in_words(files)}, with different values "
             f"({low[row, step]:g} and {high[row, step]:g}). {remedy}"
         )
     request.note("Times that are repeated with the same values count once.")
@@ -98,7 +101,7 @@ def lay_out(tracks: Sequence[Track]) -> Track:
     values = np.full((len(tracks), len(seconds)), np.nan)
     for row, track in enumerate(tracks):
         values[row, (track.seconds - first) // HOUR_S] = track.values[0]
-    return Track(listed(list(dict.fromkeys(track.source for track in tracks)), 2), seconds, values)
+    return Track(sources_named(track.source for track in tracks), seconds, values)
 
 
 def runs(flags: Bools) -> tuple[Ints, Ints]:
@@ -143,7 +146,7 @@ def shared_hours(hourly: Track, request: Request) -> Bools:
         return kept
     own = (blank & ~blank.all(axis=0)).sum(axis=1)
     worst = [f"{request.farms.ids[farm]} ({own[farm]:,} h)" for farm in np.argsort(-own) if own[farm]]
-    cause = f"values are missing for {listed(worst)}" if worst else "no farm has a value in them"
+    cause = f"values are missing for {in_words(worst)}" if worst else "no farm has a value in them"
     if kept.sum() < 24:
         raise InputError(
             f"The farms share only {kept.sum()} of the {total:,} hours of {hourly.source}: {cause}. "

@@ -21,6 +21,7 @@ from windcore.wind import Wind
 
 RAYLEIGH_SHAPE = 2.0
 _PLAUSIBLE = {"mean_speed": (0.5, 20.0), "weibull_a": (0.5, 23.0), "weibull_k": (0.8, 5.0)}
+_NAMED = {"weibull_a": r"weib(ull)?[\W_]*a(?![a-z])", "mean_speed": r"^(?!.*weib).*(wind|mean)[\W_]*speed"}
 
 
 def from_rasters(bulk_interval_h: int, request: Request) -> WindRecord:
@@ -32,8 +33,9 @@ def from_rasters(bulk_interval_h: int, request: Request) -> WindRecord:
     else:
         shape = np.full(len(capacity_mw), RAYLEIGH_SHAPE)
         scale_m_s = sample_raster("mean_speed", request) / gamma(1 + 1 / shape)
-        request.feedback.warn("With a mean speed alone, the Weibull shape is assumed to be 2 at every farm.")
     height_m = raster_height_m(request)
+    if section.weibull_a is None:
+        request.feedback.warn("With a mean speed alone, the Weibull shape is assumed to be 2 at every farm.")
     scale_m_s *= [(hub / height_m) ** fixed_exponent(height_m, hub, request) for hub in request.hub_height_m]
     shares = farm_curve(request)((SPEEDS_M_S[1:] + SPEEDS_M_S[:-1]) / 2)
     chances = -np.diff(np.exp(-((SPEEDS_M_S / scale_m_s[:, None]) ** shape[:, None])), axis=1)
@@ -93,6 +95,12 @@ def sample_raster(key: str, request: Request) -> Floats:
             f"wind.{key} is from {low:g} to {high:g}. Check that it is the right layer: not power density, "
             "capacity factor, or the other Weibull parameter."
         )
+    named = [other for other, pattern in _NAMED.items() if re.search(pattern, path.stem.lower())]
+    if named and key in _NAMED and key not in named:
+        request.feedback.warn(
+            f"By its name, {path.name} belongs in wind.{named[0]}, but it is read as wind.{key}. "
+            "The Weibull scale is about an eighth above the mean speed."
+        )
     request.note(f"{key} from {path.name} is {spanned(values, '.2f')} at the farms.")
     return values
 
@@ -102,7 +110,7 @@ def raster_height_m(request: Request) -> float:
     keys = ("mean_speed",) if request.section.weibull_a is None else ("weibull_a", "weibull_k")
     paths, given_m = [_path(key, request) for key in keys], request.section.mean_speed_height_m
     pattern = r"(?:speed|weibull-[ak])_(10|50|100|150|200)$|(?<![\d.])(10|50|100|150|200) ?m$"
-    found = [re.search(pattern, path.stem.lower()) for path in paths]
+    found = [re.search(pattern, re.sub(r" ?\(\d+\)$", "", path.stem.lower())) for path in paths]
     named_m = {float(match[1] or match[2]) for match in found if match}
     if len(named_m) > 1:
         raise InputError(f"{paths[0].name} and {paths[1].name} are of different heights. Give two of one.")

@@ -20,6 +20,7 @@ from windcore.errors import InputError
 LARGE_VALUES = 200_000
 
 _HEIGHT_NAMES = ("height", "heightaboveground", "height_above_ground", "level", "lev", "z", "altitude")
+_OF_THE_GROUND = ("altitude", "elevation", "sea", "terrain", "orography")
 _METRES = ("m", "meter", "meters", "metre", "metres")
 
 
@@ -101,7 +102,9 @@ def _levels(
         unit = str(axis.attrs.get("units", "m" if "height" in name.lower() else "")).lower()
         if unit in _METRES and name in variable.dims:
             return [(float(height_m), {name: index}) for index, height_m in enumerate(values_of(axis))]
-        if unit in _METRES and axis.size == 1 and named_m is None:
+        said = f"{name} {axis.attrs.get('standard_name')} {axis.attrs.get('long_name')}".lower()
+        of_the_ground = any(word in said for word in _OF_THE_GROUND)
+        if unit in _METRES and axis.size == 1 and named_m is None and not of_the_ground:
             return [(float(values_of(axis).item()), {})]
     return [(named_m, {})]
 

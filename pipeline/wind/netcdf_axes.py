@@ -8,9 +8,10 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from pipeline import limits
+from pipeline.inputs.text import in_words
 from pipeline.wind.placing import Placing, among_sites, grid_crs, on_axes, on_curved_grid
-from pipeline.wind.request import Request, listed
-from pipeline.wind.stamps import counted_from_start, to_seconds
+from pipeline.wind.request import Request
+from pipeline.wind.stamps import DAY_S, counted_from_start, parse_stamps, to_seconds, to_utc, without_drift
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
@@ -41,9 +42,9 @@ def read_times(dataset: xr.Dataset, wind: xr.DataArray, source: str, request: Re
     if axis is None:
         for dim in map(str, wind.dims):
             if dim.lower() == "time":
-                return dim, counted_from_start(wind.sizes[dim], source, request)
+                return dim, _without_origin(dataset[dim], source, request)
         raise InputError(
-            f"{wind.name} in {source} has no axis of time, only {listed(wind.dims)}. "
+            f"{wind.name} in {source} has no axis of time, only {in_words(wind.dims)}. "
             "wind.series needs hourly values. A long-term mean goes in wind.mean_speed, as a GeoTIFF."
         )
     if axis.size > 60 * limits.MAX_HOURS:
@@ -57,12 +58,25 @@ def read_times(dataset: xr.Dataset, wind: xr.DataArray, source: str, request: Re
             times = xr.coding.times.decode_cf_datetime(numbers, units, calendar)
         else:
             times = np.array([time.isoformat() for time in cftime.num2date(numbers, units, calendar)])
-        return str(axis.dims[0]), to_seconds(pd.DatetimeIndex(times))
+        return str(axis.dims[0]), without_drift(to_seconds(pd.DatetimeIndex(times)))
     except (ValueError, TypeError, OverflowError):
         raise InputError(
             f'The times of {source} ("{units}", {calendar} calendar) are not all real dates. '
             "Download it again, or convert it to the standard calendar."
         ) from None
+
+
+def _without_origin(axis: xr.DataArray, source: str, request: Request) -> Ints:
+    """Times as text, or as CDO writes them (20240131.5 is noon), or else counted."""
+    if str(axis.attrs.get("units")).startswith("day as %Y%m%d"):
+        shares, days = np.modf(values_of(axis))
+        texts = [f"{day:.0f}" for day in days]
+    elif axis.dtype.kind in "OU":
+        shares, texts = np.zeros(axis.size), [str(text) for text in axis.values]
+    else:
+        return counted_from_start(axis.size, source, request)
+    clock, offset_s = parse_stamps(texts, lambda at: f"{source}, time {at + 1}", request)
+    return to_utc(clock + shares * DAY_S, np.nan_to_num(offset_s), source, request)
 
 
 def place(

@@ -8,12 +8,11 @@ import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
+from pipeline.inputs.globe import arc_km, space_km
 from pipeline.inputs.places import Farms
-from pipeline.wind.request import Request
+from pipeline.wind.request import Request, spanned
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
-
-EARTH_RADIUS_KM = 6371.0088
 
 
 @dataclass(frozen=True)
@@ -37,10 +36,8 @@ class Extent:
         return cls(float(west), float(east), float(np.nanmin(lat)), float(np.nanmax(lat)))
 
     def is_near(self, lon: float, lat: float) -> bool:
-        within_lon = (lon - self.west + 0.5) % 360 <= self.east - self.west + 360 * (
-            self.east < self.west
-        ) + 1
-        return within_lon and self.south - 0.5 <= lat <= self.north + 0.5
+        width = self.east - self.west + 360 * (self.east < self.west)
+        return (lon - self.west + 0.5) % 360 <= width + 1 and self.south - 0.5 <= lat <= self.north + 0.5
 
     def __str__(self) -> str:
         lon, lat = (
@@ -87,6 +84,18 @@ def among_sites(lon: Floats, lat: Floats, request: Request) -> Placing:
     return Placing(served, sites[:, None], corners[:, None], weights, distance_km[served], key, extent, False)
 
 
+def describe_sites(farms_by_site: Sequence[list[int]], distance_km: Floats, request: Request) -> None:
+    """Say how far the farms lie from their sites, and which of them share one."""
+    if farms_by_site:
+        away = spanned(distance_km[np.concatenate(farms_by_site)], ".1f")
+        request.note(f"Each farm takes the nearest site, {away} km away.")
+    if shared := sorted(farm for farms in farms_by_site if len(farms) > 1 for farm in farms):
+        request.feedback.warn(
+            f"One site's wind stands for several farms ({request.named(shared)}). Their output then rises "
+            "and falls together, which understates the gain from pooling them."
+        )
+
+
 def on_axes(x: Floats, y: Floats, crs: CRS | None, request: Request) -> Placing:
     """Bilinear weights on a grid of cell centres `x` by `y`, which without a `crs` are in degrees."""
     farms = request.farms
@@ -117,11 +126,11 @@ def on_curved_grid(lon: Floats, lat: Floats, request: Request) -> Placing:
     row, column = np.unravel_index(_nearest(lon.ravel(), lat.ravel(), farms)[0], lon.shape)
 
     def node(rows: Ints, columns: Ints) -> Floats:
-        return _on_sphere(lon[rows, columns], lat[rows, columns])
+        return space_km(lon[rows, columns], lat[rows, columns])
 
     top, left = np.minimum(row, height - 2), np.minimum(column, width - 2)
     steps = [node(top + 1, column) - node(top, column), node(row, left + 1) - node(row, left)]
-    offset = _on_sphere(farms.lon, farms.lat) - node(row, column)
+    offset = space_km(farms.lon, farms.lat) - node(row, column)
     shift = (np.linalg.pinv(np.nan_to_num(np.stack(steps, axis=2))) @ offset[:, :, None])[:, :, 0]
     y, x = np.arange(height, dtype=float), np.arange(width, dtype=float)
     rows, down, beyond_y = _bracket(y, row + shift[:, 0], 1, circular=False)
@@ -177,29 +186,20 @@ def _key(*parts: Any) -> bytes:
     return np.round(np.concatenate(parts).astype(float), 4).tobytes()
 
 
-def _on_sphere(lon: Floats, lat: Floats) -> Floats:
-    lon, lat = np.radians(lon, dtype=float), np.radians(lat, dtype=float)
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-
-
-def _arc_km(chord: Floats) -> Floats:
-    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
-
-
 def _nearest(lon: Floats, lat: Floats, farms: Farms) -> tuple[Ints, Floats]:
     from scipy.spatial import KDTree
 
-    tree = KDTree(np.nan_to_num(_on_sphere(lon, lat), nan=9), balanced_tree=False)
-    chord, index = tree.query(_on_sphere(farms.lon, farms.lat))
-    return np.asarray(index), _arc_km(np.asarray(chord))
+    tree = KDTree(np.nan_to_num(space_km(lon, lat), nan=1e6), balanced_tree=False)
+    chord, index = tree.query(space_km(farms.lon, farms.lat))
+    return np.asarray(index), arc_km(np.asarray(chord))
 
 
 def distances_km(farms: Farms) -> Floats:
     """Great-circle distances, farms by farms."""
     from scipy.spatial.distance import cdist
 
-    points = _on_sphere(farms.lon, farms.lat)
-    return _arc_km(cdist(points, points))
+    points = space_km(farms.lon, farms.lat)
+    return arc_km(cdist(points, points))
 
 
 def grid_crs(stated: Any, source: str, request: Request) -> CRS | None:

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pipeline.inputs.text import in_words
 from pipeline.wind.hours import Track, merge, runs, to_hours, usual_step_s
-from pipeline.wind.placing import Placing, outside
-from pipeline.wind.request import HOUR_S, Request, listed, when
+from pipeline.wind.placing import Extent, Placing, describe_sites, outside
+from pipeline.wind.request import HOUR_S, Request, sources_named, when
 from pipeline.wind.site_tables import Part, TimeTable, open_table, read_parts
 from pipeline.wind.sources import format_of
 from pipeline.wind.time_columns import names_time
@@ -21,16 +22,20 @@ from windcore.errors import InputError
 MISSING_MARKS = (-9999, -999, -999.9, -99)
 MOST_OF_CAPACITY = 1.5
 LARGEST_FARM_MW = 20_000
+_OTHER_UNITS = 'If the values are not in MW, set wind.power_unit: "kW", "capacity_factor" or "percent".'
 
 _POWER = re.compile(
     r"((wind|active|net|actual|mean|avg) ?)*(power|output|generation|production|electricity|energy|leistung"
-    r"|value|p|gen)( output)?"
+    r"|einspeisung|erzeugung|puissance|potencia|value|p|gen)( output)?"
 )
+
+Offers = dict[int, list[tuple[float, Extent | None, Track]]]
+"""For each farm, the tracks that could be its output, each with the km to its site and that site."""
 
 
 def read_power(sources: Sequence[Path | pd.DataFrame], key: str, request: Request) -> list[Track]:
     """An hourly track in MW for each farm."""
-    offers: dict[int, list[tuple[float, Track]]] = defaultdict(list)
+    offers: Offers = defaultdict(list)
     placings: list[Placing] = []
     labels, unused, assumed = [], [], set()
     for source in sources:
@@ -49,23 +54,31 @@ def read_power(sources: Sequence[Path | pd.DataFrame], key: str, request: Reques
             placings.append(part.placing)
             for at, farm in enumerate(part.placing.farms):
                 track, is_assumed = _in_mw(part, at if part.is_wide else 0, farm, request)
-                offers[farm].append((part.placing.distance_km[at], track))
+                offers[farm].append((part.placing.distance_km[at], part.placing.extent, track))
                 assumed |= {farm} if is_assumed else set()
     missing = np.setdiff1d(np.arange(len(request.farms)), list(offers))
     if len(missing):
-        error = outside(missing, listed(labels, 2), placings, request)
+        error = outside(missing, sources_named(labels), placings, request)
         raise (
-            InputError(f"{error} Other headings are {listed(list(dict.fromkeys(unused)))}.")
-            if unused
-            else error
+            InputError(f"{error} Other headings are {in_words(dict.fromkeys(unused))}.") if unused else error
         )
-    tracks = []
-    for farm in range(len(request.farms)):
-        least_km = min(distance_km for distance_km, _ in offers[farm])
-        tracks.append(merge([track for km, track in offers.pop(farm) if km == least_km], request))
+    tracks = _from_nearest(offers, request)
     _check_scale(tracks, sorted(assumed), request)
+    _question_scale(tracks, sorted(assumed), request)
     _lift_negatives(tracks, request)
     return [to_hours(track, request) for track in tracks]
+
+
+def _from_nearest(offers: Offers, request: Request) -> list[Track]:
+    """Each farm's own tracks as one, or else those of its nearest site."""
+    tracks, least_km, sites = [], np.empty(len(offers)), defaultdict(list)
+    for farm in range(len(offers)):
+        least_km[farm], site, _ = min(offers[farm], key=lambda offer: offer[0])
+        tracks.append(merge([track for km, _, track in offers.pop(farm) if km == least_km[farm]], request))
+        if site:
+            sites[site].append(farm)
+    describe_sites(list(sites.values()), least_km, request)
+    return tracks
 
 
 def _unit_of(heading: str) -> str | None:
@@ -90,7 +103,7 @@ def _power_column(opened: TimeTable) -> list[int]:
     if len(found) > 1:
         raise InputError(
             f"{opened.table.label} has several columns of output: "
-            f"{listed([opened.headings[at] for at in found])}. Keep one of them."
+            f"{in_words([opened.headings[at] for at in found])}. Keep one of them."
         )
     return found
 
@@ -113,6 +126,11 @@ def _in_mw(part: Part, row: int, farm: int, request: Request) -> tuple[Track, bo
         values, unit = (values, "kW") if np.isnan(capacity_mw) else (values / modelled_kw, "capacity_factor")
     else:
         request.note(f"Output is in {unit}." if given or stated else "Output is taken to be in MW.")
+    if unit == "percent" and np.nanmax(values) <= 1.05 and 0 < np.nanmax(part.values) <= 1.05:
+        raise InputError(
+            f"{part.source} is read as percentages, but none is above 1.05. Excel keeps 35% as 0.35: set "
+            'wind.power_unit = "capacity_factor".'
+        )
     if unit in SHARE_OF_CAPACITY and np.isnan(capacity_mw):
         raise InputError(
             f"{part.source} gives output as a share of capacity, but {request.named([farm])} has no "
@@ -151,10 +169,9 @@ def _peaks(tracks: Sequence[Track]) -> Floats:
 def _check_scale(tracks: Sequence[Track], assumed: list[int], request: Request) -> None:
     """Refuse output that no farm of this size could make, or that is more likely a share of it."""
     peak_mw, capacity_mw = _peaks(tracks), request.farms.capacity_mw
-    units = 'If the values are not in MW, set wind.power_unit: "kW", "capacity_factor" or "percent".'
     limit_mw = np.where(np.isnan(capacity_mw), LARGEST_FARM_MW, MOST_OF_CAPACITY * capacity_mw)
     for farm in np.flatnonzero(peak_mw > limit_mw)[:1]:
-        track, size = tracks[farm], f"its capacity is {capacity_mw[farm]:g} MW"
+        track, size, units = tracks[farm], f"its capacity is {capacity_mw[farm]:g} MW", _OTHER_UNITS
         if farm not in assumed:
             units = "Check the unit in the headings or in wind.power_unit."
         elif (
@@ -181,19 +198,28 @@ def _check_scale(tracks: Sequence[Track], assumed: list[int], request: Request) 
                 f"Every farm in {tracks[running[0]].source} peaks at 100 or less, far below its capacity, so "
                 'the values seem to be percentages. Set wind.power_unit = "percent", or "MW" if they are not.'
             )
+
+
+def _question_scale(tracks: Sequence[Track], assumed: list[int], request: Request) -> None:
+    """Point out output that is possible but odd for the farm's size."""
+    peak_mw, capacity_mw = _peaks(tracks), request.farms.capacity_mw
     if len(over := np.flatnonzero(peak_mw > 1.05 * capacity_mw)):
         request.feedback.warn(
             f"The output of {request.named(over)} reaches {np.max((peak_mw / capacity_mw)[over]):.0%} of "
             "capacity. It is used as it is. Check the capacity and the unit."
         )
-    if len(under := np.flatnonzero(peak_mw < 0.5 * capacity_mw)):
+    short_steps = [farm for farm in assumed if usual_step_s(tracks[farm]) < HOUR_S]
+    # Energy in half an hour is half the power, and metered output passes the nameplate a little.
+    least_share = np.where(np.isin(np.arange(len(tracks)), short_steps), 0.55, 0.5)
+    if len(under := np.flatnonzero(peak_mw < least_share * capacity_mw)):
+        energy = ' If a value is the energy of its step, set wind.power_unit = "MWh".' if short_steps else ""
         request.feedback.warn(
             f"The output of {request.named(under)} never passes {np.max((peak_mw / capacity_mw)[under]):.0%} "
             "of capacity, and lines are sized for that output. Check the unit, and that the record is of a "
-            "time when the whole farm was running."
+            f"time when the whole farm was running.{energy}"
         )
     if len(huge := np.flatnonzero(np.isnan(capacity_mw) & (peak_mw > 2000))):
-        request.feedback.warn(f"The output of {request.named(huge)} passes 2,000 MW. {units}")
+        request.feedback.warn(f"The output of {request.named(huge)} passes 2,000 MW. {_OTHER_UNITS}")
 
 
 def _lift_negatives(tracks: Sequence[Track], request: Request) -> None:

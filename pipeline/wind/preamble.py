@@ -3,7 +3,7 @@
 import calendar
 import re
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise, repeat, takewhile
 
 import numpy as np
 
@@ -35,20 +35,30 @@ def read_preamble(table: Table) -> tuple[Table, list[str], Preamble]:
     above, headings = table.top[: table.header_row], list(table.columns)
     below = [at for at in range(table.first_row, len(table.top)) if any(table.top[at])]
     facts = _facts(above)
-    if len(below) < 2 or any(is_stamp(cell) or re.match(r"\W*\d", cell) for cell in table.top[below[0]]):
+    worded = list(takewhile(lambda at: not any(map(_is_value, table.top[at])), below[:-1]))
+    if not worded:
         return table, headings, facts
-    units, heights = (
-        [cell.strip("()[]-") for cell in table.top[at]] + [""] * len(headings) for at in below[:2]
-    )
-    last = below[0]
+    last = worded[-1]
     if "speed" in map(str.lower, headings) and (site := _srw_site(above)):
-        facts, last = replace(facts, srw_year=site[0], lat=site[1], lon=site[2]), below[1]
-        headings = [f"{heading} {height}" for heading, height in zip(headings, heights, strict=False)]
-    headings = [
-        f"{heading} ({unit})" if is_unit(unit) and not split_unit(heading)[1] else heading
-        for heading, unit in zip(headings, units, strict=False)
-    ]
+        facts, last = replace(facts, srw_year=site[0], lat=site[1], lon=site[2]), below[len(worded)]
+        headings = [" ".join(pair) for pair in zip(headings, table.top[last], strict=False)]
+    for at in worded:
+        cells = chain(table.top[at], repeat(""))
+        headings = [_with_lower(heading, cell) for heading, cell in zip(headings, cells, strict=False)]
     return table.with_header(table.header_row, last + 1), headings, facts
+
+
+def _is_value(cell: str) -> bool:
+    return is_stamp(cell) or bool(re.match(r"\W*\d", cell))
+
+
+def _with_lower(heading: str, lower: str) -> str:
+    """A heading with the unit that stands below it. A blank one gives way to the words below."""
+    unit = lower.strip("()[]-")
+    unit = unit if is_unit(unit) else split_unit(lower)[1]
+    if heading and is_unit(unit) and not split_unit(heading)[1]:
+        return f"{heading} ({unit})"
+    return heading or lower
 
 
 def _number(text: str) -> float:

@@ -7,9 +7,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from pipeline.inputs.text import in_words
 from pipeline.wind.hours import Track
 from pipeline.wind.placing import Placing
-from pipeline.wind.request import Request, listed
+from pipeline.wind.request import Request
 from pipeline.wind.units import speed_factor, split_unit
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
@@ -47,7 +48,8 @@ def recognise(*names: str) -> tuple[str | None, float | None]:
     kind = height_m = None
     for name in names:
         plain = re.sub(r"[_\s-]+", " ", name.lower())
-        number = re.search(r"\d+(\.\d+)?", plain)
+        # A lone digit, as in "ws2", numbers an instrument unless a unit follows it.
+        number = re.search(r"\d+\.\d+|[1-9]\d+|\d(?= ?m(et|\b))", plain)
         words = " ".join(re.sub(_FILLER, " ", re.sub(r"\d+(\.\d+)?", " ", plain)).split())
         found = next((each for each, pattern in _KINDS.items() if re.fullmatch(pattern, words)), None)
         if found and number and height_m is None:
@@ -111,7 +113,7 @@ def only(handles: Sequence[T], names: Sequence[str], source: str) -> T:
     """The one variable of a quantity."""
     if len(handles) > 1:
         raise InputError(
-            f"In {source}, {listed(names)} are all wind at one height. Choose with wind.series_variables."
+            f"In {source}, {in_words(names)} are all wind at one height. Choose with wind.series_variables."
         )
     return handles[0]
 
@@ -126,9 +128,9 @@ def levels_for(target_m: float, heights_m: Collection[float]) -> list[float]:
 def no_wind(source: str, names: Sequence[str], request: Request) -> InputError:
     """The error for a file in which no wind was found."""
     wanted = request.section.series_variables
-    what = f"{listed(wanted)} (wind.series_variables)" if wanted else "a wind speed"
+    what = f"{in_words(wanted)} (wind.series_variables)" if wanted else "a wind speed"
     return InputError(
-        f"{source} does not seem to hold {what}. It has {listed(names, 12) or 'no variables'}. Name the "
+        f"{source} does not seem to hold {what}. It has {in_words(names, 12) or 'no variables'}. Name the "
         "speed, or its east and north parts, in wind.series_variables. A table of output goes in wind.power."
     )
 

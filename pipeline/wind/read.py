@@ -12,7 +12,7 @@ from pipeline.study.wind import WindSection
 from pipeline.wind.hours import Track, describe_period, fill_short_gaps, lay_out, runs, shared_hours, wind_of
 from pipeline.wind.power import read_power
 from pipeline.wind.record import WindRecord
-from pipeline.wind.request import Request, spanned
+from pipeline.wind.request import HOUR_S, Request, spanned, when
 from pipeline.wind.series import read_series
 from pipeline.wind.speed_tables import HoldsPower
 from windcore.errors import InputError
@@ -24,10 +24,7 @@ HIGH_MEAN_M_S = 13.0
 def read_wind(section: WindSection, farms: Farms, bulk_interval_h: int, feedback: Feedback) -> WindRecord:
     """Read whichever source the section gives. What was understood of it goes to `feedback`."""
     request = Request(section, farms, feedback)
-    with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore"
-        )  # what the libraries say of a file is checked here, in the user's terms
+    with warnings.catch_warnings(action="ignore"):  # what libraries say of a file is checked here instead
         if section.has_series:
             record = _from_tracks(_read_tracks(request), bulk_interval_h, request)
         else:
@@ -57,6 +54,7 @@ def _read_tracks(request: Request) -> list[Track]:
 def _from_tracks(tracks: list[Track], bulk_interval_h: int, request: Request) -> WindRecord:
     """Each track has a row of MW, and a second of speeds where it was made from them."""
     hourly = lay_out(tracks)
+    _warn_of_unused_period(hourly, request)
     fill_short_gaps(hourly, request)
     kept = shared_hours(hourly, request)
     describe_period(hourly.seconds[kept], request)
@@ -73,6 +71,17 @@ def _from_tracks(tracks: list[Track], bulk_interval_h: int, request: Request) ->
         capacity_mw = np.where(np.isnan(capacity_mw), np.nanmax(hourly.values, axis=1), capacity_mw)
     wind = wind_of(hourly.values, kept, capacity_mw, bulk_interval_h, request)
     return WindRecord(wind, pd.to_datetime(hourly.seconds[kept], unit="s", utc=True), mean_speed_m_s)
+
+
+def _warn_of_unused_period(hourly: Track, request: Request) -> None:
+    used = hourly.seconds[0], hourly.seconds[-1]
+    first, last = request.period_s or used
+    if max(used[0] - first, last - used[1]) >= 24 * HOUR_S:
+        request.feedback.warn(
+            f"The wind files run from {when(first)} to {when(last)}, but only {when(used[0])} to "
+            f"{when(used[1])} is used. The other files do not reach the farms, or lie farther from them. "
+            "Give every period for the same area or sites."
+        )
 
 
 def _warn_of_idle_farms(hourly: Track, request: Request) -> None:

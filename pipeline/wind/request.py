@@ -1,6 +1,6 @@
 """What every wind reader is asked for, and the wording that they share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from pipeline import limits
 from pipeline.feedback import Feedback
 from pipeline.inputs.places import Farms
+from pipeline.inputs.text import in_words
 from pipeline.study.wind import WindSection
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
@@ -35,7 +36,7 @@ class Request:
     def named(self, farms: Iterable[int]) -> str:
         """Such as ``farm a`` or ``farms a, b and c``."""
         ids = [self.farms.ids[farm] for farm in farms]
-        return f"farm{'s' if len(ids) > 1 else ''} {listed(ids)}"
+        return f"farm{'s' if len(ids) > 1 else ''} {in_words(ids)}"
 
     def need_capacities(self) -> None:
         """Refuse farms of unknown size, where output has to be worked out from it."""
@@ -65,12 +66,10 @@ class Request:
             )
 
 
-def listed(items: Sequence[object], most: int = 6) -> str:
-    """Such as ``a, b and c``, cut short after `most`."""
-    words = [str(item) for item in items[:most]]
-    if len(items) > most:
-        words.append(f"{len(items) - most:,} more")
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+def sources_named(sources: Iterable[str]) -> str:
+    """The files that a record comes from, for a message."""
+    names = list(dict.fromkeys(sources))
+    return " and ".join(names if len(names) < 3 else [names[0], f"{len(names) - 1:,} more files"])
 
 
 def spanned(values: Floats, form: str) -> str:

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from pipeline import limits
+from pipeline.inputs.files import split_layer
 from pipeline.inputs.numbers import is_number
 from pipeline.inputs.tables import Cells, Table, is_total, read_table
+from pipeline.inputs.text import in_words
 from pipeline.wind.farm_finder import FarmFinder
 from pipeline.wind.placing import Placing, among_sites, by_name
 from pipeline.wind.preamble import Preamble, read_preamble, srw_times
-from pipeline.wind.request import Request, listed
+from pipeline.wind.request import Request
 from pipeline.wind.stamps import counted_from_start, is_stamp, to_utc
 from pipeline.wind.time_columns import TimeColumns, find_time_columns, read_times
 from windcore.arrays import Floats, Ints
@@ -63,9 +65,19 @@ def open_table(
         farms = sum(finder(cell) is not None for cell in words)
         return farms > 1 or sum(map(is_value, words)) + farms > 0 < len(words) - 1
 
-    table = read_table(source, key=key, feedback=request.feedback, is_header=is_header)
+    table = read_table(
+        source,
+        key=key,
+        feedback=request.feedback,
+        decimal=request.section.decimal,
+        is_header=is_header,
+        settings=("decimal",),
+    )
     if isinstance(source, Path):
-        return TimeTable(*read_preamble(table), source.stem, finder)
+        above = table.top[table.header_row - 1] if table.header_row else ()
+        if sum(finder(cell) is not None for cell in above) > 1 and is_header(above):
+            table = table.with_header(table.header_row - 1)  # the farms, over a row such as "Power (kW)"
+        return TimeTable(*read_preamble(table), split_layer(source)[1] or source.stem, finder)
     return TimeTable(*read_preamble(replace(table, label=key)), "", finder)
 
 
@@ -82,8 +94,8 @@ def read_parts(opened: TimeTable, value_columns: Sequence[int], request: Request
     keys = [] if wide or farm_column is None else [farm_column]
     if not numbers:
         raise InputError(
-            f"No column of {label} is named after a farm. Its headings are {listed(headings)}; the farms' "
-            f"ids are {listed(request.farms.ids)}. Make the two agree, or set farms.id_field."
+            f"No column of {label} is named after a farm. Its headings are {in_words(headings)}; the farms' "
+            f"ids are {in_words(request.farms.ids)}. Make the two agree, or set farms.id_field."
         )
     if table.most_rows() * len(numbers) > limits.MAX_FARM_HOURS:
         raise InputError(f"{label} holds over {limits.MAX_FARM_HOURS:,} values. Use fewer years or farms.")
@@ -105,7 +117,7 @@ def read_parts(opened: TimeTable, value_columns: Sequence[int], request: Request
     layout = (
         "a column a farm" if wide else f'farm ids in "{headings[keys[0]]}"' if keys else "one farm or site"
     )
-    clock = listed([f'"{headings[at]}"' for at in times.positions])
+    clock = in_words([f'"{headings[at]}"' for at in times.positions])
     request.note(f"A table ({table.form}) with {layout}" + (f", and times in {clock}." if clock else "."))
     for placing, rows in groups:
         seconds = seconds_of(rows)
@@ -163,11 +175,11 @@ def _by_farm(ids: list[str], opened: TimeTable, request: Request) -> list[tuple[
     farms = np.array([match[0] if match else -1 for match in matches])[codes]
     if (farms < 0).all():
         raise InputError(
-            f"No row of {opened.table.label} belongs to a farm. It names {listed(list(distinct)) or 'none'}; "
-            f"the farms' ids are {listed(request.farms.ids)}. Make the two agree, or set farms.id_field."
+            f"No row of {opened.table.label} belongs to a farm. It names {in_words(distinct) or 'none'}; "
+            f"the farms' ids are {in_words(request.farms.ids)}. Make the two agree, or set farms.id_field."
         )
     if others := [f'"{text}"' for text, match in zip(distinct, matches, strict=True) if match is None]:
-        request.note(f"Rows of {listed(others)} belong to no farm of the study, and are left out.")
+        request.note(f"Rows of {in_words(others)} belong to no farm of the study, and are left out.")
     groups = pd.Series(farms).groupby(farms).indices
     return [(by_name([farm]), rows) for farm, rows in groups.items() if farm >= 0]
 
@@ -186,7 +198,7 @@ def _by_site(opened: TimeTable, places: Floats, request: Request) -> list[tuple[
     if not sites:
         raise InputError(
             f"{opened.table.label} does not say which farm it is for. Name the file or its columns after the "
-            f'farms\' ids ({listed(request.farms.ids)}), or add a column "farm_id".'
+            f'farms\' ids ({in_words(request.farms.ids)}), or add a column "farm_id".'
         )
     return [
         (among_sites(np.array([lon]), np.array([lat]), request), rows) for (lon, lat), rows in sites.items()

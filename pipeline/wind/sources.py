@@ -10,9 +10,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from pipeline.inputs.files import reading
+from pipeline.inputs.files import reading, split_layer
+from pipeline.inputs.text import in_words
 from pipeline.wind.quantities import Piece
-from pipeline.wind.request import Request, listed
+from pipeline.wind.request import Request
 from pipeline.wind.speed_tables import read_speed_table
 from windcore.errors import InputError
 
@@ -45,18 +46,19 @@ def read_pieces(sources: Sequence[Path | pd.DataFrame], request: Request) -> lis
     if not pieces:
         raise next(iter(without_wind.values()))
     if without_wind:
-        request.feedback.warn(f"No wind was found in {listed(list(without_wind))}.")
+        request.feedback.warn(f"No wind was found in {in_words(without_wind)}.")
     return pieces
 
 
 def format_of(path: Path, key: str) -> str:
     """One of NetCDF, HDF5, GRIB, GeoTIFF, ZIP and table."""
+    path, sheet = split_layer(path)
     with reading(path, key), path.open("rb") as file:
         start = file.read(4096)
     if start.lstrip()[:14].lower().startswith((b"<!doctype html", b"<html")):
         raise InputError(f"{path.name} is a web page, not data: the download failed. Download it again.")
     kind = next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), "table")
-    if kind == "ZIP" and (path.suffix.lower() in (".xlsx", ".xlsm", ".ods") or _is_workbook(path)):
+    if sheet or (kind == "ZIP" and (path.suffix.lower() in (".xlsx", ".xlsm", ".ods") or _is_workbook(path))):
         return "table"
     if (
         kind == "table"

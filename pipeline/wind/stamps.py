@@ -14,18 +14,26 @@ from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
 DAY_S = 86_400
+DRIFT_S = 180
 NOMINAL_START = "2001-01-01"
 
-_CLOCK = r"(?P<h>\d\d?)(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)? ?(?P<half>[ap]\.?m\.?)?"
-_ZONE = r"(?P<zone>z|utc|gmt|(?:utc|gmt)? ?[+-](?:1[0-4]|0?\d)(?::?\d\d)?)?"
+_CLOCK = r"(?P<h>\d\d?)(?:(?:[:.]| ?h ?)?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?"
+_CLOCK += r" ?(?:(?P<half>[ap]\.?m\.?)|h|uhr)?"
+# Only names that mean one offset everywhere: CST, IST and the like do not.
+_ZONES_H = {"wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
+_ZONES_H |= {"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "z": 0, "utc": 0, "gmt": 0}
+_ZONE = rf"(?P<zone>{'|'.join(_ZONES_H)}|(?:utc|gmt)? ?[+-](?:1[0-4]|0?\d)(?::?\d\d)?)?"
 _DATE = (
     r"(?:[a-z]{3,9}\.?,? )??(?P<date>\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.]) ?\d\d?\3 ?(?:\d{4}|\d\d)|[12]\d{7}"
     r"|\d\d?(?:st|nd|rd|th|\.)?[- /]?[a-z]{3,9}\.?,?[- /]?(?:\d{4}|\d\d)"
     r"|[a-z]{3,9}\.? \d\d?(?:st|nd|rd|th)?,? \d{4})"
 )
 _UNTIL = r"(?: - [\d./: -]+)?"  # the end of an interval
-_STAMP = re.compile(rf"'?{_DATE}(?:(?:[t_:]|,? +|(?<=\d{{8}})){_CLOCK} ?{_ZONE})?{_UNTIL}", re.IGNORECASE)
-_CLOCK_ALONE = re.compile(rf"(?:1899-12-3[01]t|1900-01-01t)?(?=.*[:m]){_CLOCK}{_UNTIL}", re.IGNORECASE)
+_STAMP = re.compile(
+    rf"'?{_DATE}(?:(?:[t_:]|,? +|(?<=\d{{8}})){_CLOCK}{_UNTIL} ?\(?{_ZONE}\)?)?{_UNTIL}", re.IGNORECASE
+)
+_CLOCK_ALONE = re.compile(rf"(?:1899-12-3[01]t|1900-01-01t)?(?=.*[:mh]){_CLOCK}{_UNTIL}", re.IGNORECASE)
+_ORDERS = ("day", "month", "year")
 _EPOCH = date(1970, 1, 1).toordinal()
 
 Where = Callable[[int], str]
@@ -35,7 +43,7 @@ Where = Callable[[int], str]
 def is_stamp(text: str) -> bool:
     """Whether the text is a date, with or without a time of day."""
     found = _STAMP.fullmatch(text)
-    return bool(found and any(_day(found["date"], order) is not None for order in (True, False)))
+    return bool(found and any(_day(found["date"], order) is not None for order in _ORDERS))
 
 
 def clock_s(text: str) -> float | None:
@@ -79,30 +87,32 @@ def _offset_s(zone: str | None) -> float:
     if zone is None:
         return np.nan
     found = re.search(r"([+-])(\d\d?):?(\d\d)?$", zone)
-    return int(found[1] + "1") * (int(found[2]) * HOUR_S + int(found[3] or 0) * 60) if found else 0
+    return (
+        int(found[1] + "1") * (int(found[2]) * HOUR_S + int(found[3] or 0) * 60)
+        if found
+        else _ZONES_H[zone.lower()] * HOUR_S
+    )
 
 
-def _day(text: str, day_first: bool) -> int | None:
-    """Days since 1970, or None where the text is no date in this order."""
+def _day(text: str, first: str) -> int | None:
+    """Days since 1970, or None where the text is no date with the day, the month or the year `first`."""
     try:
         if re.search("[a-zA-Z]", text):
             return parser.parse(text, dayfirst=True).toordinal() - _EPOCH
         parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"\d+", text)
-        year, month, day = map(int, parts if len(parts[0]) == 4 else parts[::-1])
-        if len(parts[0]) < 4 and not day_first:
-            month, day = day, month
-        if len(parts[0]) < 4 and len(parts[2]) == 2:
-            year += 1900 if year >= 70 else 2000
-        return date(year, month, day).toordinal() - _EPOCH
+        places = {"day": (2, 1, 0), "month": (2, 0, 1), "year": (0, 1, 2)}
+        year, month, day = (parts[at] for at in places["year" if len(parts[0]) == 4 else first])
+        century = 0 if len(year) > 2 else 1900 if int(year) >= 70 else 2000
+        return date(century + int(year), int(month), int(day)).toordinal() - _EPOCH
     except (ValueError, OverflowError):
         return None
 
 
 def _days(dates: list[str], where: Where, request: Request) -> Floats:
-    """Day and month go in the one order that fits every date, or that leaves no day out."""
+    """The parts go in the one order that fits every date, or that leaves no day out."""
     codes, distinct = pd.factorize(np.asarray(dates, dtype=object))
     given = request.section.day_first
-    orders = (True, False) if given is None else (given,)
+    orders = _ORDERS if given is None else ("day" if given else "month",)
     days = {order: np.array([_day(text, order) for text in distinct], dtype=float) for order in orders}
     fits = [order for order in orders if not np.isnan(days[order]).any()]
     if not fits:
@@ -112,22 +122,28 @@ def _days(dates: list[str], where: Where, request: Request) -> Floats:
             f"month in another order than {'the rest' if given is None else 'wind.day_first says'}. "
             "Correct it."
         )
-    if len(fits) == 2 and not np.array_equal(days[True], days[False]):
+    # A year of two digits seldom comes first: only where the dates are far closer together that way.
+    if "year" in fits[1:] and len(distinct):
+        is_closest = 10 * np.ptp(days["year"]) < min(np.ptp(days[order]) for order in fits[:-1])
+        fits = fits[-1:] if is_closest else fits[:-1]
+    if len(fits) > 1 and not np.array_equal(days["day"], days["month"]):
         fits = [order for order in fits if np.ptp(days[order]) < len(np.unique(days[order]))]
+        if len(fits) == 2 and "." in distinct[0]:
+            fits = ["day"]
         if len(fits) != 1:
-            doubtful = distinct[np.argmax(days[True] != days[False])]
+            doubtful = distinct[np.argmax(days["day"] != days["month"])]
             raise InputError(
                 f'{where(dates.index(doubtful))} holds the date "{doubtful}", in which either number may be '
                 "the day. Set wind.day_first to true or false."
             )
     if len(distinct) and re.fullmatch(r"\d\d?\W+\d\d?\W+\d+", distinct[0]):
-        request.note(f"Dates are read with the {'day' if fits[0] else 'month'} first.")
+        request.note(f"Dates are read with the {fits[0]} first.")
     return days[fits[0]][codes]
 
 
 def to_utc(clock: Floats, offset_s: Floats, source: str, request: Request) -> Ints:
     """One series' times in UTC, to the minute. Those with no offset are in the study's zone."""
-    seconds = np.round((clock - np.nan_to_num(offset_s)) / 60).astype(np.int64) * 60
+    seconds = without_drift(np.round((clock - np.nan_to_num(offset_s)) / 60).astype(np.int64) * 60)
     local, zone = np.isnan(offset_s), request.section.time_zone
     if not local.any():
         request.note("Times carry their own zone.")
@@ -139,6 +155,18 @@ def to_utc(clock: Floats, offset_s: Floats, source: str, request: Request) -> In
     else:
         raise InputError(f"Some times in {source} state their zone and others do not. Set wind.time_zone.")
     return seconds
+
+
+def without_drift(seconds: Ints) -> Ints:
+    """Times that a spreadsheet filled down, or that have few digits, stray a little from their step."""
+    if not (seconds % 300).any() or len(distinct := np.unique(seconds)) < 2:
+        return seconds
+    step_s = min(HOUR_S, 300 * round(float(np.median(np.diff(distinct))) / 300))
+    if step_s <= 2 * DRIFT_S:
+        return seconds
+    off_s = (seconds + step_s // 2) % step_s - step_s // 2
+    has_drifted = np.abs(off_s).max() <= DRIFT_S and not off_s.all()
+    return seconds - off_s if has_drifted else seconds
 
 
 def _from_zone(clock: Ints, zone: tzinfo, source: str, request: Request) -> Ints:

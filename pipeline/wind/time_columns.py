@@ -14,23 +14,27 @@ from windcore.arrays import Floats
 from windcore.errors import InputError
 
 _TIME_WORD = re.compile(
-    r"(^|[^a-z])((date|time)+(stamp)?s?|datum|zeit\w*|fecha|utc|hours?|hr|step|t)($|[^a-z])", re.IGNORECASE
+    r"(^|[^a-z])((date|time)+(stamp)?s?|datum|(uhr)?zeit\w*|fecha|heure|hora|utc|hours?|hr|step|t)"
+    r"($|[^a-z])",
+    re.IGNORECASE,
 )
 _PARTS = ("year|yyyy|yr|jahr", "month|mo|monat", "day|dd|dy|tag", "hour|hr|hh|he|stunde", "minutes?|min")
+_LIKE_A_TIME = re.compile(r"\d:\d\d|\d[-/.]\w+[-/.]\d|\d{4}-\d")
 _EXCEL_1970 = 25_569
 
 
 @dataclass(frozen=True)
 class TimeColumns:
-    """Either `parts`, from the year down, or a `stamp` with perhaps a `clock` beside it. Or none at all."""
+    """Either `parts`, from the year down, or a `stamp` with perhaps a `clock` and a `minute`. Or none."""
 
     parts: tuple[int, ...] = ()
     stamp: int | None = None
     clock: int | None = None
+    minute: int | None = None
 
     @property
     def positions(self) -> list[int]:
-        return [*self.parts, *(at for at in (self.stamp, self.clock) if at is not None)]
+        return [*self.parts, *(at for at in (self.stamp, self.clock, self.minute) if at is not None)]
 
 
 def names_time(heading: str) -> bool:
@@ -60,7 +64,7 @@ def find_time_columns(headings: Sequence[str], rows: Sequence[Sequence[str]], sk
         return TimeColumns(parts=tuple(at for at in parts if at is not None))
     clocks = [at for at, texts in cells.items() if clock_s(texts[0]) is not None]
     # What only resembles a time is tried too: an error is better than counting the rows as hours.
-    alike = [at for at, texts in cells.items() if re.search(r"\d:\d\d|\d[-/.]\w+[-/.]\d|\d{4}-\d", texts[0])]
+    alike = [at for at, texts in cells.items() if any(map(_LIKE_A_TIME.search, texts[:5]))]
     stamps = (
         stamps
         or [at for at in alike if at not in clocks]
@@ -76,7 +80,7 @@ def find_time_columns(headings: Sequence[str], rows: Sequence[Sequence[str]], sk
 
     stamp = min(stamps, key=rank)
     others = [at for at in (*clocks, parts[3], *named) if at is not None and at not in stamps]
-    return TimeColumns(stamp=stamp, clock=others[0] if others else None)
+    return TimeColumns(stamp=stamp, clock=others[0], minute=parts[4]) if others else TimeColumns(stamp=stamp)
 
 
 def read_times(
@@ -98,6 +102,8 @@ def read_times(
         clock, offset_s = _from_numbers(texts[0], where, source, request)
     if columns.clock is not None and not (clock % DAY_S).any():
         clock = clock + _time_of_day(texts[1], where)
+        if columns.minute is not None and not (clock % HOUR_S).any():
+            clock = clock + 60 * np.nan_to_num(_numbers(texts[2]))
     return clock, offset_s
 
 
@@ -112,10 +118,10 @@ def _time_of_day(texts: list[str], where: Where) -> Floats:
     hours = _numbers(texts)
     if np.isnan(hours).any():
         hours = np.array([clock_s(text) for text in texts], dtype=float) / HOUR_S
-    elif hours.min() >= 1 and hours.max() == 24:
-        hours = hours - 1
     elif 0 < hours.max() < 1:  # a spreadsheet's share of a day
         hours = hours * 24
+    if 0 < hours.min() <= 1 and hours.max() == 24:  # each names the end of its step
+        hours = hours - hours.min()
     wrong = np.flatnonzero(~((hours >= 0) & (hours <= 24)))
     if len(wrong):
         raise InputError(

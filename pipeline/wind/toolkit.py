@@ -17,13 +17,13 @@ from windcore.errors import InputError
 
 def is_toolkit(path: Path) -> bool:
     """Whether an HDF5 file is the Toolkit's, and not NetCDF."""
-    with h5py.File(path, "r", locking=False) as file:
+    with _opened(path) as file:
         return "time_index" in file and ("meta" in file or "coordinates" in file)
 
 
 def read_toolkit(path: Path, source: str, request: Request) -> Piece | InputError:
     """The wind at the site nearest to each farm."""
-    with h5py.File(path, "r", locking=False, rdcc_nbytes=0) as file:
+    with _opened(path) as file:
         meanings = {name: identify([name], request) for name in file}
         chosen = choose([(kind, m, name) for name, (kind, m) in meanings.items() if kind], source, request)
         if not any(quantity.height_m for quantity in chosen):
@@ -49,6 +49,14 @@ def read_toolkit(path: Path, source: str, request: Request) -> Piece | InputErro
             values = _unpacked(packed, dataset.attrs)
             tracks[quantity] = track_of(quantity, name, unit, seconds, values, source, request)
         return Piece(source, placing, tracks)
+
+
+def _opened(path: Path) -> h5py.File:
+    """Without a lock, which network drives refuse, unless the user's script has the file open with one."""
+    try:
+        return h5py.File(path, "r", locking=False, rdcc_nbytes=0)
+    except OSError:
+        return h5py.File(path, "r", rdcc_nbytes=0)
 
 
 def _text(value: Any) -> str:

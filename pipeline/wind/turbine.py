@@ -10,14 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.inputs.tables import read_table
+from pipeline.inputs.text import in_words
 from pipeline.study.wind import is_curve_file
-from pipeline.wind.request import Request, listed
+from pipeline.wind.request import Request
 from pipeline.wind.units import speed_factor, split_unit
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
 SPEEDS_M_S = np.linspace(0, 60, 3001)
 USUAL_CUT_OUT_M_S = 25.0
+_POWER = re.compile(r"pow(?!er.?coef)|output|leistung(?!sbeiwert)|puissance|^(p|[km]w|value)$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +76,7 @@ def _find(turbine: str) -> tuple[Path, float | None]:
         near = [name for name in curves if wanted in name] or difflib.get_close_matches(
             wanted, curves, 4, 0.3
         )
-        examples = listed([curves[name].stem for name in near] or ["IEA_Reference_3.4MW_130"])
+        examples = in_words([curves[name].stem for name in near] or ["IEA_Reference_3.4MW_130"])
         raise InputError(
             f'wind.turbine: there is no turbine "{turbine}". Names like it are {examples}. '
             "Or give the path of a CSV file with columns of speed and power."
@@ -89,13 +91,18 @@ def _find(turbine: str) -> tuple[Path, float | None]:
 def _read_curve(path: Path, request: Request) -> tuple[Floats, Floats]:
     """Speeds in rising order, and power as a share of the highest."""
     table = read_table(
-        path, key="wind.turbine", feedback=request.feedback, is_header=lambda row: all(_curve_columns(row))
+        path,
+        key="wind.turbine",
+        feedback=request.feedback,
+        decimal=request.section.decimal,
+        is_header=lambda row: all(_curve_columns(row)),
+        settings=("decimal",),
     )
     speed, power = _curve_columns(table.columns)
     if len(speed) != 1 or len(power) != 1:
         raise InputError(
             f'The power curve {path.name} needs one column "speed" (m/s) and one column "power". '
-            f"It has {listed(table.columns)}."
+            f"It has {in_words(table.columns)}."
         )
     speeds, powers = table.read(numbers=[*speed, *power]).numbers.T
     speeds = speeds * (speed_factor(split_unit(table.columns[speed[0]])[1]) or 1)
@@ -118,8 +125,6 @@ def _read_curve(path: Path, request: Request) -> tuple[Floats, Floats]:
 def _curve_columns(headings: Sequence[str]) -> tuple[list[int], list[int]]:
     """The positions of the columns that may be speed, and of those that may be power."""
     names = [split_unit(heading)[0].lower() for heading in headings]
-    power = [
-        at for at, name in enumerate(names) if re.search(r"pow(?!er.?coef)|output|leistung|^(p|[km]w)$", name)
-    ]
-    speed = [at for at, name in enumerate(names) if re.search(r"^speed|wind|^(v|ws|u)$", name)]
+    power = [at for at, name in enumerate(names) if _POWER.search(name)]
+    speed = [at for at, name in enumerate(names) if re.search(r"^speed|wind|vitesse|^(v|ws|u)$", name)]
     return [at for at in speed if at not in power], power

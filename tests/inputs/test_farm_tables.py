@@ -249,3 +249,32 @@ def test_the_farms_of_the_reference_studies(published, farms_of, feedback):
             [farms.lon, farms.lat, farms.capacity_mw], direct[["lon", "lat", "capacity_mw"]].T
         )
     assert not feedback.warnings
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "warns"),
+    [
+        ("Installed Capacity (MWelec),Turbine Capacity (MW),No. of Turbines", "30,3,10", False),
+        ("Turbine capacity (MW),Total capacity (MW)", "3,30", False),
+        ("Turbines,Turbine capacity (kW)", "10,3000", True),
+    ],
+)
+def test_a_turbines_capacity_is_not_the_farms(farms_of, feedback, headings, cells, warns):
+    assert farms_of(f"name,lon,lat,{headings}\nA,8,53,{cells}\n").capacity_mw.tolist() == [30]
+    assert bool(feedback.warnings) == warns
+
+
+@pytest.mark.parametrize(
+    "headings",
+    ["Nom du parc,x0,lon,lat,MW", "Name,Id,lon,lat,MW", "Name,Note,Position,,Capacity\n,,lon,lat,MW"],
+)
+def test_names_serve_as_ids(farms_of, headings):
+    assert farms_of(f"{headings}\nA,0,8,53,30\nB,0,9,53,20\n").ids == ("A", "B")
+
+
+def test_a_hub_height_is_not_passed_over_in_silence(farms_of, feedback):
+    table = "id,lon,lat,mw,{}\nA,8,53,30,140\n"
+    assert farms_of(table.format("Nabenhöhe der Windenergieanlage")).hub_height_m.tolist() == [140]
+    assert not feedback.warnings
+    assert np.isnan(farms_of(table.format("Planned hub height")).hub_height_m).all()
+    assert "farms.hub_height_field" in feedback.warnings[0]

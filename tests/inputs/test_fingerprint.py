@@ -7,7 +7,9 @@ import time
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
+from pipeline.cache import cached
 from pipeline.inputs import fingerprint as hashing
 from pipeline.inputs.files import expand, input_files
 from pipeline.inputs.fingerprint import file_hash, fingerprint, input_hashes
@@ -112,3 +114,22 @@ def test_a_large_file_is_read_once_and_a_disguised_change_is_seen(write, monkeyp
     path.write_text("other")
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert file_hash(path) == hashlib.sha256(b"other").hexdigest()
+
+
+def test_a_file_that_changes_while_it_is_read_is_not_kept(write, feedback, tmp_path, monkeypatch):
+    monkeypatch.setenv("WINDCORE_CACHE_DIR", str(tmp_path / "cache"))
+    path = write("old")
+
+    def read_as_it_is_saved(_):
+        return write("newer").read_text()
+
+    assert cached("test", fingerprint(path), read_as_it_is_saved, feedback) == "newer"
+    assert "farms.csv changed during the run" in feedback.warnings[0]
+    write("old")
+    assert cached("test", fingerprint(path), lambda _: path.read_text(), feedback) == "old"
+    assert cached("test", fingerprint(path), lambda _: "not kept", feedback) == "old"
+
+
+def test_every_digit_of_a_shape_in_a_plain_table_counts():
+    one, other = (pd.DataFrame({"shape": [shapely.Point(x, 50)]}) for x in (8.0001, 8.0002))
+    assert fingerprint(one) != fingerprint(other)

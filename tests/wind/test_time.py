@@ -64,7 +64,7 @@ def test_dates_that_leave_the_order_open():
     assert [Reading(power=table, day_first=first).times[0].month for first in (True, False)] == [3, 1]
 
 
-@pytest.mark.parametrize("text", ["2024-02-30 01:00", "2024-03-01 25:00", "2024-03-01 05:00 CET", "soon", ""])
+@pytest.mark.parametrize("text", ["2024-02-30 01:00", "2024-03-01 25:00", "2024-03-01 05:00 CST", "soon", ""])
 def test_a_bad_time_is_named_by_its_row(text, tmp_path):
     table = TABLE.astype({"time": str})
     table.loc[5, "time"] = text
