@@ -63,8 +63,8 @@ class Wind:
         return self.power_mw
 
     @cached_property
-    def windiest_hours(self) -> Ints:
-        """Each farm's hours, from its highest output to its lowest."""
+    def _windiest_hours(self) -> Ints:
+        """Each farm's hours, from its highest output to its lowest. The hourly model reads it."""
         order = np.empty(self.series_mw.shape, np.int32)
         for farm, power in enumerate(self.series_mw):
             order[farm] = np.argsort(-power)

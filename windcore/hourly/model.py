@@ -24,7 +24,7 @@ class HourlyModel:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.power = problem.wind.series_mw
-        self.windiest = problem.wind.windiest_hours
+        self.windiest = problem.wind._windiest_hours
         self.value = problem.costs.value_per_mw_year
         per_km = problem.costs.line_per_mw_km_year / self.value
         lengths = np.where(problem.buildable, problem.collector_km, 0)
