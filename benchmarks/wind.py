@@ -107,5 +107,5 @@ def read_farms_with_xarray(path: Path, farms: int = 24) -> float:
                 stretched = (mixed.mean() + (mixed - mixed.mean()) * std / mixed.std()).clip(min=0)
                 speeds.append((stretched * mixed.mean() / stretched.mean()).to_numpy())
             low, high = np.maximum(speeds, 0.01)
-            total_mw += 100 * curve(speeds[1] * 1.1 ** np.log10(high / low).clip(-0.2, 0.6)).mean()
+            total_mw += 100 * 0.85 * curve(speeds[1] * 1.1 ** np.log10(high / low).clip(-0.2, 0.6)).mean()
     return float(total_mw)

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-import pickle
+import pickle  # nosec B403
 import tempfile
 import time
 from collections.abc import Callable
@@ -87,7 +87,7 @@ def _load(path: Path) -> Any:
             if file.read(32) != hashlib.file_digest(file, "sha256").digest():
                 return None
             file.seek(32)
-            entry = pickle.load(file)
+            entry = pickle.load(file)  # nosec B301  # Windcore wrote it, in the user's own folder
     except Exception:  # unpickling can raise anything once a library has changed
         return None
     with suppress(OSError):

@@ -41,7 +41,7 @@ class WindSection(Section):
     hub_height_m: float = setting(110.0, "The hub height of farms that give none.", unit="m", ge=5, le=400)
     turbine: str = setting("IEA_Reference_3.4MW_130", "A turbine's name, or a CSV power curve.")
     loss_fraction: float = setting(
-        0.15, "The share of output lost to wakes, downtime and cables. Not taken from `power`.", ge=0, lt=1
+        0.15, "The share of energy lost to wakes, downtime and cables. Not taken from `power`.", ge=0, lt=1
     )
     smoothing_fraction: float = setting(
         0.1, "How much speed varies across a farm and an hour. It smooths the power curve.", ge=0, le=0.5

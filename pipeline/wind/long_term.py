@@ -9,6 +9,7 @@ from scipy.special import gamma
 
 from pipeline.inputs.files import expand
 from pipeline.wind.blend import blend
+from pipeline.wind.losses import net_curve
 from pipeline.wind.placing import distances_km, outside
 from pipeline.wind.rasters import opened_raster, place_on, read_bands
 from pipeline.wind.record import WindRecord
@@ -37,10 +38,13 @@ def from_rasters(bulk_interval_h: int, request: Request) -> WindRecord:
     if section.weibull_a is None:
         request.feedback.warn("With a mean speed alone, the Weibull shape is assumed to be 2 at every farm.")
     scale_m_s *= [(hub / height_m) ** fixed_exponent(height_m, hub, request) for hub in request.hub_height_m]
-    shares = farm_curve(request)((SPEEDS_M_S[1:] + SPEEDS_M_S[:-1]) / 2)
+    curve, speeds_m_s = farm_curve(request), (SPEEDS_M_S[1:] + SPEEDS_M_S[:-1]) / 2
     chances = -np.diff(np.exp(-((SPEEDS_M_S / scale_m_s[:, None]) ** shape[:, None])), axis=1)
-    mean = chances @ shares
-    std_mw = capacity_mw * np.sqrt(np.maximum(chances @ shares**2 - mean**2, 0))
+    shares = np.array(
+        [net_curve(curve, speeds_m_s, row, section.loss_fraction)(speeds_m_s) for row in chances]
+    )
+    mean = (chances * shares).sum(axis=1)
+    std_mw = capacity_mw * np.sqrt(np.maximum((chances * shares**2).sum(axis=1) - mean**2, 0))
     correlation = np.exp(-distances_km(request.farms) / section.correlation_length_km)
     bulk_std_mw = std_mw * bulk_fraction(section.daily_std_fraction, bulk_interval_h)
     request.feedback.warn(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pipeline.wind.blend import assign
 from pipeline.wind.hours import Track, merge, runs, to_hours
+from pipeline.wind.losses import net_output
 from pipeline.wind.request import HOUR_S, Request, spanned
 from pipeline.wind.shear import lift
 from pipeline.wind.sources import read_pieces
@@ -43,7 +44,7 @@ def read_series(sources: Sequence[Path | pd.DataFrame], request: Request) -> lis
         if long_term_m_s is not None:
             factors[farm] = long_term_m_s[farm] / np.nanmean(track.values[1])
         speed = track.values[0] * factors[farm]
-        power_mw = request.farms.capacity_mw[farm] * curve(speed)
+        power_mw = request.farms.capacity_mw[farm] * net_output(curve, speed, request.section.loss_fraction)
         tracks.append(to_hours(Track(track.source, track.seconds, np.stack([power_mw, speed])), request))
         starts, ends = runs(tracks[-1].values[1] == 0)
         becalmed += [farm] if np.any(ends - starts >= 24) else []

@@ -33,7 +33,7 @@ class Curve:
 
 
 def farm_curve(request: Request) -> Curve:
-    """The study's turbine, smoothed over the speeds within a farm and an hour, less the losses."""
+    """The study's turbine, smoothed over the speeds within a farm and an hour, before losses."""
     section = request.section
     path, cut_out_m_s = _find(section.turbine)
     speeds, shares = _read_curve(path, request)
@@ -53,7 +53,7 @@ def farm_curve(request: Request) -> Curve:
     weights = np.exp(-(deviations**2) / 2)
     around = np.outer(SPEEDS_M_S, 1 + section.smoothing_fraction * deviations)
     smoothed = np.interp(around, speeds, shares, left=0, right=0) @ weights / weights.sum()
-    return Curve(smoothed * (1 - section.loss_fraction))
+    return Curve(smoothed)
 
 
 def library() -> dict[str, Path]:

@@ -9,6 +9,7 @@ from scipy import integrate, signal, stats
 from pipeline.feedback import Feedback
 from pipeline.study.wind import WindSection
 from pipeline.wind.long_term import bulk_fraction
+from pipeline.wind.losses import net_output
 from pipeline.wind.request import Request
 from pipeline.wind.turbine import farm_curve, library
 from tests.wind.making import LAT, LON, TIMES, Reading, era5, farms_at, geotiff, saved, speeds_of
@@ -29,7 +30,9 @@ def level(path, value):
 def test_shear_is_measured_at_each_step(hub):
     exponent = np.linspace(0, 0.4, 96)
     table = pd.DataFrame({"time": TIMES, "ws100": SPEEDS, "ws50": SPEEDS * 0.5**exponent, "ws2": 1.0})
-    read = Reading(farms_at(9, 50, hub=hub), series=table.drop(columns="ws2") if hub < 50 else table)
+    read = Reading(
+        farms_at(9, 50, hub=hub), series=table.drop(columns="ws2") if hub < 50 else table, loss_fraction=0
+    )
     np.testing.assert_allclose(read.power[0], 100 * curve_of()(SPEEDS * (hub / 100) ** exponent), atol=1e-3)
 
 
@@ -65,25 +68,41 @@ def test_rescaling_meets_the_raster_at_its_own_height(tmp_path):
 def test_the_smoothed_curve_against_integration(tmp_path):
     path = tmp_path / "curve.csv"
     path.write_text("My turbine\n\nPower (kW);Wind speed (m/s)\n-5,5;1\n0;3\n2000;12\n0;25\n2000;25\n")
-    curve = curve_of(turbine=path, smoothing_fraction=0.15, loss_fraction=0.1)
+    curve = curve_of(turbine=path, smoothing_fraction=0.15)
     for speed in (2.5, 7, 12, 20, 25, 28):
         spread = stats.norm(speed, 0.15 * speed)
         expected = integrate.quad(lambda v, s=spread: min((v - 3) / 9, 1) * s.pdf(v), 3, 25, points=[12])[0]
-        assert curve(speed) == pytest.approx(0.9 * expected, abs=0.005)
+        assert curve(speed) == pytest.approx(expected, abs=0.005)
+
+
+@pytest.mark.parametrize("loss", [0.02, 0.15, 0.4])
+@pytest.mark.parametrize("scale", [5, 9])
+def test_losses_take_their_share_of_the_energy_but_little_of_the_peak(loss, scale):
+    speeds = np.append(scale * np.random.default_rng(1).weibull(2, 2000), [21, 40])
+    table = pd.DataFrame({"time": pd.date_range("2024", periods=len(speeds), freq="h"), "ws100": speeds})
+    gross, net = (
+        Reading(farms_at(9, 50), series=table, smoothing_fraction=0, loss_fraction=share).power[0]
+        for share in (0, loss)
+    )
+    assert net.sum() / gross.sum() == pytest.approx(1 - loss)
+    assert (net <= gross).all()
+    assert net[-2:] == pytest.approx([100 * (1 - min(loss, 0.04)), 0], abs=0.01)
 
 
 def test_a_curve_that_stops_early_is_held_openly(tmp_path):
     (tmp_path / "short.csv").write_text("speed,power\n3,0\n12,2\n15,2\n")
     table = pd.DataFrame({"time": TIMES[:3], "ws100": [22, 3, 26]})
-    read = Reading(farms_at(9, 50), series=table, turbine=tmp_path / "short.csv", smoothing_fraction=0)
-    assert read.power[0] == pytest.approx([85, 0, 0])
+    read = Reading(
+        farms_at(9, 50), series=table, turbine=tmp_path / "short.csv", smoothing_fraction=0, loss_fraction=0
+    )
+    assert read.power[0] == pytest.approx([100, 0, 0])
     assert "held level up to 25" in read.warnings
 
 
 def test_every_turbine_of_the_library():
     assert len(library()) > 70
     for name in library():
-        shares = curve_of(turbine=name.upper(), loss_fraction=0).shares
+        shares = curve_of(turbine=name.upper()).shares
         assert shares.min() == shares[0] == shares[-1] == 0 and 0.8 < shares.max() <= 1 + 1e-9, name
     with pytest.raises(InputError, match=r"VestasV82_1\.65MW_82"):
         curve_of(turbine="Vestas V82")
@@ -96,7 +115,8 @@ def test_weibull_moments_against_a_drawn_series(tmp_path):
         farms, **rasters, mean_speed_height_m=100, correlation_length_km=150, daily_std_fraction=0.6
     )
     drawn = stats.weibull_min(2.4, scale=8.5 * 1.2 ** (1 / 7)).ppf((np.arange(100_000) + 0.5) / 100_000)
-    power = 100 * curve_of()(drawn)
+    power = 100 * net_output(curve_of(), drawn, 0.15)
+    assert power.mean() == pytest.approx(85 * curve_of()(drawn).mean())
     np.testing.assert_allclose(read.speed, drawn.mean(), rtol=1e-4)
     np.testing.assert_allclose(read.wind.mean_mw, power.mean(), rtol=1e-4)
     np.testing.assert_allclose(read.wind.std_mw, power.std(), rtol=1e-4)
