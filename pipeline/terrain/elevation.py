@@ -9,6 +9,7 @@ from pyproj import CRS
 
 from pipeline.feedback import Feedback
 from pipeline.study.terrain import TerrainSection
+from pipeline.terrain.earth import WGS84
 from pipeline.terrain.grid import Bounds, Grid
 from pipeline.terrain.multipliers import SLOPE_LIMITS_PERCENT, SLOPES
 from pipeline.terrain.rasters import Mosaic, Tile, describe, join_tiles, open_tiles
@@ -17,7 +18,6 @@ from windcore.arrays import Bools, Floats, Ints
 from windcore.errors import InputError
 
 SLOPE_CELL_M = 90.0
-
 SLOPE_MULTIPLIERS = np.array([max(SLOPES.values()), *SLOPES.values()], dtype=np.float32)
 # What DEMs hold where they have no height, whether or not they declare it.
 BLANKS = (-32768.0, -32767.0, -999.0, -9999.0, -99999.0, -999999.0, 32767.0, 65535.0)
@@ -25,6 +25,8 @@ HIGHEST_GROUND_M, DEEPEST_GROUND_M = 8_900, -11_000
 METRES_IN = {"m": 1.0, "ft": 0.3048, "dm": 0.1, "cm": 0.01}
 SPELLINGS = {"ft": r"f(oo|ee)?t", "dm": r"^dm$|decimet", "cm": r"^cm$|centimet", "m": r"^m\b|^met(er|re)"}
 RIM = 4
+# A sample holds the slope class in its low bits, then whether it is flat at height 0, then the shade.
+CLASS_BITS, AT_ZERO, SHADE_SHIFT = 127, 128, 8
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,14 @@ class Elevation:
             return None
         return (*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
 
-    def read(self, block: Grid) -> tuple[Floats, Ints, Ints]:
-        """For each cell, the mean slope multiplier, and the slope class and the shade at its middle."""
+    def extent_text(self) -> str:
+        """Empty where the tiles reach off the globe."""
+        if not (bounds := self.bounds(WGS84)):
+            return ""
+        return "longitude {0:.2f} to {2:.2f} and latitude {1:.2f} to {3:.2f}".format(*bounds)
+
+    def read(self, block: Grid) -> tuple[Floats, Ints, Ints, Bools]:
+        """For each cell, the mean slope multiplier, and at its middle the class, the shade and `AT_ZERO`."""
         across = samples_across(block.cell_m, self.slope_cell_m)
         packed = np.zeros((block.height * across, block.width * across), dtype=np.uint16)
         for mosaic, step in zip(self.mosaics, self.steps, strict=True):
@@ -61,7 +69,8 @@ class Elevation:
                 more = sample(mosaic, block, across, partial(_slope_and_shade, mosaic, step), step)
                 packed = np.where(packed > 0, packed, more)
         centres = cell_centres(packed, across)
-        return cell_means(SLOPE_MULTIPLIERS.take(packed & 255), across), centres & 255, centres >> 8
+        multiplier = cell_means(SLOPE_MULTIPLIERS.take(packed & CLASS_BITS), across)
+        return multiplier, centres & CLASS_BITS, centres >> SHADE_SHIFT, centres & AT_ZERO > 0
 
 
 def open_elevation(section: TerrainSection, centre: tuple[float, float], feedback: Feedback) -> Elevation:
@@ -97,7 +106,7 @@ def _height_unit(tile: Tile, feedback: Feedback) -> str:
 def _slope_and_shade(
     mosaic: Mosaic, step: tuple[int, int], top: int, left: int, height: int, width: int
 ) -> Ints:
-    """The slope class in the low byte and the shade in the high one, for a window of averaged pixels."""
+    """The packed samples of a window of averaged pixels."""
     top, left, height, width = top - RIM, left - RIM, height + 2 * RIM, width + 2 * RIM
     pixels = mosaic.read(top * step[1], left * step[0], height * step[1], width * step[0], BLANKS)
     pixels[pixels < DEEPEST_GROUND_M] = np.nan
@@ -127,7 +136,8 @@ def _slope_and_shade(
     # Lit from the north-west, with heights doubled so that gentle hills show.
     facing = np.nan_to_num(rightward * np.sign(mosaic.transform.a) - downward * np.sign(mosaic.transform.e))
     shade = 255 * (0.707 + facing) / np.sqrt(1 + 4 * np.nan_to_num(squared))
-    return ((classes | shade.clip(1, 255).astype(np.uint16) << 8) * known)[RIM:-RIM, RIM:-RIM]
+    classes[(heights == 0) & (squared == 0)] |= AT_ZERO
+    return ((classes | shade.clip(1, 255).astype(np.uint16) << SHADE_SHIFT) * known)[RIM:-RIM, RIM:-RIM]
 
 
 def _sum_across(values: Floats, step: int) -> Floats:

@@ -58,13 +58,9 @@ class Gates:
         wanted[0] = False
         return wanted
 
-    def cells_at(self, positions: Floats) -> Ints:
-        columns, rows = np.floor(positions).astype(int).T
-        return rows * self.grid.width + columns
-
     def find(self, position: Floats, wanted: Bools) -> Gate:
         """The gate into a wanted region, or failing that into the point's own."""
-        cell = int(self.cells_at(position))
+        cell = int(self.grid.cells_at(position))
         if wanted[self.regions.flat[cell]]:
             return Gate(position[None], cell)
         point = shapely.Point(self.grid.xy(position))
@@ -103,14 +99,14 @@ class Gates:
             if set(self._merged.query(line, predicate="intersects")) <= {own} and self._on_dem(
                 position, leaving
             ):
-                in_the_open = wanted[self.regions.flat[self.cells_at(leaving)]]
+                in_the_open = wanted[self.regions.flat[self.grid.cells_at(leaving)]]
                 if (door := leaving if in_the_open else self._door(leaving, wanted)) is not None:
                     return self._gate(np.array([position, leaving, door]), line.length / 1000)
         return Gate(
             position[None],
             -1,
             excluded_km=np.inf,
-            off_dem=bool(self.surface.off_dem.flat[self.cells_at(position)]),
+            off_dem=bool(self.surface.off_dem.flat[self.grid.cells_at(position)]),
         )
 
     def _door(self, position: Floats, wanted: Bools) -> Floats | None:
@@ -143,7 +139,7 @@ class Gates:
         """Whether a way keeps to the DEM, but for a short gap at its start."""
         length = float(np.hypot(*(end - start)))
         along = np.linspace(0, 1, int(4 * length) + 2)
-        missing = self.surface.off_dem.flat[self.cells_at(start + along[:, None] * (end - start))]
+        missing = self.surface.off_dem.flat[self.grid.cells_at(start + along[:, None] * (end - start))]
         allowed = max(LONGEST_GAP_M / self.grid.cell_m, 1.5) if missing[0] else 0
         return not missing[along * length > allowed].any()
 
@@ -152,7 +148,7 @@ class Gates:
             line_cost(self.surface.ground, x0, y0, x1, y1, np.inf) for (x0, y0), (x1, y1) in pairwise(way)
         ]
         weighted_km = float(weigh(self.grid.lengths_km(way), way, np.array(costs)).sum())
-        return Gate(way, int(self.cells_at(way[-1])), weighted_km, excluded_km)
+        return Gate(way, int(self.grid.cells_at(way[-1])), weighted_km, excluded_km)
 
 
 def weigh(lengths_km: Floats, positions: Floats, costs: Floats) -> Floats:

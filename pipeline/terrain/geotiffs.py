@@ -7,7 +7,6 @@ import numpy as np
 from rasterio import Affine, MemoryFile
 from rasterio.warp import Resampling, reproject
 
-from pipeline.terrain.earth import transformer
 from pipeline.terrain.surface import Surface
 
 RELIEF_PIXELS_ACROSS = 1200
@@ -20,17 +19,14 @@ def cost_surface_tif(surface: Surface) -> bytes:
     return _tif(values, surface.grid.crs, surface.grid.transform, NO_MULTIPLIER)
 
 
-def relief_tif(surface: Surface, crs: str) -> bytes | None:
+def relief_tif(surface: Surface) -> bytes | None:
     """A hillshade from 1 to 255, small enough for a report, with 0 off the DEM."""
     if surface.shade is None:
         return None
     grid = surface.grid
-    west, south, east, north = transformer(grid.crs, crs).transform_bounds(*grid.bounds)
-    pixel = max(east - west, north - south) / min(max(grid.shape), RELIEF_PIXELS_ACROSS)
-    transform = Affine(pixel, 0, west, 0, -pixel, north)
-    shade = np.zeros(
-        [max(math.ceil(side / pixel), 1) for side in (north - south, east - west)], dtype=np.uint8
-    )
+    step = max(max(grid.shape) / RELIEF_PIXELS_ACROSS, 1)
+    transform = grid.transform @ Affine.scale(step)
+    shade = np.zeros([math.ceil(side / step) for side in grid.shape], dtype=np.uint8)
     reproject(
         surface.shade,
         shade,
@@ -38,10 +34,10 @@ def relief_tif(surface: Surface, crs: str) -> bytes | None:
         src_crs=grid.crs,
         src_nodata=0,
         dst_transform=transform,
-        dst_crs=crs,
+        dst_crs=grid.crs,
         resampling=Resampling.average,
     )
-    return _tif(shade, crs, transform, 0)
+    return _tif(shade, grid.crs, transform, 0)
 
 
 def _tif(values: np.ndarray, crs: str, transform: Affine, nodata: float) -> bytes:

@@ -21,6 +21,7 @@ WIDEST_STUDY_KM = 6_000
 USUAL_CELLS = 4_000_000
 USUAL_CELLS_SEARCHED = 1_000_000_000
 FINEST_USUAL_CELL_M = 10
+FEWEST_CELLS_ACROSS, USUAL_FEWEST_ACROSS = 6, 50
 ROUND_SIZES = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5, 9, 10)
 
 
@@ -61,9 +62,21 @@ class Grid:
     def holds(self, positions: Floats) -> Bools:
         return np.asarray(((positions >= 0) & (positions < (self.width, self.height))).all(axis=-1))
 
+    def cells_at(self, positions: Floats) -> Ints:
+        columns, rows = np.floor(positions).astype(int).T
+        return rows * self.width + columns
+
     def centres(self, cells: Ints) -> Floats:
         """The positions of cells that are numbered row by row."""
         return np.stack([cells % self.width, cells // self.width], axis=-1) + 0.5
+
+    def border(self) -> Ints:
+        """The cells around the edge, clockwise."""
+        rows, columns = np.arange(self.height) * self.width, np.arange(self.width)
+        return np.concatenate([columns, rows + self.width - 1, rows[-1] + columns[::-1], rows[::-1]])
+
+    def span_text(self) -> str:
+        return f"{self.width * self.cell_m / 1000:,.0f} by {self.height * self.cell_m / 1000:,.0f} km"
 
     def lengths_km(self, positions: Floats) -> Floats:
         """The length on the ground from each position to the next."""
@@ -128,12 +141,12 @@ def extent_around(xy: Floats, margin: float, data: Bounds | None) -> Bounds:
     return float(west), float(south), float(east), float(north)
 
 
-def usual_cell_m(extent: Bounds, finest_input_m: float, farms: int) -> float:
+def usual_cell_m(extent: Bounds, finest_input_m: float, farms: int, effort: float = 1) -> float:
     """A round size, no finer than the inputs, that keeps the searches to seconds."""
-    cells = min(USUAL_CELLS, USUAL_CELLS_SEARCHED / farms)
-    return _round_up(
-        max(math.sqrt(shapely.box(*extent).area / cells), 0.95 * finest_input_m, FINEST_USUAL_CELL_M)
-    )
+    cells = effort * min(USUAL_CELLS, USUAL_CELLS_SEARCHED / farms)
+    area = shapely.box(*extent).area
+    finest_m = min(0.95 * finest_input_m, math.sqrt(area) / USUAL_FEWEST_ACROSS)
+    return _round_up(max(math.sqrt(area / cells), finest_m, FINEST_USUAL_CELL_M))
 
 
 def grid_over(crs: str, extent: Bounds, cell_m: float) -> Grid:
@@ -142,13 +155,18 @@ def grid_over(crs: str, extent: Bounds, cell_m: float) -> Grid:
     return Grid(crs, (west - 1) * cell_m, (north + 2) * cell_m, cell_m, north - south + 3, east - west + 3)
 
 
-def check_size(grid: Grid) -> None:
+def check_cell(grid: Grid) -> None:
+    """Refuse cells that are too many, or too few to hold a route."""
     if (cells := grid.height * grid.width) > MAX_CELLS:
-        wide_km, high_km = grid.width * grid.cell_m / 1000, grid.height * grid.cell_m / 1000
         fitting_m = _round_up(1.01 * grid.cell_m * math.sqrt(cells / MAX_CELLS))
         raise InputError(
-            f"The study spans {wide_km:,.0f} by {high_km:,.0f} km: {cells:,} cells of {grid.cell_m:g} m, and "
-            f"the limit is {MAX_CELLS:,}. Set terrain.cell_size_m to {fitting_m:g} or more, or leave it out."
+            f"The study spans {grid.span_text()}: {cells:,} cells of {grid.cell_m:g} m, and the limit is "
+            f"{MAX_CELLS:,}. Set terrain.cell_size_m to {fitting_m:g} or more, or leave it out."
+        )
+    if max(grid.shape) < FEWEST_CELLS_ACROSS:
+        raise InputError(
+            f"Cells of {grid.cell_m:,g} m are nearly as wide as the study. Give terrain.cell_size_m a "
+            "smaller size, in metres."
         )
 
 

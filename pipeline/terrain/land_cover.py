@@ -19,6 +19,7 @@ from windcore.errors import InputError
 
 # Samples hold a code plus one, so that zero is no data. The last stands for any value that is not a code.
 NOT_A_CODE = 65_535
+LIKE_WORLDCOVER = ("esa_cci", "corine")
 DEAREST_LAND = max(multiplier for name, multiplier in LAND_COVER.items() if name != WATER)
 
 
@@ -72,10 +73,10 @@ class LandCover:
             if share > 0.5:
                 raise InputError(f"{problem} {_advice(set(coded))}")
             feedback.warn(f"{problem} They are priced at ×{self.multipliers[0]:g}. {_advice(set(coded))}")
-        elif self.scheme == "esa_cci" and _fits("worldcover", set(coded)) and self.pixel_m < 100:
+        elif self.scheme in LIKE_WORLDCOVER and _fits("worldcover", set(coded)) and self.pixel_m < 100:
             feedback.warn(
-                f'{name} has the codes and the fine pixels of WorldCover, not "esa_cci". The two give the '
-                "same codes other meanings: check terrain.land_cover_scheme."
+                f'{name} has the codes and the fine pixels of WorldCover, not "{self.scheme}". The two give '
+                "the same codes other meanings: check terrain.land_cover_scheme."
             )
         shares: Counter[str] = Counter()
         for code, count in found.items():

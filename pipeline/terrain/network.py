@@ -7,7 +7,8 @@ import numpy as np
 from pipeline.feedback import Feedback
 from pipeline.terrain.cores import on_all_cores
 from pipeline.terrain.gates import Gate, weigh
-from pipeline.terrain.paths import straighten, trace
+from pipeline.terrain.grid import Grid
+from pipeline.terrain.paths import Tracer, straighten
 from pipeline.terrain.search import least_costs
 from pipeline.terrain.surface import Surface
 from pipeline.terrain.terminals import Terminals, cells_of
@@ -20,6 +21,8 @@ PRUNING_ALLOWANCE, PRUNING_ALLOWANCE_CELLS = 1.06, 4
 MOST_CELLS_IN_SEARCHES = 500_000_000
 BORDER_STRETCHES = 300
 WORTH_WIDENING = 0.97
+# The cost from the end of one line to the start of the next, where lines are measured end to end.
+NO_LEAP = np.zeros(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,36 +88,41 @@ def search_network(
     return Network(collectors, trunks, trunk_fan, trunk_km, np.array(loads))
 
 
-def needs_more_room(surface: Surface, terminals: Terminals, network: Network, other_loads: Floats) -> bool:
+def needs_more_room(
+    surface: Surface, terminals: Terminals, network: Network, other_loads: Floats
+) -> tuple[bool, Floats]:
     """Whether a farm might do better by leaving the grid, if the ground outside is like that inside.
 
-    It could come back in elsewhere on the border, or go to one of the `other_loads`, given as positions. Or
-    the shortest way out of an exclusion could end beyond the border.
+    It could come back in elsewhere on the border, or the shortest way out of an exclusion could end beyond
+    the border. Or it could go to one of the `other_loads`, given as positions: those are returned too.
     """
     grid, farms = surface.grid, len(network.collectors)
+    cells, along = grid.border(), _stretches(grid)
+    if surface.off_dem.flat[cells].all():
+        return False, other_loads[:0]
     used = np.unique(network.trunk_load[:farms])
     for gate in terminals.sites[:farms] + [terminals.loads[load] for load in used]:
         to_border = min(*gate.way[0], *((grid.width, grid.height) - gate.way[0]))
         if gate.excluded_km and 1000 * gate.excluded_km > to_border * grid.cell_m:
-            return True
+            return True, other_loads[:0]
     sample = surface.multiplier[::7, ::7]
     typical = np.median(sample[np.isfinite(sample)]) if np.isfinite(sample).any() else 1.0
-    cells, along = _border(*grid.shape)
     apart = np.abs(along[:, None] - along)
     from_loads = np.min([fan.border for fan in network.trunks], axis=0)
     onward = (from_loads + typical * np.minimum(apart, len(cells) - apart)).min(axis=1)
-    if len(other_loads):
-        away = np.linalg.norm(grid.centres(cells[along])[:, None] - other_loads, axis=2)
-        onward = np.minimum(onward, typical * away.min(axis=1))
-    detours_km = np.array([(fan.border + onward).min() for fan in network.collectors]) * grid.cell_m / 1000
-    return bool((detours_km < WORTH_WIDENING * network.trunk_km[:farms]).any())
+    # From each stretch of the border: the cost of coming back in, then that of going to each other load.
+    away = typical * np.linalg.norm(grid.centres(cells[along])[:, None] - other_loads, axis=2)
+    ways = np.column_stack([onward, away])
+    detours = np.array([fan.border for fan in network.collectors]) + ways.min(axis=1)
+    tempted = detours.min(axis=1) * grid.cell_m / 1000 < WORTH_WIDENING * network.trunk_km[:farms]
+    taken = np.unique(ways.argmin(axis=1)[detours[tempted].argmin(axis=1)])
+    return bool(tempted.any()), other_loads[taken[taken > 0] - 1]
 
 
-def _border(height: int, width: int) -> tuple[Ints, Ints]:
-    """The cells around the edge of a grid, clockwise, and where each stretch of them begins."""
-    rows, columns = np.arange(height) * width, np.arange(width)
-    cells = np.concatenate([columns, rows + width - 1, rows[-1] + columns[::-1], rows[::-1]])
-    return cells, np.arange(0, len(cells), -(-len(cells) // BORDER_STRETCHES))
+def _stretches(grid: Grid) -> Ints:
+    """Where each stretch of the grid's border begins."""
+    cells = 2 * (grid.height + grid.width)
+    return np.arange(0, cells, -(-cells // BORDER_STRETCHES))
 
 
 def _fan(surface: Surface, starts: list[Gate], ends: list[Gate], allowed: Bools, limit: float) -> Fan:
@@ -127,22 +135,21 @@ def _fan(surface: Surface, starts: list[Gate], ends: list[Gate], allowed: Bools,
 
     weighted_km, chosen = np.full(len(ends), np.inf), np.zeros(len(ends), dtype=np.int32)
     counts = np.zeros(len(ends) + 1, dtype=np.int32)
-    corners: list[Ints] = [np.empty(0, dtype=np.int64)]
-    lines, stretches = [], []
+    tracer, lines, stretches = Tracer(multiplier, costs, start_cells), [], []
     for site in sites:
-        cells = trace(multiplier, costs, end_cells[site], start_cells)
+        first, positions = tracer.path(end_cells[site])
         if len(starts) > 1:
-            sharing = np.flatnonzero(start_cells == cells[0])
+            sharing = np.flatnonzero(start_cells == first)
             gaps = [start_costs[at] + np.hypot(*(starts[at].door - ends[site].door)) for at in sharing]
             chosen[site] = sharing[np.argmin(gaps)]
         start = starts[chosen[site]]
-        positions = np.vstack([start.door, grid.centres(cells), ends[site].door])
+        positions[0], positions[-1] = start.door, ends[site].door
         kept, line_costs = straighten(multiplier, positions)
-        corners.append(cells[kept[1:-1] - 1])
-        lines.append(positions[kept])
-        stretches.append(np.append(line_costs, 0.0))  # nothing for the leap to the next line
+        lines.append(positions.take(kept, axis=0))
+        stretches += [line_costs, NO_LEAP]
         counts[site + 1] = len(kept) - 2
         weighted_km[site] = start.weighted_km + ends[site].weighted_km
+    corners = grid.cells_at(np.vstack([np.empty((0, 2)), *(line[1:-1] for line in lines)]))
     if lines:
         positions = np.vstack(lines)
         weighted = weigh(grid.lengths_km(positions), positions, np.concatenate(stretches)[:-1])
@@ -153,8 +160,5 @@ def _fan(surface: Surface, starts: list[Gate], ends: list[Gate], allowed: Bools,
     for place, start in enumerate(starts):
         same = (points == start.way[0]).all(axis=1)
         weighted_km[same], chosen[same] = 0.0, place
-    edge, stretch_starts = _border(*grid.shape)
-    border = np.minimum.reduceat(costs.flat[edge], stretch_starts)
-    return Fan(
-        weighted_km, chosen, np.concatenate(corners).astype(np.int32), counts.cumsum(dtype=np.int32), border
-    )
+    border = np.minimum.reduceat(costs.flat[grid.border()], _stretches(grid))
+    return Fan(weighted_km, chosen, corners.astype(np.int32), counts.cumsum(dtype=np.int32), border)

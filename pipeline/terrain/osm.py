@@ -61,11 +61,15 @@ def read_file(path: Path, feedback: Feedback) -> Shapes:
     return roads
 
 
+def can_download(grid: Grid) -> bool:
+    return bool(shapely.box(*grid.bounds).area / 1e6 <= LARGEST_DOWNLOAD_KM2)
+
+
 def download(section: TerrainSection, grid: Grid, feedback: Feedback) -> Shapes:
     """The roads of the grid's extent, from the cache if they were downloaded in the last month."""
-    if (area_km2 := shapely.box(*grid.bounds).area / 1e6) > LARGEST_DOWNLOAD_KM2:
+    if not can_download(grid):
         raise InputError(
-            f"The study covers {area_km2:,.0f} km², and at most {LARGEST_DOWNLOAD_KM2:,} km² of roads are "
+            f"The study spans {grid.span_text()}, and at most {LARGEST_DOWNLOAD_KM2:,} km² of roads are "
             f"downloaded. Instead, {USE_A_FILE}."
         )
     # Rounded outward, so that a small change to the study asks for the same area.
@@ -137,7 +141,7 @@ def _read_pbf(path: Path) -> Shapes:
     where = "highway IN ({})".format(", ".join(f"'{name}'" for name in ROAD_CLASSES))
     with warnings.catch_warnings(action="ignore"):
         layer = pyogrio.read_dataframe(
-            path,
+            f"/vsisubfile/0,{path}",  # pyogrio would take a plain name with ! or ; for an address
             layer="lines",
             columns=["highway"],
             where=where,

@@ -12,23 +12,36 @@ from windcore.errors import InputError
 MOVES = np.array(
     [(down, across) for down in range(-2, 3) for across in range(-2, 3) if math.gcd(down, across) == 1]
 )
-# How many corners ahead the last stage of straightening looks for a short cut.
-LOOK_AHEAD = 8
+# How many corners ahead the last stage of straightening looks for a short cut. Twice as many gain
+# under 0.001% on average, and take four times as long.
+LOOK_AHEAD = 4
 NO_DEARER = 1 + 1e-9
 CORNER = 1e-9
 
 
-def trace(multiplier: Floats, costs: Floats, end: int, starts: Ints) -> Ints:
-    """The cells of the cheapest path from one of the search's `starts` to `end`."""
-    room = 4 * sum(costs.shape)
-    while (count := _trace(multiplier, costs, end, cells := np.empty(room, dtype=np.int64))) == room:
-        room *= 8
-    if cells[count - 1] not in starts:
-        raise InputError(
-            "The terrain multipliers are too far apart to add up accurately. Lower terrain.avoid_multiplier "
-            "or the dearest land cover, and use terrain.exclusions for ground that no line may cross."
-        )
-    return cells[:count][::-1]
+class Tracer:
+    """Follows one search back to its starts. Paths share most of their way, so each move is chosen once."""
+
+    def __init__(self, multiplier: Floats, costs: Floats, starts: Ints) -> None:
+        self.multiplier, self.costs, self.starts = multiplier, costs, set(starts.tolist())
+        self.moves = np.zeros(costs.shape, dtype=np.int8)
+        self.positions = np.empty((4 * sum(costs.shape), 2))
+
+    def path(self, end: int) -> tuple[int, Floats]:
+        """The cell where the cheapest path to `end` starts, and the middles of its cells.
+
+        A spare row at each end is for the caller's own end points. The next path overwrites them all.
+        """
+        while (first := _trace(self.multiplier, self.costs, self.moves, end, self.positions)) == 0:
+            self.positions = np.empty((8 * len(self.positions), 2))
+        start = int(self.positions[first, 1]) * self.costs.shape[1] + int(self.positions[first, 0])
+        if start not in self.starts:
+            raise InputError(
+                "The terrain multipliers are too far apart to add up accurately. Lower "
+                "terrain.avoid_multiplier or the dearest land cover, and use terrain.exclusions for ground "
+                "that no line may cross."
+            )
+        return start, self.positions[first - 1 :]
 
 
 def straighten(multiplier: Floats, positions: Floats) -> tuple[Ints, Floats]:
@@ -76,39 +89,52 @@ def line_cost(multiplier: Floats, x0: float, y0: float, x1: float, y1: float, li
 
 
 @compiled
-def _trace(multiplier: Floats, costs: Floats, end: int, cells: Ints) -> int:
+def _trace(multiplier: Floats, costs: Floats, moves: Ints, end: int, positions: Floats) -> int:
+    """Fill `positions` backward from the last but one. Returns where the path begins, or 0 if out of room.
+
+    `moves` remembers the move back from each cell, counted from 1.
+    """
+    row, column = end // costs.shape[1], end % costs.shape[1]
+    for place in range(len(positions) - 2, 0, -1):
+        positions[place, 0], positions[place, 1] = column + 0.5, row + 0.5
+        if moves[row, column] == 0:
+            moves[row, column] = _move_back(multiplier, costs, row, column) + 1
+        move = moves[row, column] - 1
+        if move < 0:
+            return place
+        row, column = row + MOVES[move, 0], column + MOVES[move, 1]
+    return 0
+
+
+@compiled
+def _move_back(multiplier: Floats, costs: Floats, row: int, column: int) -> int:
+    """Which of `MOVES` leads to the cell from which this one was reached, or -1 at a start."""
     height, width = costs.shape
-    row, column = end // width, end % width
-    for count in range(cells.size):
-        cells[count] = row * width + column
-        here, reached = multiplier[row, column], costs[row, column]
-        best, chosen = reached * (1 + 1e-5), -1
-        for move in range(len(MOVES)):
-            down, across = MOVES[move, 0], MOVES[move, 1]
-            other_row, other_column = row + down, column + across
-            if not (0 <= other_row < height and 0 <= other_column < width):
-                continue
-            if not costs[other_row, other_column] < reached:
-                continue
-            ends = here + multiplier[other_row, other_column]
-            if down * across == 0:
-                cost = STRAIGHT * ends
-            elif abs(down) == 2:
-                middle = row + down // 2
-                cost = KNIGHT * (ends + multiplier[middle, column] + multiplier[middle, other_column])
-            elif abs(across) == 2:
-                middle = column + across // 2
-                cost = KNIGHT * (ends + multiplier[row, middle] + multiplier[other_row, middle])
-            elif multiplier[other_row, column] == multiplier[row, other_column] == math.inf:
-                continue
-            else:
-                cost = DIAGONAL * ends
-            if costs[other_row, other_column] + cost < best:
-                best, chosen = costs[other_row, other_column] + cost, move
-        if chosen < 0:
-            return count + 1
-        row, column = row + MOVES[chosen, 0], column + MOVES[chosen, 1]
-    return cells.size
+    here, reached = multiplier[row, column], costs[row, column]
+    best, chosen = reached * (1 + 1e-5), -1
+    for move in range(len(MOVES)):
+        down, across = MOVES[move, 0], MOVES[move, 1]
+        other_row, other_column = row + down, column + across
+        if not (0 <= other_row < height and 0 <= other_column < width):
+            continue
+        if not costs[other_row, other_column] < reached:
+            continue
+        ends = here + multiplier[other_row, other_column]
+        if down * across == 0:
+            cost = STRAIGHT * ends
+        elif abs(down) == 2:
+            middle = row + down // 2
+            cost = KNIGHT * (ends + multiplier[middle, column] + multiplier[middle, other_column])
+        elif abs(across) == 2:
+            middle = column + across // 2
+            cost = KNIGHT * (ends + multiplier[row, middle] + multiplier[other_row, middle])
+        elif multiplier[other_row, column] == multiplier[row, other_column] == math.inf:
+            continue
+        else:
+            cost = DIAGONAL * ends
+        if costs[other_row, other_column] + cost < best:
+            best, chosen = costs[other_row, other_column] + cost, move
+    return chosen
 
 
 @compiled

@@ -54,9 +54,14 @@ class RoadAccess:
         return multiplier[down - down[0] + self.rim][:, across - across[0] + self.rim]
 
 
+def within_reach(grid: Grid, section: TerrainSection) -> Grid:
+    """The ground on which a road lowers the price of some cell of the grid."""
+    return grid.padded(math.ceil(1000 * section.road_distance_km / grid.cell_m))
+
+
 def read_roads(section: TerrainSection, grid: Grid, feedback: Feedback) -> tuple[Shapes, str]:
     """The roads in and around the grid, and the credit that is due for them."""
-    around = grid.padded(math.ceil(1000 * section.road_distance_km / grid.cell_m))
+    around = within_reach(grid, section)
     layers, credit = [], ""
     for source in [None] if isinstance(section.roads, str) else expand(section.roads, KEY):
         if source is None or (isinstance(source, Path) and osm.is_osm_file(source)):

@@ -14,7 +14,9 @@ from windcore.arrays import Floats, Ints
 class Route:
     """One line as drawn, in the CRS of the result, and the ground that it crosses.
 
+    Its vertices are at most 2 km apart, so that it keeps its course in any other CRS.
     The two tables map a readable class name to km, and are empty without their layer.
+    `held_by_dem_edge` says that the line turns close to where the DEM ends.
     """
 
     geometry: shapely.LineString
@@ -24,6 +26,7 @@ class Route:
     km_by_land_cover: dict[str, float]
     avoid_km: float
     road_crossings: int | None
+    held_by_dem_edge: bool = False
 
 
 class Drawing(Protocol):
@@ -43,10 +46,10 @@ class Routes:
     the line as drawn, so that a bound proven on these lengths holds for the map.
 
     `areas` has a `kind` field, ``"exclusion"`` or ``"avoid"``, and is in the CRS of the result. The two
-    rasters are compressed GeoTIFF files, or None without their layers. The relief is in the CRS of the
-    result, and so is the cost surface unless that CRS distorts lengths.
+    rasters are compressed GeoTIFF files, or None without their layers. They are in the CRS of the result
+    unless that distorts lengths.
 
-    `cut_off` maps the position of each farm that has no route to a sentence with the reason and the remedy.
+    `cut_off` maps the positions of farms that have no route to a sentence with the reason and the remedy.
     `attribution` is the credit that a map of the routes must carry, or empty.
     """
 
@@ -59,7 +62,7 @@ class Routes:
     cost_surface_tif: bytes | None
     relief_tif: bytes | None
     drawing: Drawing
-    cut_off: dict[int, str] = field(default_factory=dict)
+    cut_off: dict[tuple[int, ...], str] = field(default_factory=dict)
     attribution: str = ""
 
     def collector(self, farm: int, site: int) -> Route:

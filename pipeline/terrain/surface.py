@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
+from scipy.ndimage import label, maximum_filter
 
 from pipeline.feedback import Feedback
 from pipeline.inputs.text import listed
@@ -14,7 +15,7 @@ from pipeline.terrain.cores import on_all_cores
 from pipeline.terrain.elevation import Elevation
 from pipeline.terrain.grid import Grid
 from pipeline.terrain.land_cover import LandCover
-from pipeline.terrain.multipliers import SLOPE_NAMES, WATER
+from pipeline.terrain.multipliers import LAND_COVER, SLOPE_NAMES, WATER
 from pipeline.terrain.roads import read_roads, road_access
 from pipeline.terrain.sampling import samples_across
 from pipeline.terrain.vectors import Shapes
@@ -29,12 +30,14 @@ class Surface:
     """`multiplier` is infinite in exclusions and off the DEM. `ground` is what it would be but for them.
 
     `slope` and `cover` hold the class at the middle of each cell, or are None without their layer.
+    `at_zero` marks what may be sea or an undeclared gap: ground flat at height 0 that no layer makes dear.
     """
 
     grid: Grid
     multiplier: Floats
     ground: Floats
     off_dem: Bools
+    at_zero: Bools
     slope: Ints | None
     shade: Ints | None
     cover: Ints | None
@@ -43,6 +46,14 @@ class Surface:
     avoid: Shapes
     roads: Shapes | None
     attribution: str
+
+    def dem_edge(self) -> Ints:
+        """The cells beside the outer edge of the DEM. A hole in it is no edge."""
+        if not self.off_dem.any():
+            return np.empty(0, dtype=int)
+        gaps, _ = label(self.off_dem)
+        beyond = self.off_dem & np.isin(gaps, gaps.flat[self.grid.border()], kind="table")
+        return np.flatnonzero(maximum_filter(beyond, size=3) & ~beyond)
 
 
 def build_surface(
@@ -60,6 +71,7 @@ def build_surface(
 
     ground = np.ones(grid.shape, dtype=np.float32)
     slope, shade = np.zeros((2, *grid.shape), dtype=np.uint8)
+    at_zero = np.zeros(grid.shape, dtype=bool)
     cover = np.zeros(grid.shape, dtype=land_cover.class_of.dtype if land_cover else np.uint8)
     pixels_m = [dem.slope_cell_m if dem else np.inf, land_cover.pixel_m if land_cover else np.inf]
     blocks = list(grid.blocks(BLOCK_SAMPLES // samples_across(grid.cell_m, min(pixels_m))))
@@ -67,7 +79,7 @@ def build_surface(
     def fill(cells: tuple[slice, slice], block: Grid) -> Counter[int]:
         codes: Counter[int] = Counter()
         if dem:
-            ground[cells], slope[cells], shade[cells] = dem.read(block)
+            ground[cells], slope[cells], shade[cells], at_zero[cells] = dem.read(block)
         if land_cover:
             land, water, cover[cells], codes = land_cover.read(block)
             ground[cells] = ground[cells] * land + water
@@ -78,9 +90,12 @@ def build_surface(
 
     with feedback.step("Reading the terrain", len(blocks)) as done:
         codes = sum(on_all_cores(lambda block: fill(*block), blocks, most=8), Counter[int]())
+    has_relief = slope[~at_zero].any()  # a DEM that is 0 everywhere stands for level ground
     areas = shapely.STRtree(avoid)
     for cells, block in grid.blocks(BLOCK_SAMPLES // 2) if len(avoid) else ():
-        ground[cells] *= 1 + (section.avoid_multiplier - 1) * covered_share(areas, block)
+        avoided = covered_share(areas, block)
+        ground[cells] *= 1 + (section.avoid_multiplier - 1) * avoided
+        at_zero[cells] &= avoided == 0
 
     off_dem = slope == 0 if dem else np.zeros(grid.shape, dtype=bool)
     if land_cover:
@@ -88,16 +103,19 @@ def build_surface(
         if WATER in land_cover.names:
             off_dem &= cover != land_cover.names.index(WATER)  # the price of water needs no slope
     if dem:
+        at_zero &= (ground < LAND_COVER[WATER]) & has_relief
         shares = [
-            f"{name} {percent(np.count_nonzero(slope == at) / slope.size)}"
+            f"{name} ({percent(np.count_nonzero(slope == at) / slope.size)})"
             for at, name in enumerate(SLOPE_NAMES)
         ]
-        feedback.note("Elevation", f"slope: {listed(shares[1:] + shares[:1])}")
+        feedback.note("Elevation", f"slope, with its share of the grid: {listed(shares[1:] + shares[:1])}")
+    closed = off_dem | excluded_cells(exclusions, grid)
     return Surface(
         grid=grid,
-        multiplier=np.where(off_dem | excluded_cells(exclusions, grid), np.float32(np.inf), ground),
+        multiplier=np.where(closed, np.float32(np.inf), ground),
         ground=ground,
         off_dem=off_dem,
+        at_zero=at_zero & ~closed,
         slope=slope if dem else None,
         shade=shade if dem else None,
         cover=cover if land_cover else None,

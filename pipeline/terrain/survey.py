@@ -20,6 +20,9 @@ if TYPE_CHECKING:  # a run that finds its routes cached needs none of the librar
     from pipeline.terrain.surface import Surface
     from pipeline.terrain.terminals import Terminals
 
+# How near to the edge of the DEM counts as close: in cells, and as a share of the line's length.
+NEAR_EDGE_CELLS, NEAR_EDGE_SHARE = 1.5, 0.02
+
 
 @dataclass(frozen=True, eq=False)
 class Classes:
@@ -43,6 +46,7 @@ class Survey:
 
     A line is the way out from one point, its corners, and the way in to the other. `site_xy` and `load_xy`
     are in the result's `crs`. `roads` holds the position of each vertex, and the road that it belongs to.
+    `dem_edge` lists the cells beside the outer edge of the DEM.
     """
 
     crs: str
@@ -57,6 +61,7 @@ class Survey:
     cover: Classes | None
     avoid: Shapes
     roads: tuple[Floats, Ints] | None
+    dem_edge: Ints
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -98,6 +103,7 @@ class Survey:
             road_crossings=None
             if self.roads is None
             else self._road_crossings(shapely.LineString(positions)),
+            held_by_dem_edge=self._held_by_dem_edge(positions),
         )
 
     def _cells_crossed(self, positions: Floats, lengths_km: Floats) -> tuple[Ints, Floats]:
@@ -108,8 +114,7 @@ class Survey:
                 for first, last in zip(start, end, strict=True)
             ]
             shares = np.unique(np.concatenate([[0, 1], *edges]).round(9))
-            columns, rows = (start + (shares[:-1] + shares[1:])[:, None] / 2 * (end - start)).astype(int).T
-            cells.append(rows * self.grid.width + columns)
+            cells.append(self.grid.cells_at(start + (shares[:-1] + shares[1:])[:, None] / 2 * (end - start)))
             km.append(np.diff(shares) * length_km)
         return np.concatenate(cells), np.concatenate(km)
 
@@ -128,6 +133,20 @@ class Survey:
         )
         along = np.sort(shapely.line_locate_point(line, shapely.centroid(shapely.get_parts(met))))
         return int((np.diff(along, prepend=-np.inf) * self.grid.cell_m > 1).sum())
+
+    def _held_by_dem_edge(self, positions: Floats) -> bool:
+        """Whether a line bends at the edge, or swings out close to it. On rough ground few lines touch it."""
+        if not len(self.dem_edge):
+            return False
+        _, apart = self._edge.query_nearest(
+            shapely.points(positions), return_distance=True, all_matches=False
+        )
+        swing = min(NEAR_EDGE_SHARE * shapely.LineString(positions).length, apart[0] / 2, apart[-1] / 2)
+        return bool((apart[1:-1] <= max(NEAR_EDGE_CELLS, swing)).any())
+
+    @cached_property
+    def _edge(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.points(self.grid.centres(self.dem_edge)))
 
     @cached_property
     def _rasters(self) -> list[Ints]:
@@ -165,6 +184,7 @@ def keep_for_drawing(
         cover=Classes.pack(surface.cover, surface.cover_names),
         avoid=surface.avoid,
         roads=roads,
+        dem_edge=surface.dem_edge(),
     )
 
 

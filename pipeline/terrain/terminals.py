@@ -28,7 +28,7 @@ class Terminals:
 
 
 def find_terminals(gates: Gates, farms: Farms, loads: Places, sites: Sites) -> Terminals:
-    near_farms = gates.wanted(gates.cells_at(_positions(gates, farms)), largest=True)
+    near_farms = gates.wanted(gates.grid.cells_at(_positions(gates, farms)), largest=True)
     load_gates = find_gates(gates, loads, near_farms)
     served = gates.wanted(cells_of(load_gates))
     site_gates = find_gates(gates, sites, served)
@@ -50,19 +50,21 @@ def cells_of(gates: list[Gate]) -> Ints:
     return np.array([gate.cell for gate in gates], dtype=np.int64)
 
 
-def refuse_off_dem(kind: str, places: Places, off: Bools) -> None:
+def refuse_off_dem(kind: str, places: Places, off: Bools, extent: str = "") -> None:
     if off.any():
         first = int(off.argmax())
         raise InputError(
             f"The DEM has no height at {named(kind, places, np.flatnonzero(off))} "
-            f"(longitude {places.lon[first]:.4f}, latitude {places.lat[first]:.4f}). {DEM_REMEDY}"
+            f"(longitude {places.lon[first]:.4f}, latitude {places.lat[first]:.4f}). "
+            + (f"It lies within {extent}. " if extent else "")
+            + DEM_REMEDY
         )
 
 
 def report_terminals(
     gates: Gates, terminals: Terminals, farms: Farms, loads: Places, sites: Sites, feedback: Feedback
-) -> dict[int, str]:
-    """Warn of each point that lies badly. Returns why each farm that has no route has none."""
+) -> dict[tuple[int, ...], str]:
+    """Warn of each point that lies badly. Returns the farms that have no route, grouped by the reason."""
     for kind, places, found in (("farm", farms, terminals.sites), ("load", loads, terminals.loads)):
         for position, gate in enumerate(found[: len(places)]):
             if gate.excluded_km is not None and gate.cell >= 0:
@@ -82,15 +84,23 @@ def report_terminals(
             f"No junction can stand at {named('site', sites, unusable)}: "
             "in an exclusion, off the DEM or walled in."
         )
+    # A way round may lie beyond the grid only where both ends of a line can reach its border.
+    at_border = gates.wanted(gates.grid.border())
+    load_at_border = (at_border & terminals.served).any() or not held.all()
+    groups: dict[bool, list[int]] = {}
+    for farm, gate in enumerate(terminals.sites[: len(farms)]):
+        if not linked[farm]:
+            farm_at_border = gate.cell >= 0 and at_border[gates.regions.flat[gate.cell]]
+            groups.setdefault(bool(load_at_border and farm_at_border), []).append(farm)
     cut_off = {
-        farm: _why_cut_off(gates, farms, loads, farm) for farm in range(len(farms)) if not linked[farm]
+        tuple(group): _why_cut_off(gates, farms, loads, group, by_grid) for by_grid, group in groups.items()
     }
     for reason in cut_off.values():
         feedback.warn(reason)
     return cut_off
 
 
-def _why_cut_off(gates: Gates, farms: Farms, loads: Places, farm: int) -> str:
+def _why_cut_off(gates: Gates, farms: Farms, loads: Places, group: list[int], by_grid: bool) -> str:
     causes, remedies = [], []
     if len(gates.surface.exclusions):
         causes.append("exclusions")
@@ -102,9 +112,10 @@ def _why_cut_off(gates: Gates, farms: Farms, loads: Places, farm: int) -> str:
         causes.append("gaps in the DEM")
         remedies.append(DEM_REMEDY)
     goal = named("load", loads, [0]) if len(loads) == 1 else "every load"
+    reach = ", as far as the routing grid reaches" if by_grid else ""
     return (
-        f"The {named('farm', farms, [farm])} is walled off from {goal} by {' or '.join(causes)}. "
-        + " ".join(remedies)
+        f"The {named('farm', farms, group)} {'is' if len(group) == 1 else 'are'} walled off from {goal} by "
+        f"{' or '.join(causes)}{reach}. {' '.join(remedies)}"
     )
 
 

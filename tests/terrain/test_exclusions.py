@@ -7,7 +7,7 @@ import pytest
 import shapely
 from shapely.affinity import rotate
 
-from tests.terrain.making import UTM, check, every_line, multiplier_at, on_map, paint, route
+from tests.terrain.making import UTM, check, every_line, multiplier_at, on_map, paint, read_tif, route
 from windcore.errors import InputError
 
 
@@ -87,9 +87,9 @@ def test_a_walled_in_farm_is_named_with_the_remedies_and_they_work():
     wall = on_map(ring(5, 5, 1, 1.2) - shapely.box(5, 4.97, 7, 5.03))
     points = [(5, 5), (1, 1)], [(8, 5)]
     routes, said = route(*points, exclusions=wall, cell_size_m=100)
-    assert list(routes.cut_off) == [0]
-    assert said.warnings == [routes.cut_off[0]]
-    assert all(part in routes.cut_off[0] for part in ("F0", "cell_size_m below 100", "terrain.avoid"))
+    assert list(routes.cut_off) == [(0,)]
+    assert said.warnings == list(routes.cut_off.values())
+    assert all(part in said.warnings[0] for part in ("F0", "cell_size_m below 100", "terrain.avoid"))
     assert np.isinf([routes.trunk_km[0], routes.collector_km[0, 1]]).all()
     assert np.isfinite(routes.trunk_km[1])
     assert "F0 is walled off" in check(*points, exclusions=wall, cell_size_m=100).warnings[0]
@@ -102,9 +102,9 @@ def test_a_walled_in_load_cuts_off_every_farm(inner_km):
     routes, _ = route(
         [(0, 0), (1, 9)], [(5, 5)], generate=True, exclusions=on_map(ring(5, 5, inner_km, 2)), cell_size_m=200
     )
-    assert list(routes.cut_off) == [0, 1]
+    assert list(routes.cut_off) == [(0, 1)]
     assert np.isinf(routes.trunk_km).all()
-    assert "L0" in routes.cut_off[0]
+    assert "farms F0, F1 are walled off from load L0 by exclusions." in routes.cut_off[0, 1]
 
 
 def test_an_exclusion_over_everything_leaves_no_route():
@@ -115,7 +115,7 @@ def test_an_exclusion_over_everything_leaves_no_route():
         exclusions=on_map(shapely.box(-500, -500, 500, 500)),
         cell_size_m=500,
     )
-    assert list(routes.cut_off) == [0, 1]
+    assert list(routes.cut_off) == [(0, 1)]
 
 
 @pytest.mark.parametrize("key", ["exclusions", "avoid"])
@@ -128,11 +128,39 @@ def test_the_grid_widens_until_a_long_barrier_can_be_rounded(key):
 
 
 def test_a_grid_that_cannot_widen_says_so(monkeypatch):
-    monkeypatch.setattr("pipeline.terrain.overland.WIDENED_CELLS", 0)
+    monkeypatch.setattr("pipeline.terrain.layers.WIDENED_CELLS", 0)
     _, said = route(
         [(0, 0)], [(10, 0)], avoid=on_map(shapely.box(4, -12, 6, 12)), avoid_multiplier=50, cell_size_m=100
     )
     assert "beyond the routing grid" in said.warnings[0]
+    assert "larger terrain.cell_size_m" in said.warnings[0]
+
+
+def test_the_default_cell_grows_rather_than_stop_a_detour(monkeypatch):
+    monkeypatch.setattr("pipeline.terrain.grid.USUAL_CELLS", 40_000)
+    monkeypatch.setattr("pipeline.terrain.layers.WIDENED_CELLS", 500_000)
+    routes, said = route([(0, 0)], [(16, 0)], exclusions=on_map(shapely.box(8, -30, 8.001, 30)))
+    clear_km = 1.5 * read_tif(routes.cost_surface_tif)[1].a / 1000  # to the middle of an open cell
+    longest_km = 2 * (math.hypot(8 - clear_km, 30 + clear_km) + clear_km)
+    assert 2 * math.hypot(8, 30) < routes.trunk_km[0] < longest_km < 65
+    assert not said.warnings
+
+
+def test_a_wall_that_outruns_the_widest_grid_is_not_called_closed():
+    routes, said = route([(0, 0)], [(10, 0)], exclusions=on_map(shapely.box(4, -99, 6, 99)), cell_size_m=500)
+    assert "as far as the routing grid reaches" in routes.cut_off[(0,)]
+    assert said.warnings[0].startswith("A better route may lie beyond the routing grid, which spans 9")
+
+
+@pytest.mark.parametrize("key", ["exclusions", "avoid"])
+def test_a_far_load_is_taken_where_the_near_one_is_hard_to_reach(key):
+    loads = [(8, 0), (0, 400), (-70, 0)]
+    routes, said = route(
+        [(0, 0)], loads, **{key: on_map(ring(8, 0, 1, 3))}, avoid_multiplier=50, cell_size_m=200
+    )
+    assert routes.trunk_load[0] == 2
+    assert routes.trunk_km[0] == pytest.approx(70, rel=1e-3)
+    assert not said.warnings
 
 
 def test_a_coarse_dem_does_not_close_the_gaps_between_exclusions(tmp_path):

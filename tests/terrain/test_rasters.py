@@ -196,7 +196,14 @@ def test_a_farm_on_a_pinhole_in_the_dem_is_connected(tmp_path):
 
 def test_a_dem_in_two_pieces_cuts_off_the_farm_beyond(tmp_path):
     dem = paint(tmp_path / "dem.tif", lambda east, _: np.where(abs(east - 10) < 1, np.nan, 0))
-    assert "gaps in the DEM" in route(*ENDS, dem=dem)[0].cut_off[0]
+    assert "gaps in the DEM" in route(*ENDS, dem=dem)[0].cut_off[(0,)]
+
+
+@pytest.mark.parametrize("scheme", ["corine", "esa_cci"])
+def test_worldcover_is_not_silently_read_as_a_scheme_with_the_same_codes(tmp_path, scheme):
+    cover = paint(tmp_path / "cover.tif", lambda east, _: np.where(east < 9, 10, 40), pixel=50, dtype="uint8")
+    assert "WorldCover" in check(*ENDS, land_cover=cover, land_cover_scheme=scheme).warnings[0]
+    assert not check(*ENDS, land_cover=cover, land_cover_scheme="worldcover").warnings
 
 
 def test_water_replaces_slope_and_needs_no_height(tmp_path):

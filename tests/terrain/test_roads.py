@@ -151,7 +151,9 @@ def test_a_pbf_file_is_read_and_refused_if_cut_short(tmp_path):
     blocks = [blob(b"OSMData", words + field(2, group)) for group in (nodes, *ways)]
     content = blob(b"OSMHeader", field(4, b"OsmSchema-V0.6") + field(4, b"DenseNodes")) + b"".join(blocks)
     (tmp_path / "roads.osm.pbf").write_bytes(content)
-    assert_only_built_roads_count(route(*ENDS, roads=tmp_path / "roads.osm.pbf", cell_size_m=100)[0])
+    (tmp_path / "a b!é;#%.osm.pbf").write_bytes(content)
+    for name in ("roads.osm.pbf", "a b!é;#%.osm.pbf"):
+        assert_only_built_roads_count(route(*ENDS, roads=tmp_path / name, cell_size_m=100)[0])
     for lost in (5, len(blocks[-1]) - 2):
         (tmp_path / "cut.osm.pbf").write_bytes(content[:-lost])
         with pytest.raises(InputError, match=r"cut\.osm\.pbf is not a whole"):
@@ -184,6 +186,14 @@ def test_published_pbf_files_agree_with_a_direct_reading(published, name, count)
     )
     others = "footway|trail|steps|cycleway|platform|pedestrian|path|corridor|construction|elevator"
     assert len(osm.read_file(path, Feedback())) == (~lines.highway.str.fullmatch(others)).sum() == count
+
+
+def test_the_grid_does_not_widen_past_what_can_be_downloaded(overpass, monkeypatch):
+    monkeypatch.setattr(osm, "LARGEST_DOWNLOAD_KM2", 1000)
+    barrier = on_map(shapely.box(9, -20, 11, 40))
+    routes, said = route(*ENDS, avoid=barrier, avoid_multiplier=50, **overpass.keys)
+    assert routes.trunk(0).avoid_km == pytest.approx(2, abs=0.01)
+    assert "To let it grow, give terrain.roads a regional .osm.pbf file" in said.warnings[0]
 
 
 def test_roads_are_downloaded_once_and_credited(overpass):

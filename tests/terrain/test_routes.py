@@ -110,6 +110,7 @@ def test_each_priced_length_is_that_of_the_line_as_drawn(rugged, crs):
             tuple(points[end]),
         )
         assert not line.geometry.intersects(barred)
+        assert max(GEOD.line_lengths(*moved(line.geometry.coords, crs, 4326).T)) < 2000
     assert np.isfinite(routes.collector_km).all()
     assert routes.areas.crs == crs
     assert sorted(routes.areas["kind"]) == ["avoid", "exclusion", "exclusion"]
@@ -183,8 +184,9 @@ def test_points_that_share_a_position_need_no_line(rugged):
     assert routes.collector_km[0, 1] == routes.trunk_km[2] == routes.trunk(2).length_km == 0
 
 
+@pytest.mark.parametrize("crs", ["EPSG:3832", "EPSG:4326"])
 @pytest.mark.parametrize("tiles", [[(179, 200)], [(179, 100), (-180, 100)], [(-181, 200)]])
-def test_a_study_crosses_the_date_line(tmp_path, tiles):
+def test_a_study_crosses_the_date_line(tmp_path, tiles, crs):
     slope = np.repeat(np.arange(100.0)[:, None] * 33, 200, axis=1)  # 3% from north to south
     dem = [
         write_raster(tmp_path / f"{west}.tif", slope[:, :wide], west, -16, 0.01, "EPSG:4326")
@@ -193,12 +195,13 @@ def test_a_study_crosses_the_date_line(tmp_path, tiles):
     wall = on_map(shapely.Point(0, 0)).set_geometry([shapely.box(-179.9, -16.55, -179.89, -16.4)], crs=4326)
     ends = [(179.7, -16.5)], [(-179.7, -16.5)]
     routes, said = route(
-        *ends, to_degrees=np.array, result_crs="EPSG:3832", dem=dem, exclusions=wall, cell_size_m=200
+        *ends, to_degrees=np.array, result_crs=crs, dem=dem, exclusions=wall, cell_size_m=200
     )
     line = routes.trunk(0)
     round_the_wall = GEOD.line_length([179.7, -179.895, -179.7], [-16.5, -16.55, -16.5]) / 1000
     assert line.length_km == pytest.approx(round_the_wall, rel=0.005)
     assert line.weighted_km == pytest.approx(1.4 * line.length_km)
+    assert read_tif(routes.relief_tif)[0].count() > 10_000
     assert not said.warnings
 
 
@@ -246,4 +249,6 @@ def test_aachen_keeps_out_of_its_protected_areas(published):
     assert (
         routes.trunk(next(i for i, name in enumerate(at.farms.names) if "Lammersdorf" in name)).avoid_km > 0
     )
+    held = [routes.trunk(at.farms.ids.index(farm)).held_by_dem_edge for farm in ("13107", "15710")]
+    assert held == [True, False]
     assert not said.warnings

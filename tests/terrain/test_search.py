@@ -10,7 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 from skimage.graph import MCP_Geometric
 
-from pipeline.terrain.paths import line_cost, straighten, trace
+from pipeline.terrain.paths import Tracer, line_cost, straighten
 from pipeline.terrain.search import least_costs
 
 
@@ -73,7 +73,7 @@ def test_a_winding_corridor_is_followed_to_its_end():
     multiplier[1::4, :-1] = multiplier[3::4, 1:] = np.inf
     costs = least_costs(multiplier, np.array([0]))
     np.testing.assert_allclose(costs.ravel(), dijkstra(graph(multiplier), indices=0), rtol=1e-4)
-    assert len(trace(multiplier, costs, multiplier.size - 1, np.array([0]))) > 9_000
+    assert len(Tracer(multiplier, costs, np.array([0])).path(multiplier.size - 1)[1]) > 9_000
 
 
 @pytest.mark.parametrize(
@@ -113,9 +113,10 @@ def test_a_traced_path_costs_what_the_search_said_and_straightening_is_no_dearer
     multiplier = surface(seed, (120, 150), 0.1)
     start, *ends = open_cells(multiplier, 12, seed)
     costs = least_costs(multiplier, np.array([start]))
+    tracer = Tracer(multiplier, costs, np.array([start]))
     for end in filter(lambda end: np.isfinite(costs.flat[end]), ends):
-        cells = trace(multiplier, costs, end, np.array([start]))
-        positions = np.column_stack([cells % 150, cells // 150]) + 0.5
+        positions = tracer.path(end)[1][1:-1]
+        cells = positions.astype(int) @ (1, 150)
         kept, stretches = straighten(multiplier, positions)
 
         def priced(points):
