@@ -92,4 +92,7 @@ def run(study: Study, input_paths: tuple[Path, ...], feedback: Feedback) -> Resu
         input_paths=input_paths,
     )
     with feedback.step("Drawing the lines"):
-        return build_result(solved)
+        result = build_result(solved)
+    for warning in result.summary["warnings"]:  # drawing adds its own, and none is shown twice
+        feedback.warn(warning)
+    return result

@@ -21,17 +21,18 @@ from pipeline.outputs.contents import (
 )
 from pipeline.outputs.fields import FIELDS, conform
 from pipeline.outputs.result import Result
-from pipeline.outputs.wording import storage_text
+from pipeline.outputs.wording import some, storage_text
 from pipeline.solved import Solved
 
 
 def build_result(solved: Solved) -> Result:
     """Draw the chosen lines, and gather all that is known of the plan."""
-    lines, survey = layers.lines(solved)
+    drawn = layers.draw_lines(solved)
+    lines, survey = layers.lines(solved, drawn)
     costs = pd.DataFrame(list(solved.design.costs_per_year.items()), columns=["item", "cost_per_year"])
     correlations = upper_triangle(solved.problem.wind.correlation).round(CORRELATION_DECIMALS)
     return Result(
-        summary=_summary(solved),
+        summary=_summary(solved, _line_warnings(drawn)),
         farms=layers.farms(solved),
         junctions=layers.junctions(solved),
         lines=lines,
@@ -56,7 +57,20 @@ def build_result(solved: Solved) -> Result:
     )
 
 
-def _summary(solved: Solved) -> dict[str, Any]:
+def _line_warnings(drawn: layers.Drawn) -> list[str]:
+    held = [
+        f"{row['id']} ({row['from_id']} to {row['to_id']})" for row, route in drawn if route.held_by_dem_edge
+    ]
+    if not held:
+        return []
+    lines = f"Line {held[0]} runs" if len(held) == 1 else f"Lines {some(held, 6)} run"
+    return [
+        f"{lines} close to the edge of the DEM, and a cheaper route may lie beyond it. To find out, give "
+        "terrain.dem and the other terrain layers a wider extent."
+    ]
+
+
+def _summary(solved: Solved, line_warnings: list[str]) -> dict[str, Any]:
     design = solved.design
     return _strict_json(
         {
@@ -75,7 +89,7 @@ def _summary(solved: Solved) -> dict[str, Any]:
             "costs_per_year": design.costs_per_year,
             "energy_mwh_per_year": _energy(solved),
             "storage_value": _storage_value(solved),
-            "warnings": solved.warnings,
+            "warnings": [*solved.warnings, *line_warnings],
             "seconds": solved.seconds,
         }
     )

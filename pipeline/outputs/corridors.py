@@ -6,13 +6,13 @@ import pyproj
 import shapely
 
 from pipeline.outputs.fields import FIELDS, conform
-from pipeline.outputs.geometry import as_multipolygon, densified, local_projection
+from pipeline.outputs.geometry import as_multipolygon, local_projection
 
 
 def corridors(lines: gpd.GeoDataFrame, width_m: float, crs: pyproj.CRS) -> gpd.GeoDataFrame:
     """One polygon a line, cut square at both ends. A line of no length has none."""
     lines = lines[lines["length_km"] > 0]
-    strips = [_strip(line, width_m) for line in densified(lines).to_crs(4326).geometry]
+    strips = [_strip(line, width_m) for line in lines.to_crs(4326).geometry]
     table = lines[["id", "from_id", "to_id", "role", "length_km"]].rename(columns={"id": "line_id"})
     table = table.assign(width_m=width_m, area_ha=[area_m2 / 1e4 for _, area_m2 in strips])
     polygons = gpd.GeoSeries([polygon for polygon, _ in strips], crs=4326).to_crs(crs)

@@ -16,7 +16,6 @@ import shapely
 from pipeline.outputs import formats, kml, shapefiles
 from pipeline.outputs.contents import Contents, map_layers
 from pipeline.outputs.corridors import corridors
-from pipeline.outputs.geometry import densified
 from pipeline.outputs.safe import atomic_files, atomic_write
 from windcore.errors import InputError
 
@@ -120,7 +119,6 @@ def _layers(result: Contents, options: Options) -> Layers:
     crs = _chosen_crs(result, options)
     layers = map_layers(result)
     if not crs.equals(result.farms.crs):
-        layers["lines"] = densified(result.lines)
         layers = {name: _reprojected(layer, crs) for name, layer in layers.items()}
     if options.corridor_width_m is not None:
         layers["corridors"] = corridors(result.lines, float(options.corridor_width_m), crs)
@@ -130,8 +128,9 @@ def _layers(result: Contents, options: Options) -> Layers:
 
 
 def _unbroken_at_date_line(layers: Layers) -> Layers:
-    """Let longitudes run on past 180, or a line that crosses there would be drawn around the globe."""
-    lon = shapely.get_coordinates(layers["lines"].geometry.to_numpy())[:, 0]
+    """Let longitudes run on past 180, or a shape that crosses there would be drawn around the globe."""
+    shapes = [layers[name].geometry.to_numpy() for name in ("lines", "areas", "corridors") if name in layers]
+    lon = shapely.get_coordinates(np.concatenate(shapes))[:, 0]
     if not len(lon) or np.ptp(lon % 360) >= np.ptp(lon) - 1:
         return layers
     return {

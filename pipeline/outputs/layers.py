@@ -19,6 +19,9 @@ from windcore.problem import Costs
 
 ENERGY_PARTS = ("made", "delivered", "curtailed", "friction", "overflow")
 
+Drawn = list[tuple[dict[str, Any], Route]]
+"""Each line's first fields, and its route."""
+
 
 def farms(solved: Solved) -> gpd.GeoDataFrame:
     wind, site_ids = solved.problem.wind, solved.routes.sites.ids
@@ -59,9 +62,13 @@ def junctions(solved: Solved) -> gpd.GeoDataFrame:
     return _layer(pd.DataFrame(rows), FIELDS["junctions"], points.to_crs(solved.routes.crs))
 
 
-def lines(solved: Solved) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, Field]]]:
-    """Trunks, then collectors; and the fields that hold their km by slope and by land cover."""
-    drawn = [*_trunks(solved), *_collectors(solved)]
+def draw_lines(solved: Solved) -> Drawn:
+    """Trunks, then collectors."""
+    return [*_trunks(solved), *_collectors(solved)]
+
+
+def lines(solved: Solved, drawn: Drawn) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, Field]]]:
+    """The layer, and the fields that hold its km by slope and by land cover."""
     survey = {
         "slope": survey_fields("slope", [name for _, route in drawn for name in route.km_by_slope]),
         "cover": survey_fields("cover", [name for _, route in drawn for name in route.km_by_land_cover]),
@@ -79,16 +86,9 @@ def lines(solved: Solved) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, Field]]
 
 
 def areas(solved: Solved) -> gpd.GeoDataFrame:
-    """Exclusions and areas to avoid. A line or a point, such as a fence, is given a little width."""
     given = solved.routes.areas
-    shapes = gpd.GeoSeries(list(given.geometry) if len(given) else [], crs=solved.routes.crs)
-    sliver = 1e-5 if shapes.crs.is_geographic else 1.0
-    polygons = [
-        shape if shape.geom_type.endswith("Polygon") else shape.buffer(sliver, quad_segs=1)
-        for shape in shapes
-    ]
-    geometry = gpd.GeoSeries([as_multipolygon(shape) for shape in polygons], crs=shapes.crs)
-    return _layer(pd.DataFrame({"kind": list(given.get("kind", []))}), FIELDS["areas"], geometry)
+    geometry = gpd.GeoSeries([as_multipolygon(shape) for shape in given.geometry], crs=solved.routes.crs)
+    return _layer(given[["kind"]], FIELDS["areas"], geometry)
 
 
 def _replayed(solved: Solved) -> list[tuple[Junction, JunctionReplay | None]]:
@@ -123,7 +123,7 @@ def _storage_in_words(junction: Junction) -> str:
     return f"{amount(junction.storage_mwh)} MWh, {amount(junction.storage_mw)} MW"
 
 
-def _trunks(solved: Solved) -> list[tuple[dict[str, Any], Route]]:
+def _trunks(solved: Solved) -> Drawn:
     drawn = []
     for number, (junction, replay) in enumerate(_replayed(solved), start=1):
         row = {
@@ -139,8 +139,8 @@ def _trunks(solved: Solved) -> list[tuple[dict[str, Any], Route]]:
     return drawn
 
 
-def _collectors(solved: Solved) -> list[tuple[dict[str, Any], Route]]:
-    drawn: list[tuple[dict[str, Any], Route]] = []
+def _collectors(solved: Solved) -> Drawn:
+    drawn: Drawn = []
     for junction, replay in _replayed(solved):
         for position, farm in enumerate(junction.farms):
             if farm == junction.site:  # the first sites are the farms

@@ -18,7 +18,7 @@ from rasterio.warp import Resampling, reproject
 
 from pipeline.outputs import charts, palette
 from pipeline.outputs.contents import Contents
-from pipeline.outputs.geometry import densified, local_projection
+from pipeline.outputs.geometry import local_projection
 from pipeline.outputs.map_labels import Labeller
 from pipeline.outputs.wording import amount
 from windcore.arrays import Floats
@@ -60,7 +60,7 @@ def draw_map(result: Contents) -> Figure:
     axes = figure.add_axes((0, _LEGEND_IN / height_in, 1, 1 - _LEGEND_IN / height_in), facecolor=_BACKGROUND)
     if result._details.relief_tif:
         _draw_relief(axes, frame, result._details.relief_tif)
-    lines = densified(result.lines).to_crs(frame.crs)
+    lines = result.lines.to_crs(frame.crs)
     areas = _draw_areas(axes, frame, result.areas)
     legend = [*_draw_points(axes, frame, result), *_draw_lines(axes, lines), *areas]
     axes.set(xlim=frame.bounds[::2], ylim=frame.bounds[1::2], xticks=[], yticks=[], aspect="auto")

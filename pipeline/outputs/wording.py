@@ -172,11 +172,16 @@ def storage_text(value: StorageValue, storage: Storage | None, cost_per_year: fl
 def _saving_text(value: StorageValue, cost_per_year: float) -> str:
     saving, proven = value.saving_per_year, value.saving_at_least_per_year
     if saving < 0:
-        return f"The plan builds storage, but a plan without it costs {amount(-saving)} a year less."
-    text = f"Storage saves {amount(saving)} a year"
-    if saving > 0:
-        text += f" ({share(saving, cost_per_year + saving)})"
-    text += " against the best plan found without it."
+        return (
+            f"Storage does not pay in this plan: a plan without it costs {amount(-saving)} a year less "
+            f"({share(-saving, cost_per_year)})."
+        )
+    if saving == 0:
+        return "The plan builds storage, but the best plan found without it costs about the same."
+    text = (
+        f"Storage saves {amount(saving)} a year ({share(saving, cost_per_year + saving)}) against the best "
+        "plan found without it."
+    )
     if proven > 0:
         return f"{text} Against any plan without it, the saving is at least {amount(proven)}."
     return f"{text} That is within the bounds of the search, so a saving is not proven."

@@ -51,7 +51,11 @@ class BentRoutes:
     def route(self, starts, start, ends, end):
         ends = (starts.lon[start], starts.lat[start], ends.lon[end], ends.lat[end])
         bearing, _, metres = GEOD.inv(*ends)
-        line = shapely.LineString([ends[:2], GEOD.fwd(*ends[:2], bearing + 8, metres / 2)[:2], ends[2:]])
+        start, bend, end = ends[:2], GEOD.fwd(*ends[:2], bearing + 8, metres / 2)[:2], ends[2:]
+        steps = int(metres / 3000) + 1
+        line = shapely.LineString(
+            [start, *GEOD.npts(*start, *bend, steps), bend, *GEOD.npts(*bend, *end, steps), end]
+        )
         km, surveyed = GEOD.geometry_length(line) / 1000, self.relief_tif is not None
         return Route(
             geometry=gpd.GeoSeries([line], crs=4326).to_crs(self.crs)[0],

@@ -153,13 +153,17 @@ def test_a_corridor_has_its_true_width_in_any_crs(solved_study, tmp_path, crs):
         assert corridor.area_ha == pytest.approx(area_m2 / 1e4, rel=1e-3)
 
 
+@pytest.mark.parametrize("crs", ["EPSG:32660", "EPSG:4326", "EPSG:3857"])
 @pytest.mark.parametrize(("format", "suffix"), [("shapefile", "shp"), ("geojson", "geojson")])
-def test_nothing_runs_around_the_globe_at_the_date_line(solved_study, tmp_path, format, suffix):
-    result = build_result(solved_study(crs="EPSG:32660", lon=179.9))
+def test_nothing_runs_around_the_globe_at_the_date_line(solved_study, tmp_path, format, suffix, crs):
+    result = build_result(solved_study(crs=crs, lon=179.9))
     result.export(tmp_path, format=format, crs=4326, corridor_width_m=60)
     for name in ("lines", "corridors"):
-        parts = gpd.read_file(tmp_path / f"{name}.{suffix}").explode().bounds
+        layer = gpd.read_file(tmp_path / f"{name}.{suffix}")
+        parts = layer.explode().bounds
         assert (parts["maxx"] - parts["minx"]).max() < 2
+        assert layer.is_valid.all()
+    assert list(layer["area_ha"]) == pytest.approx(list(6 * layer["length_km"]), rel=1e-3)
 
 
 def test_a_line_of_no_length_is_exported_without_a_corridor(result, tmp_path):

@@ -71,7 +71,9 @@ def test_what_was_not_worked_out_is_null(solved_study):
             "at least 1,500,000",
         ),
         (StorageValue(verdict="pays", saving_per_year=900, saving_at_least_per_year=-5), "is not proven"),
-        (StorageValue(verdict="pays", saving_per_year=-900), "without it costs 900 a year less"),
+        (StorageValue(verdict="pays", saving_per_year=-900), "not pay in this plan: a plan without it"),
+        (StorageValue(verdict="pays", saving_per_year=-9e8), "costs 900,000,000 a year less (5.0%)"),
+        (StorageValue(verdict="pays", saving_per_year=0), "without it costs about the same"),
     ],
 )
 def test_storage_gets_a_plain_answer(solved_study, value, words):
