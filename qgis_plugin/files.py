@@ -5,8 +5,11 @@ from __future__ import annotations
 import itertools
 import os
 import re
+import shutil
+import tempfile
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Iterable
+from typing import Iterable, Iterator
 
 from qgis.core import QgsMapLayer, QgsProject, QgsProviderRegistry
 from qgis.PyQt.QtCore import QStandardPaths
@@ -43,6 +46,16 @@ def ensure_writable(folder: Path) -> None:
         raise PluginError(
             f"Nothing can be written in {folder} ({error.strerror}). Choose another folder."
         ) from None
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder. Finished work must not fail because Windows still holds one of its files."""
+    folder = Path(tempfile.mkdtemp(prefix="windcore-")).resolve()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def layer_path(layer: QgsMapLayer) -> Path | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any, Iterator, Sequence
 
 from .engine.commands import Engine
 from .errors import PluginError
+from .files import scratch_folder
 from .progress import Progress
 from .study import Choices, write_study
 from .wording import reword
@@ -19,25 +19,29 @@ def plan(
     engine: Engine, captured: Choices, output: Path, progress: Progress, settings: Sequence[str] = ()
 ) -> dict[str, Any]:
     """Write the result file, and return its summary."""
-    with _temporary_study(captured, progress) as (study, names):
+    own: list[str] = []
+    with _temporary_study(captured, replace(progress, warn=own.append)) as (study, names):
+        for warning in own:
+            progress.warn(warning)
         reworded = replace(progress, warn=lambda message: progress.warn(reword(message, names)))
         summary = engine.plan(study, output, settings, reworded)
-    return {**summary, "warnings": [reword(warning, names) for warning in summary["warnings"]]}
+    return {**summary, "warnings": own + [reword(warning, names) for warning in summary["warnings"]]}
 
 
 def check(engine: Engine, captured: Choices, progress: Progress) -> str:
     """What the engine understood of each input, and its warnings."""
     warnings: list[str] = []
+    progress = replace(progress, warn=warnings.append)
     with _temporary_study(captured, progress) as (study, names):
-        understood = engine.check(study, replace(progress, warn=warnings.append))
+        understood = engine.check(study, progress)
     return reword("".join(f"Warning: {warning}\n" for warning in warnings) + understood, names)
 
 
 @contextmanager
 def _temporary_study(captured: Choices, progress: Progress) -> Iterator[tuple[Path, dict[str, str]]]:
     """A study file and the names of its layers. Errors speak of those layers, not of their copies."""
-    with tempfile.TemporaryDirectory(prefix="windcore-") as folder:
-        study = Path(folder, "study.toml")
+    with scratch_folder() as folder:
+        study = folder / "study.toml"
         names = write_study(captured, study, progress)
         names.update(dict.fromkeys((str(study), study.name), "The study"))
         try:

@@ -66,7 +66,8 @@ class VectorCopy:
     def write(self, folder: Path, progress: Progress) -> Path:
         if not self.is_table:
             _require_crs(self.name, self.crs)
-        path = _start_copy(folder, self.name, ".csv" if self.is_table else ".gpkg", progress)
+        suffix = ".csv" if self.is_table else ".gpkg"
+        path = _start_copy(folder, self.name, file_stem(self.name), suffix, progress)
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.fileEncoding = path.suffix[1:].upper(), "UTF-8"
         options.layerName = "features"
@@ -93,14 +94,18 @@ class VectorCopy:
 
 @dataclass(frozen=True)
 class RasterCopy:
-    """A raster whose coordinate system or no-data values were set in QGIS, or that has no plain file."""
+    """A raster whose coordinate system or no-data values were set in QGIS, or that has no plain file.
+
+    The copy keeps the `stem` of the file, from which the engine may read the height of a wind map.
+    """
 
     name: str
+    stem: str
     pipe: QgsRasterPipe
     crs: QgsCoordinateReferenceSystem
 
     def write(self, folder: Path, progress: Progress) -> Path:
-        path = _start_copy(folder, self.name, ".tif", progress)
+        path = _start_copy(folder, self.name, self.stem, ".tif", progress)
         source, feedback = self.pipe.provider(), QgsRasterBlockFeedback()
         feedback.progressChanged.connect(lambda _: progress.is_cancelled() and feedback.cancel())
         error = QgsRasterFileWriter(str(path)).writeRaster(
@@ -184,7 +189,7 @@ def _capture_raster(layer: QgsRasterLayer) -> LayerFile | RasterCopy:
         nuller = QgsRasterNuller()
         nuller.setNoData(1, provider.userNoDataValues(1))
         pipe.insert(1, nuller)
-    return RasterCopy(layer.name(), pipe, layer.crs())
+    return RasterCopy(layer.name(), path.stem if path else "raster", pipe, layer.crs())
 
 
 def crs_text(crs: QgsCoordinateReferenceSystem) -> str:
@@ -208,7 +213,7 @@ def _make_repeatable(geopackage: Path) -> None:
     plain.replace(geopackage)
 
 
-def _start_copy(folder: Path, name: str, suffix: str, progress: Progress) -> Path:
+def _start_copy(folder: Path, name: str, stem: str, suffix: str, progress: Progress) -> Path:
     progress.step(f"Copying the layer {name}", None)
     folder.mkdir(exist_ok=True)
-    return fresh_path(folder, file_stem(name), suffix)
+    return fresh_path(folder, stem, suffix)

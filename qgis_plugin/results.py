@@ -54,7 +54,7 @@ def add_result(project: QgsProject, result: Path, summary: dict[str, Any]) -> li
     for table, layer in layers.items():
         project.addMapLayer(layer, False)
         group.addLayer(layer).setItemVisibilityChecked(table not in HIDDEN)
-    group.setExpanded(True)
+    _unfold(group)
     return list(layers.values())
 
 
@@ -66,6 +66,13 @@ def move_to_group(project: QgsProject, result: Path, layer: QgsMapLayer, table: 
     group.insertLayer(place, layer).setItemVisibilityChecked(table not in HIDDEN)
     if loose is not None:
         loose.parent().removeChildNode(loose)
+    _unfold(group)
+
+
+def _unfold(group: QgsLayerTreeGroup) -> None:
+    """Show the legend. A group that was added empty counts as open, yet is drawn shut."""
+    group.setExpanded(False)
+    group.setExpanded(True)
 
 
 def _result_group(project: QgsProject, result: Path) -> QgsLayerTreeGroup:

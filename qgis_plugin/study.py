@@ -15,7 +15,7 @@ from typing import Any, Callable, Dict
 from qgis.core import QgsProject
 
 from .errors import PluginError
-from .layers import LayerFile, VectorCopy, capture_layer
+from .layers import LayerFile, RasterCopy, VectorCopy, capture_layer
 from .progress import Progress
 from .schema import KEYS
 from .wording import full_label
@@ -92,6 +92,11 @@ def write_study(captured: Choices, path: Path, progress: Progress) -> dict[str, 
         if isinstance(source, str):
             return _relative(Path(source), path.parent)
         file = source.write(path.with_name(f"{path.stem}-layers"), progress)
+        if name == "terrain.dem" and isinstance(source, RasterCopy) and "terrain.dem_unit" not in captured:
+            progress.warn(
+                f"“{source.name}” had to be copied, and the copy does not state the unit of its heights. "
+                f"If they are in feet, say so under {full_label('terrain.dem_unit')}."
+            )
         layer = f"|layername={source.layer}" if isinstance(source, LayerFile) and source.layer else ""
         names.update(dict.fromkeys((f"{file}{layer}", file.name + layer), f"“{source.name}”"))
         section = KEYS[name].section

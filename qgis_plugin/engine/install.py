@@ -4,24 +4,24 @@ from __future__ import annotations
 
 import re
 import shutil
-import tempfile
 from pathlib import Path
 from typing import Mapping
 
 from qgis.PyQt.QtCore import QLockFile
 
 from ..errors import EngineError
+from ..files import scratch_folder
 from ..progress import Progress
 from ..schema import ENGINE_STAMP, PLUGIN_FOLDER
 from .child import Finished, run_child
 from .commands import verify
 from .locate import python_in, stamp_in
-from .pythons import check_python, find_python
+from .pythons import check_python, find_python, start_up_code
 
 NEEDED_GB = 2.5  # the environment, and the downloads while they are unpacked
 
 _PIP_OPTIONS = ("--only-binary=:all:", "--no-input", "--disable-pip-version-check", "--timeout=60")
-_COMPILED = "import highspy, netCDF4, numba, pyogrio, pyproj, rasterio, shapely"
+_COMPILED = "import highspy, netCDF4, numba, pyogrio, pyproj, rasterio, shapely, sqlite3"
 
 # What pip may print, and what that means to the user. The first match counts.
 _PIP_FAILURES = (
@@ -78,8 +78,11 @@ def _make_environment(folder: Path, base: Path, progress: Progress) -> None:
         shutil.rmtree(folder)
     if shutil.disk_usage(folder.parent).free < NEEDED_GB * 1e9:
         raise EngineError(f"The engine needs {NEEDED_GB} GB of free space in {folder.parent}.")
-    finished = run_child([base, "-m", "venv", folder], progress)
-    _require(finished, f"{base} could not make an environment in {folder}. Choose another Python.")
+    failure = f"{base} could not make an environment in {folder}. Choose another Python."
+    _require(run_child([base, "-m", "venv", "--without-pip", folder], progress), failure)
+    if start_up_code(base):
+        (folder / "Lib" / "site-packages" / "qgis-dlls.pth").write_text(start_up_code(base), encoding="ascii")
+    _require(run_child([python_in(folder), "-m", "ensurepip"], progress), failure)
 
 
 def _install_engine(python: Path, proxy: Mapping[str, str], progress: Progress) -> None:
@@ -94,8 +97,8 @@ def _install_engine(python: Path, proxy: Mapping[str, str], progress: Progress) 
             progress.step(f"Installing {len(libraries)} libraries. This takes a few minutes", None)
 
     progress.step("Preparing the download", None)
-    with tempfile.TemporaryDirectory(prefix="windcore-") as scratch:
-        source = shutil.copytree(PLUGIN_FOLDER / "engine_source", Path(scratch, "engine"))  # pip writes in it
+    with scratch_folder() as scratch:
+        source = shutil.copytree(PLUGIN_FOLDER / "engine_source", scratch / "engine")  # pip writes in it
         command: list[str | Path] = [python, "-m", "pip", "install", *_PIP_OPTIONS, source]
         finished = run_child(command, progress, on_line=follow, environment=proxy)
     reasons = (reason for sign, reason in _PIP_FAILURES if re.search(sign, finished.stdout + finished.stderr))

@@ -31,11 +31,25 @@ print(json.dumps([sys.version_info[:2], sys.maxsize > 2**32, missing]))
 _NEWEST_SETTLED = (3, 13)  # a new Python is often ahead of the wheels, so a settled one is preferred
 
 
+def start_up_code(python: Path) -> str:
+    """A line that an environment built on this Python must run as it starts, or nothing.
+
+    The Python of QGIS for Windows, ROOT/apps/Python3xx, keeps the DLLs of ssl and sqlite3 in ROOT/bin. It
+    finds them through a sitecustomize module, which an environment does not inherit.
+    """
+    libraries = python.absolute().parent.parent.parent / "bin"
+    if not (python.match("apps/Python3*/python*.exe") and libraries.is_dir()):
+        return ""
+    return f"import os; os.add_dll_directory({str(libraries)!a})\n"
+
+
 def check_python(python: Path, progress: Progress) -> tuple[int, int]:
     """The version of a suitable Python. For any other, an error that says what it lacks."""
     if "qgis" in python.name.lower():
         raise EngineError(f"{python} is QGIS itself. Choose a {NEEDED}.")
-    finished = run_child([python, "-S", "-c", _PROBE], progress, timeout_s=30)
+    if "WindowsApps" in python.parts:  # it would write the environment where QGIS cannot see it
+        raise EngineError(f"{python} is from the Microsoft Store. Choose a Python from python.org.")
+    finished = run_child([python, "-S", "-c", start_up_code(python) + _PROBE], progress, timeout_s=30)
     try:
         (major, minor), is_64_bit, missing = json.loads(finished.stdout)
     except (TypeError, ValueError):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Callable
 
@@ -144,10 +145,11 @@ class Actions:
         if dialog.exec():
             path = Path(dialog.selectedFiles()[0])
             ensure_writable(path.parent)
+            warnings: list[str] = []
             panel.runner.start(
                 "Saving the study",
-                lambda progress: write_study(captured, path, progress),
-                lambda _: panel.notices.done(f"Saved {path}"),
+                lambda progress: write_study(captured, path, replace(progress, warn=warnings.append)),
+                lambda _: panel.notices.done("\n".join([f"Saved {path}", *warnings])),
             )
 
     def report(self) -> None:

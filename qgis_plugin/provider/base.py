@@ -20,6 +20,7 @@ from ..errors import Cancelled, EngineError, PluginError
 from ..files import ensure_writable, refuse_if_open
 from ..progress import Progress
 from ..schema import ICON
+from .given import understood
 
 
 class Algorithm(QgsProcessingAlgorithm):
@@ -37,6 +38,14 @@ class Algorithm(QgsProcessingAlgorithm):
     def run_job(self, context: QgsProcessingContext, progress: Progress) -> dict[str, Any]:
         raise NotImplementedError
 
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        try:
+            return super().checkParameterValues(understood(self, parameters), context)
+        except PluginError as error:
+            return False, error.message
+
     def prepareAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> bool:
@@ -44,7 +53,7 @@ class Algorithm(QgsProcessingAlgorithm):
         self.fault: QgsProcessingException | None = None
         try:
             with _in_processing_terms(feedback):
-                self.prepare_job(parameters, context)
+                self.prepare_job(understood(self, parameters), context)
         except QgsProcessingException as fault:
             self.fault = fault
         return True

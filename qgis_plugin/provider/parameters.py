@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from qgis.core import (
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
+    QgsProcessingUtils,
 )
 
 from ..errors import PluginError
@@ -83,25 +85,43 @@ def captured_value(
     """The key's value, or None where the parameter is blank or at the default."""
     name = parameter_name(key)
     given = parameters.get(name)
-    if given is None or given in ("", []) or getattr(given, "isNull", bool)():
+    if given is None:
         return None
-    if key.name in LAYER_KINDS:
-        sources = _sources(algorithm, key, parameters, context)
-        if not sources or (isinstance(given, list) and len(sources) < len(given)):
-            raise PluginError(f"{full_label(key.name)}: a layer could not be opened, of {given}.")
-        return sources if key.kind == "paths" else sources[0]
+    if key.is_source:
+        several = given if isinstance(given, list) else [given]
+        sources = [source for one in several for source in _sources(algorithm, key, one, context)]
+        return (sources if key.kind == "paths" else sources[0]) if sources else None
     if key.kind == "boolean":
         value: Any = algorithm.parameterAsBoolean(parameters, name, context)
     elif key.kind == "number":
         value = algorithm.parameterAsDouble(parameters, name, context)
     else:
         value = algorithm.parameterAsString(parameters, name, context) or None
-    if value and key.is_source:
-        return str(Path(value).absolute())
     return None if value == key.default else value
 
 
 def _sources(
+    algorithm: QgsProcessingAlgorithm, key: Key, given: Any, context: QgsProcessingContext
+) -> list[Any]:
+    """A file outside the project goes to the engine as it is. QGIS would take its first layer, unasked."""
+    name = parameter_name(key)
+    if key.name not in LAYER_KINDS or _is_outside_file(given, context):
+        path = algorithm.parameterAsString({name: given}, name, context)
+        return [str(Path(path).absolute())] if path else []
+    layers = _layers(algorithm, key, {name: given}, context)
+    if not layers:
+        raise PluginError(f"{full_label(key.name)}: the layer {given} could not be opened.")
+    return layers
+
+
+def _is_outside_file(given: Any, context: QgsProcessingContext) -> bool:
+    if not isinstance(given, str) or not os.path.isfile(given):  # noqa: PTH113 (never raises)
+        return False
+    layer = QgsProcessingUtils.mapLayerFromString(given, context, False)
+    return layer is None or context.project() is None or context.project().mapLayer(layer.id()) is None
+
+
+def _layers(
     algorithm: QgsProcessingAlgorithm, key: Key, parameters: dict[str, Any], context: QgsProcessingContext
 ) -> list[Any]:
     name, kind = parameter_name(key), LAYER_KINDS[key.name]

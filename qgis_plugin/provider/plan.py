@@ -37,7 +37,7 @@ The result is one GeoPackage with its styles inside. Its lines, junctions and fa
 proven lower bound are also outputs that a model can use.
 
 "Further settings" takes any key of a study file as section.key=value, one a line, and overrides the rest. \
-Examples: solve.time_limit_s=60 and terrain.roads=osm.
+Examples: solve.time_limit_s=60 and terrain.roads=osm. In qgis_process, repeat SETTINGS for each.
 """
 
 
@@ -126,7 +126,7 @@ class Plan(_Planning):
     def prepare_job(self, parameters: dict[str, Any], context: QgsProcessingContext) -> None:
         values = {key.name: captured_value(self, key, parameters, context) for key in OFFERED}
         self.captured = {name: value for name, value in values.items() if value is not None}
-        if parameters.get("LOAD_POINT") is not None and parameters["LOAD_POINT"] != "":
+        if parameters.get("LOAD_POINT") is not None:
             if not self.parameterAsPointCrs(parameters, "LOAD_POINT", context).isValid():
                 raise PluginError(
                     "Give the load's point with its coordinate system: -108.5,45.8 [EPSG:4326]."

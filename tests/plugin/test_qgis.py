@@ -6,9 +6,11 @@ import re
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pyogrio
 import pytest
 
+import pipeline
 from pipeline.study.reader import read_study
 
 MODULES = ("panel_checks", "study_checks", "processing_checks", "engine_checks")
@@ -17,6 +19,10 @@ MODULES = ("panel_checks", "study_checks", "processing_checks", "engine_checks")
 def checks_in(*modules):
     sources = [(Path(__file__).parent / "inside" / f"{name}.py").read_text("utf-8") for name in modules]
     return re.findall(r"^def (check_\w+)", "\n".join(sources), re.MULTILINE)
+
+
+def cost_in(result):
+    return pyogrio.read_dataframe(result, layer="costs").cost_per_year.sum()
 
 
 def assert_passed(outcomes, check):
@@ -55,8 +61,9 @@ def test_qgis_process_repeats_a_study_saved_from_the_panel(qgis, outcomes):
         assert qgis.process("plugins", switch, "windcore_qgis").returncode == 0
     run = qgis.process("run", "windcore:run_study", "--json", "--", f"STUDY={study}", "OUTPUT=repeated.gpkg")
     assert run.returncode == 0, run.stderr
-    costs = pyogrio.read_dataframe(qgis.home / "repeated.gpkg", layer="costs")
-    assert json.loads(run.stdout)["results"]["COST_PER_YEAR"] == pytest.approx(costs.cost_per_year.sum())
+    assert json.loads(run.stdout)["results"]["COST_PER_YEAR"] == pytest.approx(
+        cost_in(qgis.home / "repeated.gpkg")
+    )
 
 
 def test_qgis_process_plans_from_files_and_reports_bad_input(qgis, outcomes):
@@ -65,10 +72,34 @@ def test_qgis_process_plans_from_files_and_reports_bad_input(qgis, outcomes):
     run = qgis.process("run", "windcore:plan", "--", *files, "WIND_SERIES=absent.nc")
     assert run.returncode != 0
     assert "absent.nc" in run.stderr and "Traceback" not in run.stderr
-    settings = "SETTINGS=solve.model=moments"
-    run = qgis.process("run", "windcore:plan", "--", *files, f"WIND_SERIES={sample / 'wind.nc'}", settings)
+    settings = ["SETTINGS=solve.model=moments", "SETTINGS=costs.price_per_mwh=70", "COSTS_PRESET=1"]
+    run = qgis.process("run", "windcore:plan", "--", *files, f"WIND_SERIES={sample / 'wind.nc'}", *settings)
     assert run.returncode == 0, run.stderr
-    assert len(pyogrio.read_dataframe(qgis.home / "files.gpkg", layer="farms")) == 24
+    study = pipeline.Study(
+        farms={"path": sample / "farms.csv"},
+        load={"path": sample / "load.csv"},
+        wind={"series": sample / "wind.nc"},
+        costs={"preset": "paper", "price_per_mwh": 70},
+        solve={"model": "moments"},
+    )
+    assert cost_in(qgis.home / "files.gpkg") == pytest.approx(pipeline.plan(study).summary["cost_per_year"])
+
+
+def test_selected_and_edited_features_cost_what_a_table_of_them_does(qgis, outcomes):
+    (folder,) = qgis.home.glob("check_selection_filter_and_unsaved_edits*")
+    rows = [
+        ("Åsen", 150, -109.3, 46.1),
+        ("<b>x</b>", 90, -109.2, 46.2),
+        ("北", 60, -109.0, 46.0),
+        ("drawn", 40, -109.1, 46.3),
+    ]
+    study = pipeline.Study(
+        farms={"path": pd.DataFrame(rows, columns=["id", "capacity_mw", "lon", "lat"])},
+        load={"lon": -108.5, "lat": 45.8},
+        wind={"power": folder / "power.csv"},
+    )
+    expected = pipeline.plan(study).summary["cost_per_year"]
+    assert cost_in(folder / "Windcore" / "Study-2.gpkg") == pytest.approx(expected)
 
 
 @pytest.mark.skipif(

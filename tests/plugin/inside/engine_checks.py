@@ -2,14 +2,18 @@
 
 import os
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from unittest import mock
 
 import user
 from processing_checks import failure
 from qgis.PyQt.QtWidgets import QApplication
 from user import click, finish, open_panel, press
 from windcore_qgis.engine.child import clean_environment, run_child
+from windcore_qgis.engine.install import install
 from windcore_qgis.engine.locate import choose_python, private_folder, stamp_in
+from windcore_qgis.engine.pythons import start_up_code
+from windcore_qgis.errors import EngineError
 from windcore_qgis.progress import Progress
 
 
@@ -79,6 +83,29 @@ def check_an_unfit_interpreter_is_named():
             panel, "base", program("python3", '[[3, 12], true, ["ensurepip"]]')
         )
         assert "is QGIS itself" in set_up_with(panel, "base", user.folder() / "qgis-bin.exe")
+        assert "Microsoft Store" in set_up_with(panel, "base", user.folder() / "WindowsApps" / "python.exe")
+
+
+def check_the_python_of_qgis_for_windows_is_shown_its_dlls():
+    """Only Windows has add_dll_directory, and only its environments have the folder Lib."""
+    root = user.folder() / "QGIS 3.40"
+    python = root / "apps" / "Python312" / "python.exe"
+    python.parent.mkdir(parents=True)
+    python.write_text(
+        '#!/bin/sh\necho "$@" >> "$0.calls"\necho "[[3, 12], true, []]"\n'
+        'if [ "$2" = venv ]; then mkdir -p "$4/Lib/site-packages" "$4/bin"\n'
+        'cp /bin/false "$4/bin/python"; fi\n'
+    )
+    python.chmod(0o700)
+    assert not start_up_code(python)  # some other Python, in a folder that happens to be called apps
+    (root / "bin").mkdir()
+    with suppress(EngineError):  # at the first use of the environment, which is pip's installation
+        install(user.folder() / "engine", python, {}, Progress())
+    (hook,) = (user.folder() / "engine" / "Lib" / "site-packages").glob("*.pth")
+    with mock.patch("os.add_dll_directory", create=True) as add:
+        exec(hook.read_text(encoding="ascii"))
+    add.assert_called_once_with(str(root / "bin"))
+    assert hook.read_text() in python.with_name("python.exe.calls").read_text()  # the probe ran it too
 
 
 def check_a_python_that_has_the_engine_can_be_chosen():

@@ -84,6 +84,8 @@ def check_plan_from_project_layers_then_report_and_export():
     assert {farm["id"]: farm["capacity_mw"] for farm in layers["Farms"].getFeatures()} == {
         name: size for name, size, *_ in user.FARMS
     }
+    tree = iface.layerTreeView()
+    assert tree.isExpanded(tree.model().index(0, 0))
     lines = layers["Lines"]
     assert canvas.extent().contains(canvas.mapSettings().layerExtentToOutputExtent(lines, lines.extent()))
     assert canvas.extent().width() < 200_000

@@ -1,7 +1,9 @@
 """The provider, from a script, a model and its dialogs."""
 
 import re
+from pathlib import Path
 
+import numpy
 import processing
 import user
 from panel_checks import assert_styled
@@ -16,6 +18,7 @@ from qgis.core import (
     QgsProcessingModelAlgorithm,
     QgsProcessingModelChildAlgorithm,
     QgsProcessingModelChildParameterSource,
+    QgsVectorLayer,
 )
 from user import project
 
@@ -87,6 +90,50 @@ def check_a_script_hears_of_bad_input_and_cancel():
     feedback.cancel()
     assert "Cancelled" in failure("windcore:plan", parameters, feedback=feedback)
     assert not (user.folder() / "out.gpkg").exists()
+
+
+def check_no_parameter_is_ignored_or_misread():
+    parameters = _parameters(user.farm_layer())
+    for wrong, words in (
+        ({"COST_PRESET": "paper"}, "Did you mean COSTS_PRESET?"),
+        ({"STORAGE_FIXED_PER_YEAR": "1,000,000"}, "Give a plain number"),
+        ({"SITES_GENERATE": "never"}, "Give true or false"),
+        ({"STORAGE_TECHNOLOGY": "pumped"}, "pumped_hydro"),
+        ({"SETTINGS": {"solve.gap": 0.1}}, "Give one text"),
+        ({"WIND_TURBINE": ["one", "another"]}, "Give one text"),
+    ):
+        user.expect(words, failure("windcore:plan", parameters | wrong))
+    parameters |= {
+        "WIND_POWER": [Path(parameters["WIND_POWER"])],
+        "STORAGE_FIXED_PER_YEAR": numpy.int64(1234),
+        "SITES_GENERATE": "no",
+        "COSTS_PRESET": 1,
+        "SETTINGS": ["solve.model=moments", "solve.storage_value=false"],
+    }
+    run = dict(
+        user.query(processing.run("windcore:plan", parameters)["OUTPUT"], "SELECT key, value FROM run")
+    )
+    keys = ("storage.fixed_per_year", "sites.generate", "costs.preset", "solve.model", "solve.storage_value")
+    settings = [run[f"setting.{key}"].strip('"') for key in keys]
+    assert settings == ["1234.0", "false", "paper", "moments", "false"], settings
+
+
+def check_a_file_of_several_layers_is_not_taken_for_its_first():
+    path = user.folder() / "all.gpkg"
+    for layer in (user.farm_layer(), user.memory_layer("Old", "Point?crs=EPSG:4326", [("POINT(-109 46)",)])):
+        project.removeMapLayer(user.saved(layer, path))
+    user.expect("Old", failure("windcore:plan", _parameters(str(path))))
+
+
+def check_a_project_layer_that_is_named_by_its_file_keeps_its_unsaved_edits():
+    path = user.folder() / "farms.gpkg"
+    project.removeMapLayer(user.saved(user.farm_layer(), path))
+    layer = project.addMapLayer(QgsVectorLayer(str(path), "Farms"))
+    layer.startEditing()
+    layer.changeAttributeValue(1, layer.fields().indexOf("size"), -7)
+    message = failure("windcore:plan", _parameters(str(path)))
+    layer.rollBack()
+    user.expect("-7", message)
 
 
 def check_a_model_chains_plan_into_export_and_into_other_tools():

@@ -12,6 +12,7 @@ from user import choose, choose_layer, open_panel, press, project
 from windcore_qgis.gui.editors import parse_number
 from windcore_qgis.layers import capture_layer
 from windcore_qgis.progress import Progress
+from windcore_qgis.study import write_study
 from windcore_qgis.wording import reword
 
 LINE = "LINESTRING(-109 46,-108 46)"
@@ -139,6 +140,17 @@ def check_a_rasters_assigned_crs_and_no_data_reach_the_engine():
     assert copy.GetGeoTransform() == gdal.Open(str(path)).GetGeoTransform()
     assert ((copy.GetRasterBand(1).GetMaskBand().ReadAsArray() == 0) == (codes == 42)).all()
     assert (copy.ReadAsArray() == codes)[codes != 42].all()
+
+
+def check_a_copied_raster_keeps_its_file_name_and_a_copied_dem_warns_of_its_unit():
+    name = "a long name that ends in the height of the map_100.tif"
+    layer = QgsRasterLayer(str(shutil.copy(user.SAMPLE / "dem.tif", user.folder() / name)), "Ground")
+    layer.dataProvider().setUserNoDataValue(1, [QgsRasterRange(0, 0)])
+    warnings, captured = [], {"terrain.dem": [capture_layer(layer)]}
+    for unit in ({}, {"terrain.dem_unit": "m"}):
+        write_study(captured | unit, user.folder() / "study.toml", Progress(warn=warnings.append))
+    assert len(warnings) == 1 and "Terrain > DEM unit" in warnings[0]
+    assert (user.folder() / "study-layers" / name).exists()
 
 
 def check_typed_numbers_are_never_misread():
