@@ -95,7 +95,8 @@ def grid_chart(grid: pd.DataFrame) -> Figure:
         tick_values(axes, costs, [amount(cost) for cost in costs])
         axes.set(title=f"Fixed cost {amount(fixed)} a site", xlabel="Capacity cost, a MWh a year")
     name, level = grid["technology"][0], amount(100 * grid["cost_factor"][0])
-    title = f"Saving against no storage: {name}, around {level}% of its costs"
+    around = "" if level == "100" else f", around {level}% of its costs"
+    title = f"Saving against no storage: {name}{around}"
     figure.suptitle(title, x=0.005, ha="left", fontweight="bold", fontsize=9.5)
     top = grid["saving_per_year"].max() / unit or 1
     row[0].set(ylabel=f"Saving, {unit_name.lower()}", ylim=(-0.03 * top, 1.06 * top))

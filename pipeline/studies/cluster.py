@@ -4,7 +4,7 @@ import asyncio
 import logging
 import math
 import operator
-import pickle
+import pickle  # nosec B403 # only what this process has just made, on its way to a worker
 import pkgutil
 import secrets
 import time
@@ -116,9 +116,13 @@ def _submit(client: Any, jobs: dict[str, Job]) -> dict[Any, str]:
     run = secrets.token_hex(4)
     sent: dict[int, Any] = {}
 
+    def sealed(value: Any, name: str) -> Any:
+        """The scheduler sees only bytes. It would otherwise need Windcore to read the task."""
+        return client.submit(pickle.loads, pickle.dumps(value), key=f"input-{run}-{name}")
+
     def shared(value: Any) -> Any:
         if id(value) not in sent:
-            sent[id(value)] = client.submit(pickle.loads, pickle.dumps(value), key=f"input-{run}-{len(sent)}")
+            sent[id(value)] = sealed(value, f"shared-{len(sent)}")
         return sent[id(value)]
 
     return {
@@ -126,7 +130,7 @@ def _submit(client: Any, jobs: dict[str, Job]) -> dict[Any, str]:
             operator.call,
             shared(solve_packed),
             BUILD,
-            pack(job),
+            sealed(pack(job), str(place)),
             shared(job.problem.wind),
             shared(job.problem.collector_km),
             key=f"scenario-{run}-{place}",

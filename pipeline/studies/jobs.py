@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import pickle
 import threading
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -89,18 +88,18 @@ def solve_job(job: Job, progress: Callable[[float], None] | None = None) -> Outc
         raise kind(f"The scenario {job.label} could not be solved: {error}") from error
 
 
-def pack(job: Job) -> bytes:
+def pack(job: Job) -> tuple[Any, ...]:
     """A job without its wind and its collector lengths, which are large and which scenarios share."""
     small = {field.name: getattr(job.problem, field.name) for field in fields(Problem)}
     del small["wind"], small["collector_km"]
-    return pickle.dumps((job.label, small, job.options, job.value_storage, job.keep))
+    return job.label, small, job.options, job.value_storage, job.keep
 
 
-def solve_packed(build: str, packed: bytes, wind: Wind, collector_km: Floats) -> str:
+def solve_packed(build: str, packed: tuple[Any, ...], wind: Wind, collector_km: Floats) -> str:
     """What a Dask worker runs. It checks its version itself, since it may have joined after the start."""
     if build != BUILD:
         raise InputError(f"A worker has Windcore {BUILD}, and this computer has {build}. Install the same.")
-    label, small, *rest = pickle.loads(packed)
+    label, small, *rest = packed
     return solve_job(Job(label, Problem(wind=wind, collector_km=collector_km, **small), *rest)).to_json()
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pipeline.outputs.wording import amount, count, readable
+from pipeline.outputs.wording import amount, count, readable, share
 from pipeline.pose import options_of
 from pipeline.studies.jobs import Job, Outcome
 from pipeline.studies.levers import with_distance, with_round_trip
@@ -42,9 +42,8 @@ def study_robustness(study: Study, runner: Runner) -> Findings:
     outcomes = runner.solve([Job(_name(row), changed, options, keep=base) for row, changed in cases])
     rows = [{"varied": "base", "factor": 1.0, "value": None}, *(row for row, _ in cases)]
     outcomes = [replace(first, kept_cost_per_year=base.cost_per_year), *outcomes]
-    table = table_of(
-        [row | _regret(base, outcome) for row, outcome in zip(rows, outcomes, strict=True)], outcomes, BRIEF
-    )
+    leading = [row | _regret(problem, base, outcome) for row, outcome in zip(rows, outcomes, strict=True)]
+    table = table_of(leading, outcomes, BRIEF)
     table["farms_moved"] = table["farms_moved"].astype("Int64")
 
     def draw() -> dict[str, "Figure"]:
@@ -71,14 +70,14 @@ def _cases(problem: Problem) -> Iterator[tuple[dict[str, Any], Problem]]:
             yield {"varied": "round_trip", "factor": None, "value": value}, changed
 
 
-def _regret(base: Design, outcome: Outcome) -> dict[str, Any]:
+def _regret(problem: Problem, base: Design, outcome: Outcome) -> dict[str, Any]:
     """The kept layout is a plan too, so regret is never below zero. It is infinite if that is lost."""
     design, kept = outcome.design, outcome.kept_cost_per_year
     if design is None or kept is None:
         return dict.fromkeys(
             ("farms_moved", "kept_cost_per_year", "regret_per_year", "regret_fraction"), math.nan
         )
-    before, after = _sites(base), _sites(design)
+    before, after = _places(problem, base), _places(problem, design)
     best = min(kept, design.cost_per_year)
     regret = kept - best if kept - best > 1e-8 * abs(best) else 0.0
     return {
@@ -89,8 +88,13 @@ def _regret(base: Design, outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _sites(design: Design) -> dict[int, int]:
-    return {farm: junction.site for junction in design.junctions for farm in junction.farms}
+def _places(problem: Problem, design: Design) -> dict[int, tuple[float, float]]:
+    """Each farm's junction, known by the lengths of its lines: two sites on one spot are one place."""
+    return {
+        farm: (round(problem.collector_km[farm, junction.site], 6), round(problem.trunk_km[junction.site], 6))
+        for junction in design.junctions
+        for farm in junction.farms
+    }
 
 
 def _name(row: Any) -> str:
@@ -101,7 +105,7 @@ def _name(row: Any) -> str:
 def _cell(row: Any) -> str:
     if row["status"] == "infeasible":
         return "infeasible"
-    regret = "lost" if math.isinf(row["regret_fraction"]) else f"{row['regret_fraction']:.1%}"
+    regret = "lost" if math.isinf(row["regret_fraction"]) else share(row["regret_fraction"], 1)
     return f"{row['junctions']} ({row['storage_sites']}) {regret:>5}"
 
 

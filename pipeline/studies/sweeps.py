@@ -133,7 +133,11 @@ def _idle(scenarios: list[Scenario], keys: list[str], choices: dict[str, list[Ch
         problems = defaultdict(set)
         for scenario, problem in zip(scenarios, keys, strict=True):
             problems[scenario.apart_from(key)].add(problem)
-        if len(some) > 1 and all(len(distinct) == 1 for distinct in problems.values()):
+        base = scenarios[0]
+        differs_from_base = not base.choices and any(
+            value_in(one.study, key) != value_in(base.study, key) for one in scenarios if key in one.choices
+        )
+        if (len(some) > 1 or differs_from_base) and all(len(distinct) == 1 for distinct in problems.values()):
             yield f"{key} makes no difference in this study: each of its values gives the same problem."
 
 

@@ -14,9 +14,11 @@ import pipeline
 import windcore
 from pipeline.feedback import Feedback
 from pipeline.studies import technologies
+from pipeline.studies.jobs import Outcome
 from pipeline.studies.levers import with_round_trip
 from pipeline.studies.one_farm import OneFarm
 from pipeline.studies.posing import Poser
+from pipeline.studies.robustness import _regret
 from windcore import InfeasibleError, InputError
 
 
@@ -62,6 +64,19 @@ def test_robustness_replans_and_prices_the_kept_layout(study, problem, tmp_path)
     assert table.loc["round_trip"].sort_values("value")["cost_per_year"].is_monotonic_decreasing
     finite = table["regret_fraction"][table["regret_fraction"] < np.inf]
     assert f"the largest regret is {finite.max():.2%}" in found.text
+
+
+def test_no_farm_moves_between_two_sites_on_one_spot(problem):
+    base = windcore.solve(problem)
+    sites = len(problem.trunk_km)
+    doubled = replace(
+        problem,
+        collector_km=np.tile(problem.collector_km, 2),
+        trunk_km=np.tile(problem.trunk_km, 2),
+        storage_allowed=None,
+    )
+    twin = replace(base, junctions=tuple(replace(one, site=one.site + sites) for one in base.junctions))
+    assert _regret(doubled, base, Outcome({}, twin, base.cost_per_year))["farms_moved"] == 0
 
 
 def test_robustness_without_storage_has_no_storage_rows(study):

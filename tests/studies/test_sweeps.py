@@ -137,6 +137,12 @@ def test_keys_that_cannot_have_the_effect_meant_are_pointed_out(study, caplog):
     assert "storage.technology makes no difference" not in caplog.text
 
 
+def test_one_value_that_changes_nothing_from_the_base_is_pointed_out(study, caplog):
+    pipeline.sweep(study, {"terrain.avoid_multiplier": [2], PRICE: ["x1"]}, one_at_a_time=True)
+    assert "terrain.avoid_multiplier makes no difference" in caplog.text
+    assert f"{PRICE} makes no difference" not in caplog.text
+
+
 def test_the_command_writes_a_table_and_charts_in_which_text_stays_text(study, tmp_path):
     names = ["=1+1", "$\\oops{$", "<b>風</b>"]
     command = [
