@@ -144,7 +144,8 @@ def capture_layer(
         found = source.getFeatures(request)
         return sorted(found, key=QgsFeature.id) if selected else found  # a selection comes in any order
 
-    return VectorCopy(layer.name(), layer.fields(), layer.wkbType(), layer.crs(), features)
+    name = layer.name() + (" (selection)" if selected else "")  # messages count the features of the copy
+    return VectorCopy(name, layer.fields(), layer.wkbType(), layer.crs(), features)
 
 
 def _plain_file(layer: QgsVectorLayer, fields: Iterable[str]) -> LayerFile | None:

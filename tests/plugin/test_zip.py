@@ -74,13 +74,8 @@ def test_the_plugin_is_python_3_8_and_imports_only_qgis_and_the_standard_library
                 assert module.split(".")[0] in (sys.stdlib_module_names - {"tomllib"}) | {"qgis"}, path
 
 
-def test_bandit_finds_nothing_in_the_plugin_and_only_what_was_reviewed_in_the_engine(unpacked):
+def test_bandit_finds_nothing_that_was_not_reviewed(unpacked):
     scan = subprocess.run([sys.executable, "-m", "bandit", "-qrf", "json", unpacked], capture_output=True)
     report = json.loads(scan.stdout)
     assert report["metrics"]["_totals"]["loc"] > 1000 and not report["errors"]
-    reviewed = {"B301", "B403"}  # pickle of the engine's own data
-    assert [
-        (finding["filename"], finding["line_number"], finding["test_id"])
-        for finding in report["results"]
-        if "engine_source" not in finding["filename"] or finding["test_id"] not in reviewed
-    ] == []
+    assert [(one["filename"], one["line_number"], one["test_id"]) for one in report["results"]] == []

@@ -112,6 +112,8 @@ def check_each_change_to_a_vector_layer_reaches_the_engine():
     layer = user.saved(user.farm_layer(), path)
     assert _handed_over(layer) == path
     assert user.query(_handed_over(layer, fields=["fid"]), "SELECT fid FROM features") == [(1,), (2,), (3,)]
+    layer.selectByIds([2])
+    assert capture_layer(layer, selected=True).name == "My farms (selection)"
     layer.setSubsetString("size > 100")
     assert user.query(_handed_over(layer), "SELECT size FROM features") == [(120,)]
     assert _handed_over(layer).read_bytes() == _handed_over(layer).read_bytes()
