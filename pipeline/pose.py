@@ -14,8 +14,6 @@ from windcore.wind import Wind
 if TYPE_CHECKING:
     from pipeline.terrain.routes import Routes
 
-MOST_NAMED = 10
-
 
 def options_of(study: Study) -> Options:
     """The solver's options, with the model decided."""
@@ -32,10 +30,8 @@ def options_of(study: Study) -> Options:
 def pose_problem(study: Study, routes: "Routes", wind: Wind) -> Problem:
     """Raises `InfeasibleError` where the terrain cuts off a farm that must be connected."""
     if routes.cut_off and study.solve.connect == "all":
-        reasons = list(routes.cut_off.values())
-        more = f" The same holds for {len(reasons) - MOST_NAMED} more." if len(reasons) > MOST_NAMED else ""
         raise InfeasibleError(
-            f"No network connects every farm. {' '.join(reasons[:MOST_NAMED])}{more} "
+            f"No network connects every farm. {' '.join(routes.cut_off.values())} "
             'To plan without such farms, set connect = "profitable".'
         )
     return Problem(

@@ -51,18 +51,18 @@ class Design:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class JunctionReplay:
-    """One junction run hour by hour. Energies are yearly, and the last four add up to `made_mwh`.
+    """One junction run hour by hour. What is made is delivered, curtailed, or lost to friction or overflow.
 
-    `curtailed_mwh` is what collectors, or a trunk without storage, could not take. `overflow_mwh` is the
-    surplus that storage could not take. `collector_mean_mw` follows the order of the junction's farms.
+    Curtailed energy is what collectors, or a trunk without storage, could not take. Overflow is the surplus
+    that storage could not take. `collector_mean_mw` follows the order of the junction's farms.
     """
 
-    made_mwh: float
-    delivered_mwh: float
-    curtailed_mwh: float
-    friction_mwh: float
-    overflow_mwh: float
-    storage_cycles: float
+    made_mwh_per_year: float
+    delivered_mwh_per_year: float
+    curtailed_mwh_per_year: float
+    friction_mwh_per_year: float
+    overflow_mwh_per_year: float
+    storage_cycles_per_year: float
     collector_mean_mw: tuple[float, ...]
     inflow_mw: Floats
     trunk_flow_mw: Floats
@@ -74,7 +74,7 @@ class Replay:
     """A network run hour by hour: one entry a junction, in the design's order, and what it then costs."""
 
     junctions: tuple[JunctionReplay, ...]
-    unconnected_mwh: float
+    unconnected_mwh_per_year: float
     costs_per_year: dict[str, float]
 
     @property

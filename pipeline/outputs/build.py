@@ -100,10 +100,10 @@ def _energy(solved: Solved) -> dict[str, float] | None:
     if solved.replay is None:
         return None
     energy = {
-        part: math.fsum(getattr(junction, f"{part}_mwh") for junction in solved.replay.junctions)
+        part: math.fsum(getattr(junction, f"{part}_mwh_per_year") for junction in solved.replay.junctions)
         for part in layers.ENERGY_PARTS
     }
-    left_out = solved.replay.unconnected_mwh
+    left_out = solved.replay.unconnected_mwh_per_year
     return energy | {"made": energy["made"] + left_out, "unconnected": left_out}
 
 

@@ -110,8 +110,8 @@ def _junction_row(solved: Solved, junction: Junction, replay: JunctionReplay | N
         "storage": _storage_in_words(junction),
     }
     if replay:
-        row |= {f"{part}_mwh_per_year": getattr(replay, f"{part}_mwh") for part in ENERGY_PARTS}
-        row["storage_cycles_per_year"] = replay.storage_cycles if junction.storage_mwh > 0 else None
+        row |= {f"{part}_mwh_per_year": getattr(replay, f"{part}_mwh_per_year") for part in ENERGY_PARTS}
+        row["storage_cycles_per_year"] = replay.storage_cycles_per_year if junction.storage_mwh > 0 else None
     return row
 
 

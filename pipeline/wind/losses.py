@@ -44,4 +44,6 @@ def _on_the_grid(speeds_m_s: Floats, chances: Floats) -> Floats:
     places = np.clip(speeds_m_s / SPEEDS_M_S[1], 0, count - 1)
     below = np.minimum(places.astype(int), count - 2)
     above = chances * (places - below)
-    return np.bincount(below, chances - above, count) + np.bincount(below + 1, above, count)
+    return np.asarray(
+        np.bincount(below, chances - above, count) + np.bincount(below + 1, above, count), float
+    )

@@ -87,12 +87,17 @@ def test_a_replay_balances_and_keeps_to_its_ratings(kind, model, seed):
     problem = random_problem(seed, kind, farms=4, hours=200, connect_all=False)
     design = solve(problem, Options(model=model))
     replayed = replay(problem, design)
-    made = replayed.unconnected_mwh + sum(one.made_mwh for one in replayed.junctions)
+    made = replayed.unconnected_mwh_per_year + sum(one.made_mwh_per_year for one in replayed.junctions)
     assert made == pytest.approx(8760 * problem.wind.power_mw.mean(axis=1).sum())
     for junction, one in zip(design.junctions, replayed.junctions, strict=True):
-        parts = [one.delivered_mwh, one.curtailed_mwh, one.friction_mwh, one.overflow_mwh]
+        parts = [
+            one.delivered_mwh_per_year,
+            one.curtailed_mwh_per_year,
+            one.friction_mwh_per_year,
+            one.overflow_mwh_per_year,
+        ]
         assert min(parts) >= 0
-        assert sum(parts) == pytest.approx(one.made_mwh)
+        assert sum(parts) == pytest.approx(one.made_mwh_per_year)
         assert one.trunk_flow_mw.max() <= junction.trunk_mw
         assert 0 <= one.storage_level_mwh.min() <= one.storage_level_mwh.max() <= junction.storage_mwh
     assert replayed.cost_per_year >= solve(problem).lower_bound_per_year * (1 - 1e-9)
@@ -114,9 +119,11 @@ def test_a_replay_worked_by_hand():
     # 50 MW is charged and 45 MWh stored, then 20 and 18. Hour 4 draws 37.5 for 30, and hour 1 the last 25.5.
     assert one.storage_level_mwh == pytest.approx([0, 45, 63, 25.5])
     assert one.trunk_flow_mw == pytest.approx([20.4, 30, 30, 30])
-    energy = np.array([one.curtailed_mwh, one.overflow_mwh, one.friction_mwh]) / 2190
+    energy = (
+        np.array([one.curtailed_mwh_per_year, one.overflow_mwh_per_year, one.friction_mwh_per_year]) / 2190
+    )
     assert energy == pytest.approx([20, 50, 19.6])
-    assert one.storage_cycles == pytest.approx(2190)
+    assert one.storage_cycles_per_year == pytest.approx(2190)
 
 
 @given(seed=seeds)

@@ -82,12 +82,12 @@ def replay_of(junction, power):
     flow = np.minimum(made, junction.trunk_mw)
     spilled = 8760 * (made - flow).mean()
     return JunctionReplay(
-        made_mwh=8760 * made.mean(),
-        delivered_mwh=8760 * flow.mean(),
-        curtailed_mwh=0.5 * spilled,
-        friction_mwh=0.3 * spilled,
-        overflow_mwh=0.2 * spilled,
-        storage_cycles=40.0,
+        made_mwh_per_year=8760 * made.mean(),
+        delivered_mwh_per_year=8760 * flow.mean(),
+        curtailed_mwh_per_year=0.5 * spilled,
+        friction_mwh_per_year=0.3 * spilled,
+        overflow_mwh_per_year=0.2 * spilled,
+        storage_cycles_per_year=40.0,
         collector_mean_mw=tuple(power[list(junction.farms)].mean(axis=1)),
         inflow_mw=made,
         trunk_flow_mw=flow,
@@ -185,7 +185,7 @@ def make_solved(
     )
     replay = Replay(
         junctions=tuple(replay_of(each, power) for each in junctions),
-        unconnected_mwh=8760 * wind.mean_mw[list(unconnected)].sum(),
+        unconnected_mwh_per_year=8760 * wind.mean_mw[list(unconnected)].sum(),
         costs_per_year=costs | {"lost_energy": costs["lost_energy"] * (1.5 if model == "moments" else 1)},
     )
     times = pd.date_range("2023-01-01", periods=240, freq="h", tz="UTC")

@@ -18,10 +18,12 @@ def replay(problem: Problem, design: Design) -> Replay:
 
 def replay_junctions(problem: Problem, junctions: Sequence[Junction], unconnected: Sequence[int]) -> Replay:
     replays = tuple(_replay_junction(problem, junction) for junction in junctions)
-    lost_mwh = sum(one.curtailed_mwh + one.friction_mwh + one.overflow_mwh for one in replays)
+    lost_mwh = sum(
+        one.curtailed_mwh_per_year + one.friction_mwh_per_year + one.overflow_mwh_per_year for one in replays
+    )
     return Replay(
         junctions=replays,
-        unconnected_mwh=float(problem.wind.mean_mw[list(unconnected)].sum() * HOURS_PER_YEAR),
+        unconnected_mwh_per_year=float(problem.wind.mean_mw[list(unconnected)].sum() * HOURS_PER_YEAR),
         costs_per_year=built_per_year(problem, junctions)
         | {"lost_energy": problem.costs.price_per_mwh * float(lost_mwh)}
         | left_out_per_year(problem, unconnected),
@@ -43,12 +45,12 @@ def _replay_junction(problem: Problem, junction: Junction) -> JunctionReplay:
     spilled = _yearly(np.maximum(inflow - junction.trunk_mw - np.maximum(charge, 0), 0))
     curtailed = sum(_yearly(np.maximum(power[farm] - rating, 0)) for farm, rating in rated)
     return JunctionReplay(
-        made_mwh=sum(_yearly(power[farm]) for farm in junction.farms),
-        delivered_mwh=_yearly(flow),
-        curtailed_mwh=curtailed + (0.0 if storage else spilled),
-        friction_mwh=charged * (1 - alpha) + discharged * (1 / beta - 1),
-        overflow_mwh=spilled if storage else 0.0,
-        storage_cycles=discharged / beta / energy if energy else 0.0,
+        made_mwh_per_year=sum(_yearly(power[farm]) for farm in junction.farms),
+        delivered_mwh_per_year=_yearly(flow),
+        curtailed_mwh_per_year=curtailed + (0.0 if storage else spilled),
+        friction_mwh_per_year=charged * (1 - alpha) + discharged * (1 / beta - 1),
+        overflow_mwh_per_year=spilled if storage else 0.0,
+        storage_cycles_per_year=discharged / beta / energy if energy else 0.0,
         collector_mean_mw=tuple(float(np.minimum(power[farm], rating).mean()) for farm, rating in rated),
         inflow_mw=inflow,
         trunk_flow_mw=flow,
