@@ -42,20 +42,7 @@ def hourly(folder: Path) -> Rows:
 def study(folder: Path) -> Rows:
     """The study file that WINDCORE_BENCH_STUDY names, as a whole process with nothing cached."""
     if path := os.environ.get("WINDCORE_BENCH_STUDY"):
-        runs = [
-            measure(
-                "command",
-                "plan",
-                path,
-                "-o",
-                str(folder / f"{run}.gpkg"),
-                "--json",
-                repeats=1,
-                environment=_cache(folder / f"cache {run}"),
-            )
-            for run in range(3)
-        ]
-        median = sorted(runs, key=lambda run: run.seconds)[1]
+        median = _uncached(folder, "plan", path, "-o", str(folder / "plan.gpkg"), "--json", "--overwrite")
         yield f"`windcore plan {Path(path).name}`", median, f"gap {median.answer['solver_gap']:.3%}"
 
 
@@ -98,6 +85,12 @@ def wind(folder: Path) -> Rows:
             ours,
             f"{Path(grid).stat().st_size / 1e9:.1f} GB",
         )
+        if chunks == "era5":
+            yield (
+                "`windcore check` on that grid",
+                _uncached(folder, "check", str(Path(grid).with_suffix(".toml"))),
+                "with its hash",
+            )
         Path(grid).unlink()
 
 
@@ -148,6 +141,15 @@ def _layout(farms: int, sites: int, hours: int, cheap_lines: bool, gap: float) -
     seconds = [run.seconds for run in runs]
     median = Measured(statistics.median(seconds), max(run.peak_mb for run in runs), None)
     return name + ", cheap lines" * cheap_lines, median, f"to {gap:.1%}; slowest seed {max(seconds):.3g} s"
+
+
+def _uncached(folder: Path, *arguments: str) -> Measured:
+    """The median of three runs of a command, each with an empty cache."""
+    runs = [
+        measure("command", *arguments, repeats=1, environment=_cache(folder / f"empty {run}"))
+        for run in range(3)
+    ]
+    return sorted(runs, key=lambda run: run.seconds)[1]
 
 
 def _cache(folder: Path) -> dict[str, str]:

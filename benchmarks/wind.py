@@ -78,6 +78,21 @@ def _farms(count: int) -> Farms:
     return Farms(ids, ids, lon, lat, np.full(count, 100.0), np.full(count, 110.0))
 
 
+def write_study(grid: Path) -> Path:
+    """A study on the grid, with the same farms drawn together into a few hundred kilometres."""
+    farms, study = _farms(24), grid.with_suffix(".toml")
+    rows = [
+        f"{name},{10 + lon / 10},{45 + lat / 10},100"
+        for name, lon, lat in zip(farms.ids, farms.lon, farms.lat, strict=True)
+    ]
+    grid.with_suffix(".csv").write_text("\n".join(["id,lon,lat,capacity_mw", *rows]), encoding="utf-8")
+    study.write_text(
+        f'[farms]\npath = "{grid.stem}.csv"\n[load]\nlon = 11\nlat = 50\n[wind]\nseries = "{grid.name}"\n',
+        encoding="utf-8",
+    )
+    return study
+
+
 def _read(path: Path, farms: int) -> WindRecord:
     return read_wind(WindSection(series=(path,)), _farms(farms), 24, Feedback())
 

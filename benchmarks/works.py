@@ -145,7 +145,7 @@ def routes_excess(study: str) -> Work:
 def wind_grid(folder: str, chunks: str) -> Work:
     from benchmarks import wind
 
-    return lambda: str(wind.make_grid(Path(folder), chunks))
+    return lambda: str(wind.write_study(wind.make_grid(Path(folder), chunks)).with_suffix(".nc"))
 
 
 def wind_by(reader: str, grid: str) -> Work:
