@@ -6,6 +6,7 @@ from pipeline.prepare import read_points, wind_at
 from pipeline.study.presets import resolve_costs, resolve_storage, resolve_technology
 from pipeline.study.schema import Study
 from pipeline.terrain.find import check_terrain
+from windcore.planning import check_solver
 
 
 def check_study(study: Study, feedback: Feedback) -> None:
@@ -34,7 +35,4 @@ def check_study(study: Study, feedback: Feedback) -> None:
         f"The {options.model} model, by {options.solver}, to a gap of {100 * options.gap:g}% "
         f"or for {options.time_limit_s:g} s, connecting {study.solve.connect} farms.",
     )
-    if options.solver == "mosek":
-        from windcore.moments.conic import check_mosek
-
-        check_mosek()
+    check_solver(options)

@@ -17,6 +17,7 @@ from pipeline.prepare import read_points, routes_between, timed, wind_at
 from pipeline.solved import Solved
 from pipeline.study.reader import read_study, with_overrides
 from pipeline.study.schema import Study
+from windcore.planning import check_solver
 
 StudyOrPath = Study | str | os.PathLike[str]
 
@@ -58,6 +59,7 @@ def run(study: Study, input_paths: tuple[Path, ...], feedback: Feedback) -> Resu
     """Every stage in turn."""
     seconds: dict[str, float] = {}
     options = options_of(study)
+    check_solver(options)
     with feedback.step("Reading the farms, loads and sites"):
         points = read_points(study, feedback)
         hashes = input_hashes(study)
@@ -66,9 +68,8 @@ def run(study: Study, input_paths: tuple[Path, ...], feedback: Feedback) -> Resu
     with timed(seconds, "routes"):
         routes = routes_between(study, points, feedback)
     problem = pose_problem(study, routes, record.wind)
-    solve = windcore.solve  # imported before the clock starts
     with timed(seconds, "layout"), feedback.narrowing("Choosing the layout", options.gap) as progress:
-        design = solve(problem, options, progress=progress)
+        design = windcore.solve(problem, options, progress=progress)
     value = None
     if study.solve.storage_value:
         with timed(seconds, "storage_value"), feedback.step("Valuing storage"):

@@ -53,6 +53,14 @@ def solve(
     return design
 
 
+def check_solver(options: Options) -> None:
+    """Refuse a solver that cannot run here, before any long work."""
+    if options.solver == "mosek":
+        from windcore.moments.conic import check_mosek
+
+        check_mosek()
+
+
 def model_for(problem: Problem, options: Options) -> Model:
     hourly = problem.wind.power_mw is not None and options.solver == "highs"
     return options.model or ("hourly" if hourly else "moments")

@@ -10,6 +10,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from queue import Empty, SimpleQueue
 
 from pipeline.studies.jobs import Job, Outcome, solve_job
+from windcore.planning import check_solver
 
 Finished = Callable[[str, Outcome], None]
 
@@ -18,10 +19,8 @@ MOST_THREADS = 4  # each solve spreads its pricing over the cores too, and its t
 
 def solve_on_cores(jobs: dict[str, Job], finished: Finished) -> None:
     """Call `finished` with each job's key and outcome as it comes, on the caller's thread."""
-    if any(job.options.solver == "mosek" for job in jobs.values()):
-        from windcore.moments.conic import check_mosek
-
-        check_mosek()
+    for options in {job.options.solver: job.options for job in jobs.values()}.values():
+        check_solver(options)
     stopping = threading.Event()
 
     def stop_if_asked(_gap: float) -> None:

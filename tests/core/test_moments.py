@@ -81,7 +81,7 @@ def test_mosek_without_a_licence_says_what_to_do(monkeypatch, tmp_path):
 
 def test_mosek_when_not_installed_says_what_to_do(monkeypatch):
     monkeypatch.setitem(sys.modules, "mosek", None)
-    with pytest.raises(InputError, match="pip install mosek"):
+    with pytest.raises(InputError, match=r"pip install mosek.*licence at mosek\.com"):
         solve(random_problem(1), Options(solver="mosek"))
 
 

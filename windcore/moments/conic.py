@@ -14,6 +14,10 @@ from windcore.layout.search import Found, first_layout
 from windcore.moments.program import Program
 
 MOST_COEFFICIENTS = 20_000_000
+LICENCE = (
+    "Ask for a trial or an academic licence at mosek.com, and save it as mosek/mosek.lic in your home "
+    "folder, or name it in MOSEKLM_LICENSE_FILE."
+)
 INSTEAD = 'Meanwhile use solver = "highs", the default, which needs no licence and finds the same plan.'
 
 
@@ -118,13 +122,11 @@ def check_mosek() -> None:
     try:
         import mosek
     except ImportError:
-        raise InputError(f'MOSEK is not installed. Add it with "pip install mosek". {INSTEAD}') from None
+        raise InputError(
+            f'MOSEK is not installed. Add it with "pip install mosek". {LICENCE} {INSTEAD}'
+        ) from None
     try:
         with mosek.Env() as environment:
             environment.checkoutlicense(mosek.feature.pts)
     except mosek.Error as error:
-        raise InputError(
-            f"MOSEK has no valid licence ({error.errno}). Ask for a trial or an academic one at mosek.com, "
-            "and save it "
-            f"as mosek/mosek.lic in your home folder, or name it in MOSEKLM_LICENSE_FILE. {INSTEAD}"
-        ) from None
+        raise InputError(f"MOSEK has no valid licence ({error.errno}). {LICENCE} {INSTEAD}") from None
