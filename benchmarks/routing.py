@@ -22,7 +22,6 @@ from windcore.arrays import Floats, Ints
 
 CRS = "EPSG:32613"
 WEST, NORTH, CELL_M = 410_000, 4_600_000, 30
-PYORPS_METHODS = ("dijkstra", "delta-stepping", "fused")
 
 
 def make_surface(size: int, seed: int = 0) -> Ints:
@@ -48,7 +47,7 @@ def search_scikit_image(surface: Ints) -> float:
 
 
 def search_pyorps(surface: Ints, method: str = "fused") -> float:
-    """With sixteen neighbours, by one of `PYORPS_METHODS`, on all cores where the method can use them.
+    """With sixteen neighbours, on all cores where the method can use them.
 
     pyorps prices a diagonal by four cells rather than two, so its cost differs by a few tenths of a percent.
     """

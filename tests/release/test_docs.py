@@ -4,10 +4,12 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
+from pipeline import Study
 from pipeline.sample import copy_sample
 from pipeline.study.economics import CostsSection, StorageSection
 from pipeline.study.presets import resolve_costs, resolve_storage
@@ -27,6 +29,13 @@ def test_a_script_runs_beside_the_sample(script, tmp_path, monkeypatch, capsys):
     before = set(tmp_path.iterdir())
     exec(script, {})
     assert capsys.readouterr().out or set(tmp_path.iterdir()) > before
+
+
+@pytest.mark.parametrize("example", [block for page in PAGES for block in blocks(page, "toml")])
+def test_an_example_of_a_study_is_valid(example):
+    required = {"farms": {"path": "farms.csv"}, "load": {"lon": 7, "lat": 50}, "wind": {"power": "power.csv"}}
+    sections = tomllib.loads(example)
+    assert set(sections) <= Study(**required | sections).model_fields_set
 
 
 def test_the_commands_run(tmp_path):
