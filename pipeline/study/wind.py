@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, date, timedelta, timezone, tzinfo
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
@@ -150,6 +151,7 @@ def is_curve_file(turbine: object) -> bool:
     return isinstance(turbine, Path)
 
 
+@cache
 def zone_named(name: str) -> tzinfo:
     """The zone of a name such as ``Europe/Berlin``, or of a fixed offset such as ``UTC+12``."""
     plain = name.strip().lower()
