@@ -52,7 +52,7 @@ class Study(Section):
                 f'solve.solver = "{self.solve.solver}" solves only the moments model. '
                 'Set solve.model = "moments", or solve.solver = "highs".'
             )
-        if self.solve.model == "hourly" and not (self.wind.series or self.wind.power):
+        if self.solve.model == "hourly" and not self.wind.has_series:
             raise ValueError(
                 'solve.model = "hourly" needs wind through time. '
                 'Give wind.series or wind.power, or set solve.model = "moments".'
