@@ -12,6 +12,7 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from pipeline.feedback import Feedback
+from pipeline.inputs.columns import NumberStyle
 from pipeline.inputs.coordinates import read_table_layer
 from pipeline.inputs.crs import crs_name, parse_crs
 from pipeline.inputs.files import expand, label_of, split_layer
@@ -75,16 +76,14 @@ def _from_memory(given: gpd.GeoDataFrame, request: Request) -> Layer:
     fields.columns = unique_names(fields.columns)
     frame = gpd.GeoDataFrame(fields, geometry=given.geometry.array.copy())
     frame.index += 1
-    layer = Layer(
+    return Layer(
         frame=frame,
         label=label_of(given, request.key),
         noun="row",
         form="memory",
         request=request,
+        style=NumberStyle(request.decimal, request.setting("decimal")),
         facts=("a layer in memory",),
-    )
-    return replace(
-        layer, style=replace(layer.style, decimal=request.decimal, decimal_key=request.setting("decimal"))
     )
 
 

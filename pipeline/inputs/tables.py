@@ -193,7 +193,7 @@ def read_table(
         unnamed = source.index.names == [None] and source.index.dtype.kind in "iu"
         keep_index = not unnamed and not set(source.index.names) & set(source.columns)
         body = pd.DataFrame(source).reset_index(drop=not keep_index, allow_duplicates=True)
-        return Table(label, "a table in memory", _top(body)[:TOP_ROWS], 0, 1, body, style, feedback)
+        return Table(label, "a table in memory", _top(body), 0, 1, body, style, feedback)
     source, named_sheet = split_layer(source)
     with reading(source, key):
         if _is_workbook(source):
