@@ -7,10 +7,10 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
-from pipeline.outputs.contents import Contents, correlation_pairs
+from pipeline.outputs.contents import Contents
 from pipeline.outputs.fields import FLAG, REAL, TEXT, WHOLE
 from pipeline.outputs.gdal import write_layer
-from pipeline.outputs.geopackage import run_table
+from pipeline.outputs.geopackage import plain_tables
 from pipeline.outputs.sheets import write_csv
 from pipeline.outputs.styles import qml
 
@@ -35,11 +35,7 @@ def write_tables(result: Contents, layers: dict[str, gpd.GeoDataFrame], folder: 
     layers = {name: layer for name, layer in layers.items() if name != "areas"}
     for name, layer in layers.items():
         _write_with_geometry(result, name, layer, folder)
-    tables = {
-        "costs": result.costs,
-        "correlations": correlation_pairs(result.correlations),
-        "run": run_table(result),
-    }
+    tables = plain_tables(result)
     for name, table in tables.items():
         write_csv(table, folder / f"{name}.csv")
     if result.hourly is not None:

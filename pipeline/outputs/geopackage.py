@@ -47,11 +47,7 @@ INSERT INTO layer_styles (
 
 def write(result: Contents, path: Path, final_folder: Path) -> None:
     """Write a new file, which will be moved to `final_folder`."""
-    tables = map_layers(result) | {
-        "costs": result.costs,
-        "correlations": correlation_pairs(result.correlations),
-        "run": run_table(result),
-    }
+    tables = map_layers(result) | plain_tables(result)
     for name, table in tables.items():
         write_layer(table, path, name, "GPKG", dataset_options={"VERSION": "1.2"})
     with closing(sqlite3.connect(path)) as database, database:
@@ -66,7 +62,16 @@ def write(result: Contents, path: Path, final_folder: Path) -> None:
     _check_complete(path, tables)
 
 
-def run_table(result: Contents) -> pd.DataFrame:
+def plain_tables(result: Contents) -> dict[str, pd.DataFrame]:
+    """The tables that have no geometry."""
+    return {
+        "costs": result.costs,
+        "correlations": correlation_pairs(result.correlations),
+        "run": _run_table(result),
+    }
+
+
+def _run_table(result: Contents) -> pd.DataFrame:
     """The summary, the settings and the hash of each input."""
     rows = {
         "format_version": str(FORMAT_VERSION),
