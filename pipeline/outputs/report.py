@@ -8,11 +8,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from pipeline.inputs.text import counted
 from pipeline.outputs import charts, report_charts, report_tables, wording
 from pipeline.outputs.contents import Contents, upper_triangle
 from pipeline.outputs.network_map import draw_map
 from pipeline.outputs.templates import environment
-from pipeline.outputs.wording import amount, count
+from pipeline.outputs.wording import amount
 from windcore.arrays import HOURS_PER_YEAR
 
 
@@ -118,11 +119,11 @@ def _headlines(result: Contents) -> list[tuple[str, str, str]]:
         remark = f"a year, {wording.share(energy['delivered'], energy['made'])} of what is made"
         headlines.append(("Delivered", f"{amount(energy['delivered'] / 1000)} GWh", remark))
     trunks = len(junctions)
-    remark = f"{count(trunks, 'trunk')}, {count(len(result.lines) - trunks, 'collector')}"
+    remark = f"{counted(trunks, 'trunk')}, {counted(len(result.lines) - trunks, 'collector')}"
     headlines.append(("Lines", f"{amount(result.lines['length_km'].sum())} km", remark))
     stored_mwh, sites = junctions["storage_mwh"].sum(), summary["storage_sites"]
     size = f"{amount(stored_mwh)} MWh" if stored_mwh else "Base only" if sites else "None"
-    return [*headlines, ("Storage", size, f"at {count(sites, 'site')}" if sites else "")]
+    return [*headlines, ("Storage", size, f"at {counted(sites, 'site')}" if sites else "")]
 
 
 def _record(result: Contents) -> str:
@@ -133,7 +134,7 @@ def _record(result: Contents) -> str:
     scaled = (
         "" if len(times) == HOURS_PER_YEAR else f" Figures are scaled to a year of {HOURS_PER_YEAR:,} hours."
     )
-    return f"The plan was run on {count(len(times), 'hour')}, {period}.{scaled}"
+    return f"The plan was run on {counted(len(times), 'hour')}, {period}.{scaled}"
 
 
 def _map_caption(result: Contents) -> str:

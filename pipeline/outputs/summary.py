@@ -6,9 +6,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pipeline.inputs.text import counted
 from pipeline.outputs import wording
 from pipeline.outputs.result import Result
-from pipeline.outputs.wording import amount, count, share
+from pipeline.outputs.wording import amount, share
 
 _MOST_JUNCTIONS = 15
 _WIDEST = 100
@@ -37,7 +38,7 @@ def print_summary(result: Result, console: Console) -> None:
         page.say(wording.some(summary["unconnected"]))
     if summary["warnings"]:
         page.say("")
-        page.say(f"{count(len(summary['warnings']), 'warning')}: see the messages above, or the report.")
+        page.say(f"{counted(len(summary['warnings']), 'warning')}: see the messages above, or the report.")
 
 
 def _print_cost(result: Result, page: "_Page") -> None:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from pipeline.inputs.text import counted
 from windcore.design import StorageValue
 from windcore.problem import Storage
 
@@ -25,6 +26,8 @@ BASE_STORAGE_NOTE = (
 REPLAY_NOTE = "The replay uses the sized storage alone, without base storage."
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+count = counted  # as the studies know it
 
 
 def printable(text: str) -> str:
@@ -62,11 +65,6 @@ def share(part: float, whole: float) -> str:
     )
 
 
-def count(number: int, noun: str) -> str:
-    """``1 farm``, ``2 farms``."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def some(names: Sequence[str], most: int = 12) -> str:
     """The first names of a list, and how many more there are."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
@@ -83,12 +81,14 @@ def network_text(summary: dict[str, Any], farms: int, length_km: float) -> str:
     if not summary["junctions"]:
         return "Nothing is built: no farm can be connected for less than its energy is worth."
     connected = farms - len(summary["unconnected"])
-    who = count(farms, "farm") if connected == farms else f"{connected:,} of {count(farms, 'farm')}"
+    who = counted(farms, "farm") if connected == farms else f"{connected:,} of {counted(farms, 'farm')}"
     storage = (
-        f"storage at {count(summary['storage_sites'], 'site')}" if summary["storage_sites"] else "no storage"
+        f"storage at {counted(summary['storage_sites'], 'site')}"
+        if summary["storage_sites"]
+        else "no storage"
     )
     return (
-        f"The plan connects {who} through {count(summary['junctions'], 'junction')}, "
+        f"The plan connects {who} through {counted(summary['junctions'], 'junction')}, "
         f"with {amount(length_km)} km of line and {storage}."
     )
 
