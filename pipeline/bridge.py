@@ -8,6 +8,7 @@ import json
 import sys
 from typing import Any
 
+from pipeline.cli.failures import send_event
 from windcore.errors import InputError
 
 
@@ -31,7 +32,7 @@ def main(question: str, subject: str) -> int:
     try:
         print(json.dumps({"study": _study, "bound": _bound}[question](subject)))
     except InputError as error:
-        print(json.dumps({"event": "error", "message": str(error)}), file=sys.stderr)
+        send_event("error", message=str(error))
         return 2
     return 0
 

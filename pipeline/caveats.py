@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from pipeline.outputs.wording import some
 from windcore.design import Design, StorageValue
 from windcore.problem import Problem
@@ -31,8 +29,7 @@ def caveats(problem: Problem, design: Design, value: StorageValue | None) -> Ite
     if design.cost_per_year > problem.worth_per_year.sum() * (1 + 1e-9):
         yield (
             "The network costs more than all the energy of its farms is worth. Check the costs and their "
-            "units, "
-            'or set solve.connect = "profitable".'
+            'units, or set solve.connect = "profitable".'
         )
     if value and value.saving_per_year < 0:
         yield (
@@ -50,7 +47,7 @@ def caveats(problem: Problem, design: Design, value: StorageValue | None) -> Ite
 
 def _poor_fits(problem: Problem, design: Design) -> Iterator[str]:
     adjustment = design.costs_per_year.get("uniform_fit_adjustment", 0)
-    if np.abs(adjustment) > 0.02 * abs(design.cost_per_year):
+    if abs(adjustment) > 0.02 * abs(design.cost_per_year):
         yield (
             "The moments model fits this wind poorly: it rates lines above nameplate or below zero, by "
             f"{abs(adjustment / design.cost_per_year):.0%} of the cost. The ratings shown are corrected. "

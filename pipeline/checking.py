@@ -24,9 +24,8 @@ def check_study(study: Study, feedback: Feedback) -> None:
         feedback.note(
             "Costs",
             f"Storage ({resolve_technology(study.costs, study.storage)}) costs {storage.fixed_per_year:,.0f} "
-            "a site, "
-            f"{storage.energy_per_mwh_year:,.0f} a MWh and {storage.power_per_mw_year:,.0f} a MW, a year, "
-            f"and returns {storage.round_trip:.1%} of what it takes.",
+            f"a site, {storage.energy_per_mwh_year:,.0f} a MWh and {storage.power_per_mw_year:,.0f} a MW, a "
+            f"year, and returns {storage.round_trip:.1%} of what it takes.",
         )
     else:
         feedback.note("Costs", "Storage is not allowed.")

@@ -7,7 +7,7 @@ from pipeline.study.keys import flat_settings
 from pipeline.study.presets import resolve_costs, resolve_storage, resolve_technology
 from pipeline.study.schema import Study
 from windcore.errors import InfeasibleError
-from windcore.options import Options
+from windcore.options import Options, default_model
 from windcore.problem import Problem
 from windcore.wind import Wind
 
@@ -19,7 +19,7 @@ def options_of(study: Study) -> Options:
     """The solver's options, with the model decided."""
     solve = study.solve
     return Options(
-        model=solve.model or ("hourly" if study.wind.has_series and solve.solver == "highs" else "moments"),
+        model=solve.model or default_model(study.wind.has_series, solve.solver),
         solver=solve.solver,
         gap=solve.gap,
         time_limit_s=solve.time_limit_s,

@@ -41,3 +41,7 @@ class Options:
             raise InputError(f"gap must be at least 0 and below 1 (0.001 is 0.1%), not {self.gap!r}.")
         if not self.time_limit_s > 0:
             raise InputError(f"time_limit_s must be above zero, not {self.time_limit_s!r}.")
+
+
+def default_model(has_series: bool, solver: Solver) -> Model:
+    return "hourly" if has_series and solver == "highs" else "moments"

@@ -15,7 +15,7 @@ from windcore.layout.facilities import LEFT_OUT, pools_of
 from windcore.layout.search import Found, finest_gap, search
 from windcore.moments.program import layout_program
 from windcore.moments.sizing import report_junctions, size_junction
-from windcore.options import Options
+from windcore.options import Options, default_model
 from windcore.problem import Problem
 from windcore.validate import validate
 
@@ -62,8 +62,7 @@ def check_solver(options: Options) -> None:
 
 
 def model_for(problem: Problem, options: Options) -> Model:
-    hourly = problem.wind.power_mw is not None and options.solver == "highs"
-    return options.model or ("hourly" if hourly else "moments")
+    return options.model or default_model(problem.wind.power_mw is not None, options.solver)
 
 
 def size_layout(
@@ -104,9 +103,8 @@ def check_feasible(problem: Problem) -> None:
     if np.isfinite(longer_leg).any():
         message += (
             f" At {problem.costs.price_per_mwh:g} a MWh, a line of {problem.costs.reach_km:,.0f} weighted km "
-            "or more "
-            "costs more than all the energy that it could carry. Check the price, the line costs and the "
-            "position of the load."
+            "or more costs more than all the energy that it could carry. Check the price, the line costs and "
+            "the position of the load."
         )
     raise InfeasibleError(message + ' To plan without these farms, set connect = "profitable".')
 

@@ -18,10 +18,17 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (planning.demo, planning.init, planning.check, planning.plan, results.export, results.report):
+for command in (
+    planning.demo,
+    planning.init,
+    planning.check,
+    planning.plan,
+    results.export,
+    results.report,
+    studies.sweep,
+    studies.analyse,
+):
     app.command()(command)
-app.command()(studies.sweep)
-app.command()(studies.analyse)
 
 
 def _show_version(wanted: bool) -> None:
@@ -40,9 +47,8 @@ def _options(
 
 
 def main() -> None:
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # the solvers use the cores, and its threads would spin
+    # The solvers use the cores, and OpenBLAS's threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

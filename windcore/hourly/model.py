@@ -11,7 +11,7 @@ from windcore.design import Junction
 from windcore.hourly.dispatch import dispatch, pooled_inflow
 from windcore.hourly.prices import farm_shares
 from windcore.hourly.sizing import size_pool
-from windcore.layout.facilities import Facilities, Pool, Priced, building_costs, by_facility
+from windcore.layout.facilities import Facilities, Pool, Priced, building_costs, by_facility, finite_km
 from windcore.problem import Problem
 
 FINEST = 1e-9
@@ -27,12 +27,12 @@ class HourlyModel:
         self.windiest = problem.wind._windiest_hours
         self.value = problem.costs.value_per_mw_year
         per_km = problem.costs.line_per_mw_km_year / self.value
-        lengths = np.where(problem.buildable, problem.collector_km, 0)
-        self.collector_cost = np.ascontiguousarray(np.where(problem.buildable, per_km * lengths, np.inf).T)
-        self.size_cost = np.full((2 * len(problem.trunk_km), 3), np.inf)
-        self.size_cost[:, 0] = per_km * by_facility(
-            np.where(problem.buildable.any(axis=0), problem.trunk_km, 0)
+        collector_km, trunk_km = finite_km(problem)
+        self.collector_cost = np.ascontiguousarray(
+            np.where(problem.buildable.T, per_km * collector_km, np.inf)
         )
+        self.size_cost = np.full((2 * len(problem.trunk_km), 3), np.inf)
+        self.size_cost[:, 0] = per_km * by_facility(trunk_km)
         self.efficiency = np.ones(2)
         if storage := problem.storage:
             self.size_cost[1::2, 1:] = (

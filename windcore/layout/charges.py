@@ -27,9 +27,14 @@ def _surplus(charges: Floats, link: Floats, shares: Floats) -> float:
     return total
 
 
+def site_margins(margins: Floats) -> Floats:
+    """What each site adds to the bound: it opens its better facility, or neither."""
+    return np.minimum(margins.reshape(-1, 2).min(axis=1), 0)
+
+
 def proven_bound(charges: Floats, margins: Floats) -> float:
-    """The bound for charges no higher than the cost of leaving out. A site opens one facility at most."""
-    return float(charges.sum() + np.minimum(margins.reshape(-1, 2).min(axis=1), 0).sum())
+    """The bound for charges no higher than the cost of leaving out."""
+    return float(charges.sum() + site_margins(margins).sum())
 
 
 @compiled

@@ -4,8 +4,8 @@ import numpy as np
 
 from windcore.arrays import Bools, Floats
 from windcore.layout.ascent import tighten
-from windcore.layout.charges import facility_margins
-from windcore.layout.facilities import LEFT_OUT, Pool, pools_of
+from windcore.layout.charges import facility_margins, site_margins
+from windcore.layout.facilities import LEFT_OUT, Pool, by_facility, pools_of
 from windcore.layout.improve import layout_near, one_facility_a_site, polish
 from windcore.layout.knowledge import Knowledge
 from windcore.layout.master import Master
@@ -96,7 +96,7 @@ def _promising(known: Knowledge, charges: Floats, margin: float, excess: float) 
 def _possible(known: Knowledge) -> Bools:
     """The links that do not by themselves lift the Lagrangian bound to the target."""
     facilities, (bound, charges, margins, shares) = known.facilities, known.proof
-    room = known.target - bound + np.repeat(np.minimum(margins.reshape(-1, 2).min(axis=1), 0), 2)
+    room = known.target - bound + by_facility(site_margins(margins))
     with_link = facility_margins(facilities.fixed, facilities.link, shares, charges)[:, None]
     with_link = with_link + np.maximum(facilities.link + shares - charges, 0)
     return np.maximum(with_link, margins[:, None]) <= room[:, None]

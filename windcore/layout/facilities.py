@@ -45,15 +45,24 @@ def building_costs(problem: Problem) -> tuple[Floats, Floats, Floats]:
     """The `fixed`, `link` and `leave_out` costs that do not depend on the model: g, h and lost farms."""
     per_km = problem.costs.line_per_km_year
     buildable = by_facility(problem.buildable.T)
-    fixed = per_km * by_facility(np.where(problem.buildable.any(axis=0), problem.trunk_km, 0))
+    collector_km, trunk_km = finite_km(problem)
+    fixed = per_km * by_facility(trunk_km)
     if problem.storage:
         fixed[1::2] += problem.storage.fixed_per_year
     buildable[1::2] &= problem.storable[:, None]
     fixed[~buildable.any(axis=1)] = np.inf
-    link = per_km * by_facility(np.where(problem.buildable, problem.collector_km, 0).T)
+    link = per_km * by_facility(collector_km)
     link[~buildable] = np.inf
     leave_out = np.full(link.shape[1], np.inf) if problem.connect_all else problem.worth_per_year
     return fixed, link, leave_out
+
+
+def finite_km(problem: Problem) -> tuple[Floats, Floats]:
+    """Collector lengths, sites by farms, and trunk lengths. Zero stands for a line that cannot be built."""
+    buildable = problem.buildable
+    return np.where(buildable, problem.collector_km, 0).T, np.where(
+        buildable.any(axis=0), problem.trunk_km, 0
+    )
 
 
 def by_facility(by_site: np.ndarray) -> np.ndarray:

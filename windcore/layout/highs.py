@@ -37,6 +37,11 @@ class GrowingModel:
     def add_empty_rows(self, count: int, lower: float, upper: float) -> None:
         self.add_rows(np.empty((count, 0), int), np.empty((count, 0)), lower, upper)
 
+    def add_slacks(self, costs: Floats) -> None:
+        """Let row i be met at `costs[i]`, where that is finite."""
+        rows = np.flatnonzero(np.isfinite(costs))
+        self.add_columns(costs[rows], rows[:, None], np.ones((len(rows), 1)))
+
     def set_costs(self, columns: Ints, costs: Floats) -> None:
         self.highs.changeColsCost(len(columns), columns.astype(np.int32), costs / self.unit)
 

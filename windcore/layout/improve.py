@@ -13,8 +13,8 @@ def layout_near(known: Knowledge, opened: Bools) -> None:
     facilities = known.facilities
     cost = facilities.link + known.shares
     alone = (cost + facilities.fixed[:, None]).min(axis=0)
-    leave_out = np.minimum(facilities.leave_out, 2 * np.abs(np.where(np.isfinite(alone), alone, 0)) + 1)
-    leave_out = np.where(np.isfinite(facilities.leave_out), facilities.leave_out, leave_out)
+    # A farm that must be connected gets a finite cost of leaving out, above that of its own facility.
+    leave_out = np.where(np.isfinite(facilities.leave_out), facilities.leave_out, 2 * np.abs(alone) + 1)
     previous: Ints = np.empty(0, int)
     for _ in range(4):
         layout = one_facility_a_site(known, interchange(facilities.fixed, cost, leave_out, opened))

@@ -32,8 +32,7 @@ class Master:
         self.has_link: Bools = np.zeros(facilities.link.shape, bool)
         self.model = GrowingModel(unit)
         self.model.add_empty_rows(len(facilities.leave_out), 1, 1)
-        optional = np.flatnonzero(np.isfinite(facilities.leave_out))
-        self.model.add_columns(facilities.leave_out[optional], optional[:, None], np.ones((len(optional), 1)))
+        self.model.add_slacks(facilities.leave_out)
 
     def add_links(self, wanted: Bools, shares: Floats) -> int:
         """Add those of the wanted links that are new, and their facilities. Returns how many."""

@@ -101,8 +101,7 @@ def _best_layout(known: Knowledge, duals: Floats) -> None:
     ]
     model = _empty_model(known)
     columns = _add_pools(model, farms, pools)
-    optional = np.flatnonzero(np.isfinite(known.facilities.leave_out))
-    model.add_columns(known.facilities.leave_out[optional], optional[:, None], np.ones((len(optional), 1)))
+    model.add_slacks(known.facilities.leave_out)
     before = known.cost
     for values in model.solve_whole(columns, known.seconds_left, known.cost, most_nodes=50)[1][-1:]:
         layout = np.full(farms, LEFT_OUT)

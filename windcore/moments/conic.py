@@ -22,16 +22,15 @@ INSTEAD = 'Meanwhile use solver = "highs", the default, which needs no licence a
 
 
 class Conic(NamedTuple):
-    """The cvxpy problem, in `unit`s of money, and the assignment of each facility's possible farms."""
+    """The cvxpy problem, and the assignment of each facility's possible farms."""
 
     problem: cp.Problem
-    unit: float
     assignments: dict[int, tuple[Ints, cp.Variable]]
 
 
 def conic_problem(program: Program, unit: float) -> Conic:
-    """Pairs that (13h) and (13i) fix at zero get no variable."""
-    count = len(program.leave_out)
+    """Money is counted in `unit`s. Pairs that (13h) and (13i) fix at zero get no variable."""
+    count, scale = len(program.leave_out), program.widths.max() or 1.0
     optional = np.flatnonzero(np.isfinite(program.leave_out))
     assignments: dict[int, tuple[Ints, cp.Variable]] = {}
     opened: dict[int, cp.Variable] = {}
@@ -45,7 +44,6 @@ def conic_problem(program: Program, unit: float) -> Conic:
         # The correlation may be only semi-definite, so its root comes from eigenvectors and not Cholesky.
         values, vectors = np.linalg.eigh(program.correlation[np.ix_(farms, farms)])
         root = (vectors * np.sqrt(np.maximum(values, 0))).T[values > 1e-12]
-        scale = program.widths.max() or 1.0
         constraints += [
             cp.norm(root * program.widths[facility // 2, farms] / scale @ taken) <= spread,  # (13b), (13c)
             taken <= used,  # (13f), (13g)
@@ -64,7 +62,7 @@ def conic_problem(program: Program, unit: float) -> Conic:
         costs.append(program.leave_out[optional] / unit @ left_out)
         connections.append(np.eye(count)[:, optional] @ left_out)
     constraints.append(cp.sum(connections) == 1)  # (13d)
-    return Conic(cp.Problem(cp.Minimize(cp.sum(costs)), constraints), unit, assignments)
+    return Conic(cp.Problem(cp.Minimize(cp.sum(costs)), constraints), assignments)
 
 
 def solve_conic(program: Program, solver: str, gap: float, time_limit_s: float) -> Found:
@@ -74,7 +72,8 @@ def solve_conic(program: Program, solver: str, gap: float, time_limit_s: float) 
     if (np.isfinite(program.link).sum(axis=1) ** 2).sum() > MOST_COEFFICIENTS:
         raise InputError(f'This study is too large for the conic program of {solver}. Use solver = "highs".')
     known = first_layout(program.facilities(), lambda _: None)
-    conic = conic_problem(program, abs(known.cost) / len(known.layout) or 1.0)
+    unit = known.unit  # kept, since a better layout changes it
+    conic = conic_problem(program, unit)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # cvxpy calls a solution at a gap or time limit inaccurate
         data, chain, inverse = conic.problem.get_problem_data(solver.upper())
@@ -91,7 +90,7 @@ def solve_conic(program: Program, solver: str, gap: float, time_limit_s: float) 
         known.offer_layout(layout)
     elif not timed_out:
         raise WindcoreError(f'{solver} stopped without a plan. Use solver = "highs".')
-    known.offer_bound(bound * conic.unit)
+    known.offer_bound(bound * unit)
     return Found(known.layout, known.cost, known.bound, timed_out)
 
 

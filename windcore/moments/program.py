@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windcore.arrays import Floats
-from windcore.layout.facilities import Facilities, Pool, Priced, building_costs, by_facility
+from windcore.layout.facilities import Facilities, Pool, Priced, building_costs, by_facility, finite_km
 from windcore.moments.single import WIDTH_PER_STD, Uniform, curtailment, economic_line, es_free_line
 from windcore.problem import Problem
 
@@ -44,11 +44,11 @@ class Program:
 
 def layout_program(problem: Problem, friction_aware_collectors: bool) -> Program:
     """The objective (13a), with the pooled mean of (12a) in every bracket, and optionally (EC.30)."""
-    costs, wind, buildable = problem.costs, problem.wind, problem.buildable
+    costs, wind = problem.costs, problem.wind
     fixed, link, leave_out = building_costs(problem)
     width = WIDTH_PER_STD * wind.std_mw
-    trunk_km = np.where(buildable.any(axis=0), problem.trunk_km, 0)
-    q = costs.line_per_mw_km_year * np.where(buildable, problem.collector_km, 0).T
+    collector_km, trunk_km = finite_km(problem)
+    q = costs.line_per_mw_km_year * collector_km
     eta = q / costs.value_per_mw_year
     lost, narrowing = curtailment(eta)
 
