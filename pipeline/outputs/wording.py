@@ -27,8 +27,6 @@ REPLAY_NOTE = "The replay uses the sized storage alone, without base storage."
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
-count = counted  # as the studies know it
-
 
 def printable(text: str) -> str:
     """Replace the control characters that a terminal would obey, or that XML cannot hold."""

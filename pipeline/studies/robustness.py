@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from pipeline.outputs.wording import amount, count, readable, share
+from pipeline.inputs.text import counted
+from pipeline.outputs.wording import amount, readable, share
 from pipeline.pose import options_of
 from pipeline.studies.jobs import Job, Outcome
 from pipeline.studies.levers import with_distance, with_round_trip
@@ -117,7 +118,7 @@ def _text(table: pd.DataFrame) -> str:
             grid.append(["", *(f"{value:.2f}" for value in ROUND_TRIPS)])
         grid.append([readable(NAMES[key]), *(_cell(row) for _, row in rows.iterrows())])
     lines = [
-        f"The base plan has {count(base['junctions'], 'junction')}, {base['storage_sites']} with storage. "
+        f"The base plan has {counted(base['junctions'], 'junction')}, {base['storage_sites']} with storage. "
         "Regret is what it costs to keep its farms at its junctions, resized, against planning afresh.",
         _range_text("With one figure halved or doubled", cases[cases["factor"].isin([0.5, 2.0])]),
         _range_text("Over the whole table", cases),
@@ -138,7 +139,7 @@ def _range_text(opening: str, cases: pd.DataFrame) -> str:
     feasible = cases[cases["status"] != "infeasible"]
     text = (
         f"{opening}, every farm keeps its junction in {(feasible['farms_moved'] == 0).sum()} of "
-        f"{count(len(feasible), 'feasible scenario')}"
+        f"{counted(len(feasible), 'feasible scenario')}"
     )
     priced = feasible[feasible["regret_per_year"] < math.inf]
     where = "" if len(priced) == len(feasible) else "where the base layout can be built "

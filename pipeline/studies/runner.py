@@ -12,8 +12,8 @@ import pandas as pd
 
 from pipeline.feedback import Feedback
 from pipeline.inputs.fingerprint import fingerprint
+from pipeline.inputs.text import counted
 from pipeline.outputs.sheets import write_csv
-from pipeline.outputs.wording import count
 from pipeline.studies.cluster import cluster_at
 from pipeline.studies.cores import Finished, solve_on_cores
 from pipeline.studies.folder import Folder
@@ -87,7 +87,7 @@ class Runner:
         """Write the tables, and the charts that `draw` returns by name."""
         if stopped := sum(outcome.figures["status"] == "time_limit" for outcome in self._outcomes.values()):
             self.feedback.warn(
-                f"The time limit stopped the search in {count(stopped, 'scenario')}, so differences "
+                f"The time limit stopped the search in {counted(stopped, 'scenario')}, so differences "
                 "smaller than solver_gap mean nothing there. Raise solve.time_limit_s."
             )
         if self._folder:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from pipeline.feedback import Feedback, LoggedFeedback
 from pipeline.inputs.files import input_files
-from pipeline.outputs.wording import amount, count
+from pipeline.inputs.text import counted
+from pipeline.outputs.wording import amount
 from pipeline.run import StudyOrPath, open_study
 from pipeline.studies.jobs import Job
 from pipeline.studies.rows import aligned, table_of
@@ -143,7 +144,7 @@ def _idle(scenarios: list[Scenario], keys: list[str], choices: dict[str, list[Ch
 
 def _text(table: pd.DataFrame, scenarios: list[Scenario], resumed: int) -> str:
     cost = table["cost_per_year"]
-    text = count(len(table), "scenario")
+    text = counted(len(table), "scenario")
     text += (
         f", {cost.isna().sum():,} of them infeasible: the table gives the reason."
         if cost.isna().any()
