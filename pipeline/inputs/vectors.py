@@ -90,7 +90,8 @@ def _gdal(path: Path, request: Request) -> Iterator[None]:
 def _datasets(path: Path, request: Request) -> list[str | bytes]:
     """What to hand to GDAL: the file, the members of an archive, or text turned into UTF-8."""
     suffix = path.suffix.lower()
-    whole = f"/vsisubfile/0,{path}" if "!" in str(path) else str(path)  # pyogrio takes ! for an archive
+    misread = "!" in str(path) or ";" in path.name  # pyogrio takes these for parts of an address
+    whole = f"/vsisubfile/0,{path}" if misread else str(path)
     if path.is_dir():
         return [whole]
     with path.open("rb") as file:

@@ -44,6 +44,14 @@ def test_every_format_gives_the_same_farms(
     assert not feedback.warnings
 
 
+@pytest.mark.parametrize("suffix", ["gpkg", "shp"])
+def test_a_semicolon_in_a_files_name_is_part_of_the_name(write, farms_of, is_the_layer, layer, suffix):
+    folder = write(layer, f"new/farms.{suffix}").parent
+    for file in list(folder.iterdir()):
+        file.rename(folder / f"a;b{file.suffix}")
+    is_the_layer(farms_of(folder / f"a;b.{suffix}"))
+
+
 @pytest.mark.parametrize("folder", ["", "download/data/"])
 @pytest.mark.parametrize("name", ["farms.zip", "a!b {1}/my farms.ZIP"])
 def test_a_zipped_shapefile(write, farms_of, is_the_layer, layer, tmp_path, folder, name):
