@@ -15,18 +15,18 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 
 import windcore
+from pipeline.analyses.distance import distance_table
+from pipeline.analyses.levers import with_round_trip
+from pipeline.analyses.one_farm import OneFarm
+from pipeline.analyses.rows import aligned
+from pipeline.analyses.runner import Runner, Setup, open_runner
 from pipeline.feedback import Feedback
-from pipeline.studies.distance import distance_table
-from pipeline.studies.levers import with_round_trip
-from pipeline.studies.one_farm import OneFarm
-from pipeline.studies.rows import aligned
-from pipeline.studies.runner import Runner, Setup, open_runner
 from pipeline.study.economics import CostsSection, StorageSection
 from pipeline.study.presets import KM_PER_MILE, resolve_costs, resolve_storage
 from pipeline.study.reader import read_study
 from windcore import Options, Problem, Storage, Wind
-from windcore.hourly.replay import replay_junctions
-from windcore.planning import size_layout
+from windcore.two_level.hourly.replay import replay_junctions
+from windcore.two_level.planning import size_layout
 
 SAMPLE = Path(__file__).resolve().parents[1] / "sample_data" / "study.toml"
 INSTANCES = 500

@@ -12,12 +12,12 @@ import shapely
 from scipy.ndimage import zoom
 
 from pipeline.feedback import Feedback
+from pipeline.geodesy import WGS84, lon_lat, project
 from pipeline.prepare import read_points
 from pipeline.study.reader import read_study
-from pipeline.terrain.earth import WGS84, lon_lat, project
-from pipeline.terrain.find import find_routes
-from pipeline.terrain.routes import Routes
-from pipeline.terrain.search import least_costs
+from pipeline.terrain.routing.find import find_routes
+from pipeline.terrain.routing.least_cost import least_costs
+from pipeline.terrain.routing.routes import Routes
 from windcore.arrays import Floats, Ints
 
 CRS = "EPSG:32613"

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.feedback import Feedback
-from pipeline.inputs.places import Farms
+from pipeline.inputs.places.points import Farms
 from pipeline.study.wind import WindSection
 from pipeline.wind.read import read_wind
 from pipeline.wind.record import WindRecord
@@ -106,7 +106,7 @@ def read_farms_with_xarray(path: Path, farms: int = 24) -> float:
     """The same figure by a direct reading with xarray. Only the power curve is Windcore's."""
     import xarray as xr
 
-    from pipeline.wind.request import Request
+    from pipeline.wind.formats.request import Request
     from pipeline.wind.turbine import farm_curve
 
     places = _farms(farms)

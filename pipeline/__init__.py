@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 from windcore.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from pipeline.outputs.result import Result, read_result
+    from pipeline.analyses.analyses import analyse
+    from pipeline.analyses.sweeps import sweep
+    from pipeline.outputs.result.result import Result, read_result
     from pipeline.run import plan
-    from pipeline.studies.analyses import analyse
-    from pipeline.studies.sweeps import sweep
     from pipeline.study.reader import read_study
     from pipeline.study.schema import Study
 
@@ -17,10 +17,10 @@ __all__ = ["Result", "Study", "analyse", "plan", "read_result", "read_study", "s
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
-        "pipeline.outputs.result": ["Result", "read_result"],
+        "pipeline.outputs.result.result": ["Result", "read_result"],
         "pipeline.run": ["plan"],
-        "pipeline.studies.analyses": ["analyse"],
-        "pipeline.studies.sweeps": ["sweep"],
+        "pipeline.analyses.analyses": ["analyse"],
+        "pipeline.analyses.sweeps": ["sweep"],
         "pipeline.study.reader": ["read_study"],
         "pipeline.study.schema": ["Study"],
     },

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from pipeline.outputs.wording import some
-from windcore.design import Design, StorageValue
+from windcore.plan import StorageValue
 from windcore.problem import Problem
+from windcore.two_level.design import Design
 
 
 def caveats(problem: Problem, design: Design, value: StorageValue | None) -> Iterator[str]:

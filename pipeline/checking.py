@@ -5,8 +5,8 @@ from pipeline.pose import options_of
 from pipeline.prepare import read_points, wind_at
 from pipeline.study.presets import resolve_costs, resolve_storage, resolve_technology
 from pipeline.study.schema import Study
-from pipeline.terrain.find import check_terrain
-from windcore.planning import check_solver
+from pipeline.terrain.routing.find import check_terrain
+from windcore.two_level.planning import check_solver
 
 
 def check_study(study: Study, feedback: Feedback) -> None:

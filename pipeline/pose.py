@@ -3,16 +3,18 @@
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from pipeline.inputs.places.points import Places
 from pipeline.study.keys import flat_settings
-from pipeline.study.presets import resolve_costs, resolve_storage, resolve_technology
+from pipeline.study.presets import resolve_costs, resolve_storage, resolve_technology, voltage_classes
 from pipeline.study.schema import Study
 from windcore.errors import InfeasibleError
+from windcore.model_input import ModelInput
 from windcore.options import Options, default_model
 from windcore.problem import Problem
 from windcore.wind import Wind
 
 if TYPE_CHECKING:
-    from pipeline.terrain.routes import Routes
+    from pipeline.terrain.routing.routes import Routes
 
 
 def options_of(study: Study) -> Options:
@@ -43,6 +45,20 @@ def pose_problem(study: Study, routes: "Routes", wind: Wind) -> Problem:
         storage_allowed=routes.sites.storage_allowed,
         connect_all=study.solve.connect == "all",
         farm_ids=routes.sites.ids[: len(wind.mean_mw)],
+    )
+
+
+def model_input(study: Study, routes: "Routes", loads: Places, wind: Wind) -> ModelInput:
+    return ModelInput(
+        ids=(*routes.sites.ids, *loads.ids),
+        wind=wind,
+        site_km=routes.site_km,
+        load_km=routes.load_km,
+        costs=resolve_costs(study.costs),
+        storage=resolve_storage(study.costs, study.storage),
+        storage_allowed=routes.sites.storage_allowed,
+        connect_all=study.solve.connect == "all",
+        voltage_classes=voltage_classes(),
     )
 
 

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 from pipeline.cache import cached
 from pipeline.feedback import Feedback
-from pipeline.inputs.crs import result_crs
 from pipeline.inputs.fingerprint import fingerprint
-from pipeline.inputs.places import Farms, Places, Sites
-from pipeline.inputs.points import read_farms, read_loads, read_sites
+from pipeline.inputs.maps.crs import result_crs
+from pipeline.inputs.places.points import Farms, Places, Sites
+from pipeline.inputs.places.read_places import read_farms, read_loads, read_sites
 from pipeline.pose import options_of
 from pipeline.study.schema import Study
-from pipeline.terrain.routes import Routes
+from pipeline.terrain.routing.routes import Routes
 from pipeline.wind.record import WindRecord
 
 
@@ -48,7 +48,7 @@ def routes_between(study: Study, points: Points, feedback: Feedback) -> Routes:
     prune = options_of(study).model == "hourly"
 
     def find(feedback: Feedback) -> Routes:
-        from pipeline.terrain.find import find_routes
+        from pipeline.terrain.routing.find import find_routes
 
         return find_routes(
             study.terrain,

@@ -10,14 +10,14 @@ from pipeline.caveats import caveats
 from pipeline.feedback import Feedback, LoggedFeedback
 from pipeline.inputs.files import input_files
 from pipeline.inputs.fingerprint import input_hashes
-from pipeline.outputs.build import build_result
-from pipeline.outputs.result import Result
+from pipeline.outputs.result.build import build_result
+from pipeline.outputs.result.result import Result
 from pipeline.pose import options_of, pose_problem, resolved_settings
 from pipeline.prepare import read_points, routes_between, timed, wind_at
 from pipeline.solved import Solved
 from pipeline.study.reader import read_study, with_overrides
 from pipeline.study.schema import Study
-from windcore.planning import check_solver
+from windcore.two_level.planning import check_solver
 
 StudyOrPath = Study | str | os.PathLike[str]
 

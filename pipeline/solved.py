@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pipeline.inputs.places import Farms, Places
-from pipeline.terrain.routes import Routes
+from pipeline.inputs.places.points import Farms, Places
+from pipeline.terrain.routing.routes import Routes
 from pipeline.wind.record import WindRecord
-from windcore.design import Design, Replay, StorageValue
+from windcore.plan import StorageValue
 from windcore.problem import Problem
+from windcore.two_level.design import Design, Replay
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

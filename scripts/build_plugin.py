@@ -10,7 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
-from pipeline.outputs.result import Result
+from pipeline.outputs.result.result import Result
 from pipeline.outputs.wording import ENERGY_LABELS
 from pipeline.study.economics import CostsSection, StorageSection, Technology
 from pipeline.study.keys import describe_keys

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 from windcore.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from windcore.design import Design, Junction, JunctionReplay, Replay, StorageValue
     from windcore.errors import InfeasibleError, InputError, WindcoreError
-    from windcore.hourly.replay import replay
     from windcore.options import Options
-    from windcore.planning import solve
+    from windcore.plan import StorageValue
     from windcore.problem import Costs, Problem, Storage
-    from windcore.value import storage_value
+    from windcore.two_level.design import Design, Junction, JunctionReplay, Replay
+    from windcore.two_level.hourly.replay import replay
+    from windcore.two_level.planning import solve
+    from windcore.two_level.value import storage_value
     from windcore.wind import Wind
 
 __version__ = "0.1.0"
@@ -38,13 +39,14 @@ __all__ = [
 __getattr__, __dir__ = lazy_names(
     __name__,
     {
-        "windcore.design": ["Design", "Junction", "JunctionReplay", "Replay", "StorageValue"],
+        "windcore.two_level.design": ["Design", "Junction", "JunctionReplay", "Replay"],
+        "windcore.plan": ["StorageValue"],
         "windcore.errors": ["InfeasibleError", "InputError", "WindcoreError"],
-        "windcore.hourly.replay": ["replay"],
+        "windcore.two_level.hourly.replay": ["replay"],
         "windcore.options": ["Options"],
-        "windcore.planning": ["solve"],
+        "windcore.two_level.planning": ["solve"],
         "windcore.problem": ["Costs", "Problem", "Storage"],
-        "windcore.value": ["storage_value"],
+        "windcore.two_level.value": ["storage_value"],
         "windcore.wind": ["Wind"],
     },
 )

@@ -1,10 +1,12 @@
 """How a problem is to be solved."""
 
 from dataclasses import dataclass
-from typing import get_args
+from typing import Literal, get_args
 
-from windcore.design import Model, Solver
 from windcore.errors import InputError
+
+Model = Literal["hourly", "moments"]
+Solver = Literal["highs", "scip", "mosek"]
 
 
 @dataclass(frozen=True, kw_only=True)

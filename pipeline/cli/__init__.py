@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 import windcore
-from pipeline.cli import planning, results, studies
+from pipeline.cli import analyses as studies
+from pipeline.cli import planning, results
 from pipeline.cli.failures import explained
 
 app = typer.Typer(

@@ -10,7 +10,7 @@ from pipeline.cli.arguments import AsJson, Overwrite, Settings, StudyFile, outpu
 from pipeline.cli.failures import harmless
 
 if TYPE_CHECKING:
-    from pipeline.outputs.result import Result
+    from pipeline.outputs.result.result import Result
 
 
 def demo(

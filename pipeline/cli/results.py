@@ -33,7 +33,7 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Write the layers of a result as shapefiles, GeoJSON, KML or CSV."""
-    from pipeline.outputs.result import read_result
+    from pipeline.outputs.result.result import read_result
 
     read_result(result).export(
         output,
@@ -52,7 +52,7 @@ def report(
     overwrite: Overwrite = False,
 ) -> None:
     """Write the report of a result as one HTML file."""
-    from pipeline.outputs.result import read_result
+    from pipeline.outputs.result.result import read_result
 
     read_result(result).report(output, overwrite=overwrite)
     print(harmless(f"Wrote {output}."))

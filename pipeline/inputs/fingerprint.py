@@ -103,7 +103,7 @@ def _changed_ns(path: Path, status: os.stat_result) -> int | None:
 def _code_hash() -> str:
     """Windcore's source and data tables, and the versions of the libraries that shape what it reads."""
     root = Path(__file__).parents[2]
-    files = [*root.glob("pipeline/**/*.py"), *root.glob("pipeline/*/*.toml"), *root.glob("windcore/**/*.py")]
+    files = [*root.glob("pipeline/**/*.py"), *root.glob("pipeline/**/*.toml"), *root.glob("windcore/**/*.py")]
     sources = [
         path.read_bytes() for path in sorted(files) if "sample_data" not in path.relative_to(root).parts
     ]

@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from pipeline.outputs.palette import GRID, INK, MUTED, SERIES
-from pipeline.outputs.wording import printable
+from pipeline.text import printable
 
 PAGE_WIDTH_IN = 7.4
 

@@ -14,7 +14,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyogrio.util import vsi_path
 
-from pipeline.outputs.fields import GEOMETRY_TYPES
+from pipeline.outputs.result.fields import GEOMETRY_TYPES
 
 
 def write_layer(table: pd.DataFrame, target: Path | BytesIO, layer: str, driver: str, **options: Any) -> None:

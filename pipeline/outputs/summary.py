@@ -6,10 +6,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from pipeline.inputs.text import counted
 from pipeline.outputs import wording
-from pipeline.outputs.result import Result
-from pipeline.outputs.wording import amount, share
+from pipeline.outputs.result.result import Result
+from pipeline.text import amount, counted, printable, readable, share
 
 _MOST_JUNCTIONS = 15
 _WIDEST = 100
@@ -45,7 +44,7 @@ def _print_cost(result: Result, page: "_Page") -> None:
     summary = result.summary
     total = summary["cost_per_year"]
     rows = [
-        (wording.readable(item), f"{cost:,.0f}", share(cost, total))
+        (readable(item), f"{cost:,.0f}", share(cost, total))
         for item, cost in summary["costs_per_year"].items()
     ]
     totals = {
@@ -92,7 +91,7 @@ class _Page:
 
     def text(self, content: str, style: str = "") -> Text:
         encoding = self.console.encoding
-        return Text(wording.printable(content).encode(encoding, "backslashreplace").decode(encoding), style)
+        return Text(printable(content).encode(encoding, "backslashreplace").decode(encoding), style)
 
     def say(self, content: str, style: str = "") -> None:
         self.console.print(self.text(content, style), width=self.width)

@@ -1,12 +1,10 @@
 """The sentences that the terminal, the result file and the report share."""
 
-import math
-import re
 from collections.abc import Sequence
 from typing import Any
 
-from pipeline.inputs.text import counted
-from windcore.design import StorageValue
+from pipeline.text import amount, counted, gap_text, share
+from windcore.plan import StorageValue
 from windcore.problem import Storage
 
 ENERGY_LABELS = {
@@ -25,53 +23,11 @@ BASE_STORAGE_NOTE = (
 )
 REPLAY_NOTE = "The replay uses the sized storage alone, without base storage."
 
-_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-
-
-def printable(text: str) -> str:
-    """Replace the control characters that a terminal would obey, or that XML cannot hold."""
-    return _UNPRINTABLE.sub("\ufffd", text)
-
-
-def readable(key: str) -> str:
-    """``trunk_lines`` as ``Trunk lines``."""
-    words = key.replace("_", " ")
-    return words[:1].upper() + words[1:]
-
-
-def amount(value: float) -> str:
-    """A whole number with separators, or three significant digits below 100."""
-    if value == 0:
-        return "0"
-    decimals = min(6, max(0, 2 - math.floor(math.log10(abs(value)))))
-    text = f"{value:,.{decimals}f}"
-    text = text.rstrip("0").rstrip(".") if decimals else text
-    return "0" if text == "-0" else text
-
-
-def share(part: float, whole: float) -> str:
-    """A percentage that shows neither a little as nothing nor most as all. Empty where the whole is zero."""
-    if not whole:
-        return ""
-    percent = 100 * part / whole
-    return (
-        "<0.1%"
-        if 1e-7 < percent < 0.05
-        else ">99.9%"
-        if 99.95 <= percent < 100 - 1e-7
-        else f"{percent:z.1f}%"
-    )
-
 
 def some(names: Sequence[str], most: int = 12) -> str:
     """The first names of a list, and how many more there are."""
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
-
-
-def gap_text(gap: float) -> str:
-    """A gap as a percentage, rounded up, so that it never claims more than was proven."""
-    return f"{max(1, math.ceil(round(gap * 1e4, 6))) / 100:g}%"
 
 
 def network_text(summary: dict[str, Any], farms: int, length_km: float) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
-from pipeline.inputs.numbers import readings
+from pipeline.inputs.tables.numbers import readings
 
 
 @dataclass(frozen=True)

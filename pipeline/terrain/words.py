@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from pipeline.inputs.places import Places
-from pipeline.inputs.text import listed
+from pipeline.inputs.places.points import Places
+from pipeline.text import listed
 
 
 def named(kind: str, places: Places, positions: Iterable[int]) -> str:
@@ -11,7 +11,3 @@ def named(kind: str, places: Places, positions: Iterable[int]) -> str:
     pairs = [(places.names[position], places.ids[position]) for position in positions]
     labels = [name if name == key else f"{name} ({key})" for name, key in pairs]
     return f"{kind}{'' if len(labels) == 1 else 's'} {listed(labels)}"
-
-
-def percent(share: float) -> str:
-    return "under 0.1%" if 0 < share < 0.001 else f"{round(100 * share, 1):g}%"

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipeline.text import when
+from pipeline.wind.formats.request import Request, sources_named
+from pipeline.wind.formats.variables import Piece, Quantity
 from pipeline.wind.hours import Track, merge
 from pipeline.wind.placing import Placing, describe_sites, outside
-from pipeline.wind.quantities import Piece, Quantity
-from pipeline.wind.request import Request, sources_named, when
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pipeline.inputs.text import in_words
-from pipeline.wind.request import HOUR_S, Request, sources_named, spanned, when
+from pipeline.text import in_words, spanned, when
+from pipeline.wind.formats.request import HOUR_S, Request, sources_named
 from windcore.arrays import HOURS_PER_YEAR, Bools, Floats, Ints
 from windcore.errors import InputError
 from windcore.wind import Wind

@@ -8,12 +8,13 @@ from scipy.optimize import brentq
 from scipy.special import gamma
 
 from pipeline.inputs.files import expand
+from pipeline.text import spanned
 from pipeline.wind.blend import blend
+from pipeline.wind.formats.raster_cells import opened_raster, place_on, read_bands
+from pipeline.wind.formats.request import Request
 from pipeline.wind.losses import net_curve
 from pipeline.wind.placing import distances_km, outside
-from pipeline.wind.rasters import opened_raster, place_on, read_bands
 from pipeline.wind.record import WindRecord
-from pipeline.wind.request import Request, spanned
 from pipeline.wind.shear import fixed_exponent
 from pipeline.wind.turbine import SPEEDS_M_S, farm_curve
 from windcore.arrays import Floats

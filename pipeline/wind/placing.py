@@ -8,9 +8,10 @@ import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from pipeline.inputs.globe import arc_km, space_km
-from pipeline.inputs.places import Farms
-from pipeline.wind.request import Request, spanned
+from pipeline.inputs.places.outliers import arc_km, space_km
+from pipeline.inputs.places.points import Farms
+from pipeline.text import spanned
+from pipeline.wind.formats.request import Request
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 

@@ -7,14 +7,15 @@ import pandas as pd
 
 from pipeline.feedback import Feedback
 from pipeline.inputs.files import expand
-from pipeline.inputs.places import Farms
+from pipeline.inputs.places.points import Farms
 from pipeline.study.wind import WindSection
+from pipeline.text import spanned, when
+from pipeline.wind.formats.power import read_power
+from pipeline.wind.formats.request import HOUR_S, Request
+from pipeline.wind.formats.speed_tables import HoldsPower
 from pipeline.wind.hours import Track, describe_period, fill_short_gaps, lay_out, runs, shared_hours, wind_of
-from pipeline.wind.power import read_power
 from pipeline.wind.record import WindRecord
-from pipeline.wind.request import HOUR_S, Request, spanned, when
 from pipeline.wind.series import read_series
-from pipeline.wind.speed_tables import HoldsPower
 from windcore.errors import InputError
 
 IDLE_DAYS = 14

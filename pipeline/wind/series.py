@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pipeline.text import spanned
 from pipeline.wind.blend import assign
+from pipeline.wind.formats.registry import read_pieces
+from pipeline.wind.formats.request import HOUR_S, Request
 from pipeline.wind.hours import Track, merge, runs, to_hours
 from pipeline.wind.losses import net_output
-from pipeline.wind.request import HOUR_S, Request, spanned
 from pipeline.wind.shear import lift
-from pipeline.wind.sources import read_pieces
 from pipeline.wind.turbine import farm_curve
 from windcore.arrays import Floats
 from windcore.errors import InputError

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pipeline.wind.quantities import Quantity, levels_for
-from pipeline.wind.request import Request
+from pipeline.wind.formats.request import Request
+from pipeline.wind.formats.variables import Quantity, levels_for
 from windcore.arrays import Floats
 
 USUAL_EXPONENT = 1 / 7

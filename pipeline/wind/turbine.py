@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.inputs.tables import read_table
-from pipeline.inputs.text import in_words
+from pipeline.inputs.tables.table import read_table
 from pipeline.study.wind import is_curve_file
-from pipeline.wind.request import Request
-from pipeline.wind.units import speed_factor, split_unit
+from pipeline.text import in_words
+from pipeline.units import speed_factor, split_unit
+from pipeline.wind.formats.request import Request
 from windcore.arrays import Floats
 from windcore.errors import InputError
 

@@ -6,7 +6,7 @@ import geopandas as gpd
 import pytest
 
 from pipeline.feedback import Feedback
-from pipeline.inputs.points import read_farms
+from pipeline.inputs.places.read_places import read_farms
 from pipeline.study.places import FarmsSection
 
 

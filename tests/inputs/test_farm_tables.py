@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pipeline import limits
-from pipeline.inputs import coordinates
+from pipeline.inputs.maps import coordinates
 from pipeline.study.reader import read_study
 from windcore.errors import InputError
 

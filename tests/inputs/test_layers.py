@@ -5,7 +5,7 @@ import geopandas as gpd
 import pytest
 import shapely
 
-from pipeline.inputs.layers import read_layer
+from pipeline.inputs.maps.read_layer import read_layer
 from windcore.errors import InputError
 
 KML = """<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{}</Document></kml>"""

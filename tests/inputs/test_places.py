@@ -5,10 +5,10 @@ import shapely
 from pyproj import CRS, Geod, Transformer
 
 from pipeline import limits
-from pipeline.inputs.crs import result_crs
-from pipeline.inputs.globe import nearest
-from pipeline.inputs.places import Places
-from pipeline.inputs.points import read_loads, read_sites
+from pipeline.inputs.maps.crs import result_crs
+from pipeline.inputs.places.outliers import nearest
+from pipeline.inputs.places.points import Places
+from pipeline.inputs.places.read_places import read_loads, read_sites
 from pipeline.study.places import LoadSection, SitesSection
 from windcore.errors import InputError
 

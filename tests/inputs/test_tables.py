@@ -9,9 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipeline.feedback import Feedback
-from pipeline.inputs import large_tables, tables
-from pipeline.inputs.numbers import readings
-from pipeline.inputs.tables import read_table
+from pipeline.inputs.tables import large_csv as large_tables
+from pipeline.inputs.tables import table as tables
+from pipeline.inputs.tables.numbers import readings
+from pipeline.inputs.tables.table import read_table
 from windcore.errors import InputError
 
 

@@ -12,13 +12,14 @@ import pytest
 import rasterio
 import shapely
 
-from pipeline.inputs.places import Farms, Places, Sites
-from pipeline.outputs.build import build_result
+from pipeline.inputs.places.points import Farms, Places, Sites
+from pipeline.outputs.result.build import build_result
 from pipeline.solved import Solved
-from pipeline.terrain.routes import Route
+from pipeline.terrain.routing.routes import Route
 from pipeline.wind.record import WindRecord
-from windcore.design import Design, Junction, JunctionReplay, Replay, StorageValue
+from windcore.plan import StorageValue
 from windcore.problem import Costs, Problem, Storage
+from windcore.two_level.design import Design, Junction, JunctionReplay, Replay
 from windcore.wind import Wind
 
 NAMES = ("<b>x</b>", "=1+1", "风电场 Ветер", "$x$ & [red]y[/red]", 'O\'Neil, "North"', "007")

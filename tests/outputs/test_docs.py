@@ -2,7 +2,7 @@ import re
 from dataclasses import fields
 from pathlib import Path
 
-from pipeline.outputs.fields import FIELDS, survey_fields
+from pipeline.outputs.result.fields import FIELDS, survey_fields
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 

@@ -13,8 +13,8 @@ import pytest
 import rasterio
 import shapely
 
-from pipeline.outputs.build import build_result
-from pipeline.outputs.result import read_result
+from pipeline.outputs.result.build import build_result
+from pipeline.outputs.result.result import read_result
 from pipeline.outputs.sheets import write_csv
 from windcore.errors import InputError
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from pipeline.outputs import palette
-from pipeline.outputs.build import build_result
+from pipeline.outputs.result.build import build_result
 
 QGIS_PYTHON = "/usr/bin/python3"
 

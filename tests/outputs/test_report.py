@@ -12,10 +12,11 @@ import numpy as np
 import pyproj
 import pytest
 
-from pipeline.outputs import charts, report_charts
-from pipeline.outputs.build import build_result
-from pipeline.outputs.network_map import draw_map
-from pipeline.outputs.result import read_result
+from pipeline.outputs import charts
+from pipeline.outputs.report import figures as report_charts
+from pipeline.outputs.report.network_map import draw_map
+from pipeline.outputs.result.build import build_result
+from pipeline.outputs.result.result import read_result
 
 
 class Page(HTMLParser):

@@ -11,10 +11,10 @@ import pandas as pd
 import pyogrio
 import pytest
 
-from pipeline.outputs import contents
-from pipeline.outputs.build import build_result
-from pipeline.outputs.fields import FIELDS, survey_fields
-from pipeline.outputs.result import read_result
+from pipeline.outputs.result import contents
+from pipeline.outputs.result.build import build_result
+from pipeline.outputs.result.fields import FIELDS, survey_fields
+from pipeline.outputs.result.result import read_result
 from windcore.errors import InputError
 
 PROMISED_FIELDS = {
@@ -143,7 +143,7 @@ def test_field_names_fit_a_shapefile_and_do_not_clash():
 
 def test_the_terrains_classes_have_their_own_short_names():
     terrain = tomllib.loads(
-        files("pipeline.terrain").joinpath("multipliers.toml").read_text(encoding="utf-8")
+        files("pipeline.terrain.surface").joinpath("multipliers.toml").read_text(encoding="utf-8")
     )
     assert list(survey_fields("slope", ["under 2%"])) == [slope["name"] for slope in terrain["slope"]]
     assert list(survey_fields("cover", ["forest"])) == list(terrain["land_cover"])

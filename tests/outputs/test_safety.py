@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.outputs.build import build_result
-from pipeline.outputs.result import read_result
+from pipeline.outputs.result.build import build_result
+from pipeline.outputs.result.result import read_result
 from pipeline.outputs.safe import atomic_write, check_writable
 from windcore.errors import InputError, WindcoreError
 
@@ -25,7 +25,7 @@ sys.stdin.read()
 
 WRITE_FOR_EVER = """
 import sys
-from pipeline.outputs.result import read_result
+from pipeline.outputs.result.result import read_result
 result = read_result(sys.argv[1])
 print("writing", flush=True)
 while True:

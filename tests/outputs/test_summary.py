@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 from rich.console import Console
 
-from pipeline.outputs.build import build_result
+from pipeline.outputs.result.build import build_result
 from pipeline.outputs.summary import print_summary
-from pipeline.outputs.wording import amount, gap_text, share
-from windcore.design import StorageValue
+from pipeline.text import amount, gap_text, share
+from windcore.plan import StorageValue
 
 
 def printed(result, encoding="utf-8", width=80):

@@ -8,8 +8,8 @@ import typer
 import pipeline
 import windcore
 from pipeline.cli import app
+from pipeline.cli.analyses import Analysis
 from pipeline.cli.results import Format
-from pipeline.cli.studies import Analysis
 from pipeline.study.keys import describe_keys
 
 

@@ -14,7 +14,7 @@ from scipy import stats
 
 import pipeline
 from pipeline.feedback import Feedback
-from pipeline.inputs.points import read_farms
+from pipeline.inputs.places.read_places import read_farms
 from pipeline.study.reader import read_study
 from pipeline.wind.read import read_wind
 from sample_data.make import make

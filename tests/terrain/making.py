@@ -7,9 +7,9 @@ import shapely
 from pyproj import Geod, Transformer
 
 from pipeline.feedback import Feedback
-from pipeline.inputs.places import Farms, Places, Sites
+from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.study.terrain import TerrainSection
-from pipeline.terrain.find import check_terrain, find_routes
+from pipeline.terrain.routing.find import check_terrain, find_routes
 
 UTM = "EPSG:32632"
 CORNER = np.array([480_000.0, 5_600_000.0])

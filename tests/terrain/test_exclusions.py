@@ -128,7 +128,7 @@ def test_the_grid_widens_until_a_long_barrier_can_be_rounded(key):
 
 
 def test_a_grid_that_cannot_widen_says_so(monkeypatch):
-    monkeypatch.setattr("pipeline.terrain.layers.WIDENED_CELLS", 0)
+    monkeypatch.setattr("pipeline.terrain.surface.extent.WIDENED_CELLS", 0)
     _, said = route(
         [(0, 0)], [(10, 0)], avoid=on_map(shapely.box(4, -12, 6, 12)), avoid_multiplier=50, cell_size_m=100
     )
@@ -137,8 +137,8 @@ def test_a_grid_that_cannot_widen_says_so(monkeypatch):
 
 
 def test_the_default_cell_grows_rather_than_stop_a_detour(monkeypatch):
-    monkeypatch.setattr("pipeline.terrain.grid.USUAL_CELLS", 40_000)
-    monkeypatch.setattr("pipeline.terrain.layers.WIDENED_CELLS", 500_000)
+    monkeypatch.setattr("pipeline.terrain.surface.grid.USUAL_CELLS", 40_000)
+    monkeypatch.setattr("pipeline.terrain.surface.extent.WIDENED_CELLS", 500_000)
     routes, said = route([(0, 0)], [(16, 0)], exclusions=on_map(shapely.box(8, -30, 8.001, 30)))
     clear_km = 1.5 * read_tif(routes.cost_surface_tif)[1].a / 1000  # to the middle of an open cell
     longest_km = 2 * (math.hypot(8 - clear_km, 30 + clear_km) + clear_km)

@@ -8,8 +8,8 @@ import pytest
 import shapely
 
 import windcore
-from pipeline.terrain import pooling
-from pipeline.terrain.earth import lon_lat
+from pipeline.geodesy import lon_lat
+from pipeline.terrain.routing import pooling
 from tests.terrain.making import UTM, degrees, moved, on_map, paint, patches, places, route
 
 FARMS, LOAD = [(0, 0), (1, 12), (0, 20), (9, 21), (13, 20), (6, 1)], [(22, 9)]

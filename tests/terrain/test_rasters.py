@@ -7,8 +7,8 @@ import pytest
 import rasterio
 
 from pipeline.study.terrain import TerrainSection
-from pipeline.terrain import sampling
-from pipeline.terrain.multipliers import LAND_COVER, NO_DATA, SCHEMES
+from pipeline.terrain.surface import sampling
+from pipeline.terrain.surface.multipliers import LAND_COVER, NO_DATA, SCHEMES
 from tests.terrain.making import (
     CORNER,
     check,

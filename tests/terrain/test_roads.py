@@ -13,7 +13,7 @@ import pytest
 import shapely
 
 from pipeline.feedback import Feedback
-from pipeline.terrain import osm
+from pipeline.terrain.surface import osm
 from tests.terrain.making import check, degrees, multiplier_at, on_map, route
 from windcore.errors import InputError
 

@@ -12,7 +12,7 @@ import shapely
 from pipeline.feedback import Feedback
 from pipeline.prepare import read_points
 from pipeline.study.reader import read_study
-from pipeline.terrain.find import find_routes
+from pipeline.terrain.routing.find import find_routes
 from tests.terrain.making import (
     GEOD,
     UTM,

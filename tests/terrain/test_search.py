@@ -10,8 +10,8 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 from skimage.graph import MCP_Geometric
 
-from pipeline.terrain.paths import Tracer, line_cost, straighten
-from pipeline.terrain.search import least_costs
+from pipeline.terrain.routing.least_cost import least_costs
+from pipeline.terrain.routing.paths import Tracer, line_cost, straighten
 
 
 def surface(seed, shape, blocked):

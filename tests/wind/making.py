@@ -6,7 +6,7 @@ import rasterio
 import xarray as xr
 
 from pipeline.feedback import Feedback
-from pipeline.inputs.places import Farms
+from pipeline.inputs.places.points import Farms
 from pipeline.study.wind import WindSection
 from pipeline.wind.read import read_wind
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.wind import cells, deflated
+from pipeline.wind.formats import cells, deflated
 from tests.wind.making import Reading, assert_same, era5, saved
 
 SHAPE = (23, 11, 17)
@@ -60,6 +60,6 @@ def test_unwritten_chunks_and_other_filters_are_left_to_the_library(tmp_path):
 def test_a_compressed_file_equals_a_plain_one(tmp_path, monkeypatch):
     plain = Reading(series=saved(era5(), tmp_path / "plain.nc"))
     encoding = {name: {"zlib": True, "chunksizes": (7, 3, 2)} for name in ("u100", "v100")}
-    monkeypatch.setattr("pipeline.wind.netcdf.read_cells", None)
-    monkeypatch.setattr("pipeline.wind.netcdf.LARGE_VALUES", 0)
+    monkeypatch.setattr("pipeline.wind.formats.netcdf.read_cells", None)
+    monkeypatch.setattr("pipeline.wind.formats.netcdf.LARGE_VALUES", 0)
     assert_same(Reading(series=saved(era5(), tmp_path / "small.nc", encoding=encoding)), plain, atol=0)

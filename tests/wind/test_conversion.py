@@ -8,9 +8,9 @@ from scipy import integrate, signal, stats
 
 from pipeline.feedback import Feedback
 from pipeline.study.wind import WindSection
+from pipeline.wind.formats.request import Request
 from pipeline.wind.long_term import bulk_fraction
 from pipeline.wind.losses import net_output
-from pipeline.wind.request import Request
 from pipeline.wind.turbine import farm_curve, library
 from tests.wind.making import LAT, LON, TIMES, Reading, era5, farms_at, geotiff, saved, speeds_of
 from windcore.errors import InputError

@@ -301,7 +301,7 @@ def test_a_failed_download_is_named(form, tmp_path):
 @pytest.mark.parametrize(("limit", "value"), [("MAX_HOURS", 95), ("MAX_FARM_HOURS", 191)])
 def test_limits_come_before_reading(limit, value, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, limit, value)
-    monkeypatch.setattr("pipeline.wind.netcdf.read_cells", None)
+    monkeypatch.setattr("pipeline.wind.formats.netcdf.read_cells", None)
     with pytest.raises(InputError, match=f"limit is {value}"):
         Reading(series=saved(era5(), tmp_path / "wind.nc"))
 

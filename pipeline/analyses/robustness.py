@@ -1,0 +1,151 @@
+"""How the layout changes as one figure does (Table 8 of the paper), and the regret of keeping it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from pipeline.analyses.jobs import Job, Outcome
+from pipeline.analyses.levers import with_distance, with_round_trip
+from pipeline.analyses.rows import BRIEF, aligned, table_of
+from pipeline.analyses.runner import Findings, Runner
+from pipeline.pose import options_of
+from pipeline.study.schema import Study
+from pipeline.text import amount, counted, readable, share
+from windcore.problem import Problem
+from windcore.two_level.design import Design
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FACTORS = (0.1, 0.5, 2.0, 5.0)
+ROUND_TRIPS = (0.4, 0.6, 0.8, 0.99)
+NAMES = {
+    "costs.price_per_mwh": "price of energy",
+    "storage.fixed_per_year": "fixed storage cost",
+    "storage.energy_per_mwh_year": "storage capacity cost",
+    "costs.line_per_mw_km_year": "line cost per MW",
+    "costs.line_per_km_year": "fixed line cost",
+    "distance": "length of every route",
+    "round_trip": "round trip of storage",
+}
+
+
+def study_robustness(study: Study, runner: Runner) -> Findings:
+    """Plan the base, and then each scenario twice: afresh, and with the base's pools resized."""
+    problem, options = runner.poser.problem(study), options_of(study)
+    (first,) = runner.solve([Job("base", problem, options)], "Solving the base")
+    base = first.feasible_design()
+    cases = list(_cases(problem))
+    outcomes = runner.solve([Job(_name(row), changed, options, keep=base) for row, changed in cases])
+    rows = [{"varied": "base", "factor": 1.0, "value": None}, *(row for row, _ in cases)]
+    outcomes = [replace(first, kept_cost_per_year=base.cost_per_year), *outcomes]
+    leading = [row | _regret(problem, base, outcome) for row, outcome in zip(rows, outcomes, strict=True)]
+    table = table_of(leading, outcomes, BRIEF)
+    table["farms_moved"] = table["farms_moved"].astype("Int64")
+
+    def draw() -> dict[str, "Figure"]:
+        from pipeline.analyses.analysis_charts import robustness_chart
+
+        return {"robustness": robustness_chart(table, NAMES)}
+
+    return runner.finish(Findings(_text(table), {"robustness": table}), draw)
+
+
+def _cases(problem: Problem) -> Iterator[tuple[dict[str, Any], Problem]]:
+    for key in NAMES:
+        section, _, name = key.partition(".")
+        if name and (figures := getattr(problem, section)):
+            for factor in FACTORS:
+                value = factor * getattr(figures, name)
+                changed = replace(problem, **{section: replace(figures, **{name: value})})
+                yield {"varied": key, "factor": factor, "value": value}, changed
+    for factor in FACTORS:
+        yield {"varied": "distance", "factor": factor, "value": None}, with_distance(problem, factor)
+    if storage := problem.storage:
+        for value in ROUND_TRIPS:
+            changed = replace(problem, storage=with_round_trip(storage, value))
+            yield {"varied": "round_trip", "factor": None, "value": value}, changed
+
+
+def _regret(problem: Problem, base: Design, outcome: Outcome) -> dict[str, Any]:
+    """The kept layout is a plan too, so regret is never below zero. It is infinite if that is lost."""
+    design, kept = outcome.design, outcome.kept_cost_per_year
+    if design is None or kept is None:
+        return dict.fromkeys(
+            ("farms_moved", "kept_cost_per_year", "regret_per_year", "regret_fraction"), math.nan
+        )
+    before, after = _places(problem, base), _places(problem, design)
+    best = min(kept, design.cost_per_year)
+    regret = kept - best if kept - best > 1e-8 * abs(best) else 0.0
+    return {
+        "farms_moved": sum(before.get(farm) != after.get(farm) for farm in {*before, *after}),
+        "kept_cost_per_year": kept,
+        "regret_per_year": regret,
+        "regret_fraction": regret / abs(best) if best else 0.0,
+    }
+
+
+def _places(problem: Problem, design: Design) -> dict[int, tuple[float, float]]:
+    """Each farm's junction, known by the lengths of its lines: two sites on one spot are one place."""
+    return {
+        farm: (round(problem.collector_km[farm, junction.site], 6), round(problem.trunk_km[junction.site], 6))
+        for junction in design.junctions
+        for farm in junction.farms
+    }
+
+
+def _name(row: Any) -> str:
+    level = f"{row['value']:g}" if row["varied"] == "round_trip" else f"{row['factor']:.0%}"
+    return f"{NAMES[row['varied']]} at {level}"
+
+
+def _cell(row: Any) -> str:
+    if row["status"] == "infeasible":
+        return "infeasible"
+    regret = "lost" if math.isinf(row["regret_fraction"]) else share(row["regret_fraction"], 1)
+    return f"{row['junctions']} ({row['storage_sites']}) {regret:>5}"
+
+
+def _text(table: pd.DataFrame) -> str:
+    base, cases = table.iloc[0], table.iloc[1:]
+    grid = [["Junctions (with storage), regret", *(f"{factor:.0%}" for factor in FACTORS)]]
+    for key, rows in cases.groupby("varied", sort=False):
+        if key == "round_trip":
+            grid.append(["", *(f"{value:.2f}" for value in ROUND_TRIPS)])
+        grid.append([readable(NAMES[key]), *(_cell(row) for _, row in rows.iterrows())])
+    lines = [
+        f"The base plan has {counted(base['junctions'], 'junction')}, {base['storage_sites']} with storage. "
+        "Regret is what it costs to keep its farms at its junctions, resized, against planning afresh.",
+        _range_text("With one figure halved or doubled", cases[cases["factor"].isin([0.5, 2.0])]),
+        _range_text("Over the whole table", cases),
+    ]
+    for which, meaning in (
+        (cases["status"] == "infeasible", "No network connects every farm with the"),
+        (
+            cases["regret_per_year"] == math.inf,
+            "A line of the base layout could never pay, so that layout is lost, with the",
+        ),
+    ):
+        if which.any():
+            lines.append(f"{meaning} {', or the '.join(_name(row) for _, row in cases[which].iterrows())}.")
+    return aligned(grid) + "\n\n" + "\n".join(lines)
+
+
+def _range_text(opening: str, cases: pd.DataFrame) -> str:
+    feasible = cases[cases["status"] != "infeasible"]
+    text = (
+        f"{opening}, every farm keeps its junction in {(feasible['farms_moved'] == 0).sum()} of "
+        f"{counted(len(feasible), 'feasible scenario')}"
+    )
+    priced = feasible[feasible["regret_per_year"] < math.inf]
+    where = "" if len(priced) == len(feasible) else "where the base layout can be built "
+    if not (priced["regret_per_year"] > 0).any():
+        return f"{text}, and {where}no other layout was found to be cheaper."
+    worst = priced.loc[priced["regret_fraction"].idxmax()]
+    return (
+        f"{text}, and {where}the largest regret is {worst['regret_fraction']:.2%} "
+        f"({amount(worst['regret_per_year'])} a year), with the {_name(worst)}."
+    )

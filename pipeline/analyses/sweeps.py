@@ -1,0 +1,174 @@
+"""A study planned again and again, with any of its settings varied."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from pipeline.analyses.jobs import Job
+from pipeline.analyses.rows import aligned, table_of
+from pipeline.analyses.runner import Findings, Setup, open_runner
+from pipeline.analyses.scenarios import Choice, Scenario, build_scenarios, read_choices, value_in
+from pipeline.feedback import Feedback, LoggedFeedback
+from pipeline.inputs.files import input_files
+from pipeline.run import StudyOrPath, open_study
+from pipeline.study.schema import Study
+from pipeline.text import amount, counted
+from windcore.problem import Costs, Storage
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FILES = ("sweep.csv", "sweep_curves.png", "sweep_costs.png")
+MOST_PRINTED = 30
+
+
+def sweep(
+    study: StudyOrPath,
+    vary: Mapping[str, Any],
+    *,
+    one_at_a_time: bool = False,
+    overrides: Mapping[str, Any] | None = None,
+    output: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """Plan a study for many settings, and return a table with a row a scenario.
+
+    Parameters
+    ----------
+    vary
+        The values of each key, such as ``{"costs.price_per_mwh": [60, 80]}``, or factors on its value, such
+        as ``["x0.5", "x2"]``.
+    one_at_a_time
+        Plan the study as it is and then each value alone, in place of every combination.
+    overrides
+        Keys to change in every scenario.
+    output
+        A folder for the table and the charts. A sweep that was interrupted resumes from it.
+    scheduler
+        The address of a Dask scheduler. By default, this computer's cores are used.
+    overwrite
+        Also replace files in `output` that Windcore did not write, or that were edited. Never an input.
+
+    Raises
+    ------
+    windcore.InputError
+        An input or a setting of any scenario cannot be used. An infeasible scenario is a row, not an error.
+    """
+    setup = Setup(output=output, scheduler=scheduler, overwrite=overwrite)
+    return run_sweep(study, vary, one_at_a_time, overrides, setup, LoggedFeedback()).tables["sweep"]
+
+
+def run_sweep(
+    study: StudyOrPath,
+    vary: Mapping[str, Any],
+    one_at_a_time: bool,
+    overrides: Mapping[str, Any] | None,
+    setup: Setup,
+    feedback: Feedback,
+) -> Findings:
+    """Check every scenario, read its inputs, and only then solve."""
+    choices = read_choices(vary)
+    base, inputs = open_study(study, overrides)
+    scenarios = build_scenarios(base, choices, one_at_a_time)
+    if not all(key.startswith(("costs.", "storage.", "solve.")) for key in choices):
+        inputs = tuple({*inputs, *(file for one in scenarios for file in input_files(one.study))})
+    with open_runner(setup, FILES, inputs, feedback) as runner:
+        jobs = [runner.poser.job(scenario) for scenario in scenarios]
+        keys = [runner.key_of(job) if isinstance(job, Job) else job.figures["message"] for job in jobs]
+        for warning in (*_pinned(base, choices), *_idle(scenarios, keys, choices)):
+            feedback.warn(warning)
+        leading = [_settings(number, one, choices, one_at_a_time) for number, one in enumerate(scenarios, 1)]
+        table = table_of(leading, runner.solve(jobs))
+
+        def draw() -> dict[str, "Figure"]:
+            from pipeline.analyses.sweep_charts import costs_chart, curves_chart
+
+            return {
+                "sweep_curves": curves_chart(table, scenarios, choices),
+                "sweep_costs": costs_chart(table, scenarios),
+            }
+
+        return runner.finish(Findings(_text(table, scenarios, runner.resumed), {"sweep": table}), draw)
+
+
+def _settings(
+    number: int, scenario: Scenario, choices: dict[str, list[Choice]], one_at_a_time: bool
+) -> dict[str, Any]:
+    """The value that each varied key has in the scenario, and the factor that gave it."""
+    row: dict[str, Any] = {"scenario": number}
+    if one_at_a_time:
+        row["varied"] = next(iter(scenario.choices), "base")
+    for key, some in choices.items():
+        value, choice = value_in(scenario.study, key), scenario.choices.get(key)
+        if choice and hasattr(choice.value, "columns"):
+            value = choice.text
+        row[key] = "; ".join(map(str, value)) if isinstance(value, list) else value
+        if some[0].factor is not None:
+            row[f"{key}.factor"] = choice.factor if choice else 1.0
+    return row
+
+
+def _pinned(study: Study, choices: dict[str, list[Choice]]) -> Iterator[str]:
+    """A key that the study gives outranks every preset, which is easily forgotten in comparing presets."""
+    for key, section, kind in (("costs.preset", "costs", Costs), ("storage.technology", "storage", Storage)):
+        given = [
+            f"{section}.{name}"
+            for name in kind.__dataclass_fields__
+            if getattr(getattr(study, section), name) is not None
+        ]
+        pinned = [name for name in given if name not in choices or choices[name][0].factor is not None]
+        if key in choices and pinned:
+            yield (
+                f"The study gives {', '.join(pinned)}, so {key} does not change that. "
+                f'To use the figure of each preset, add --set "{pinned[0]}=" and so on.'
+            )
+
+
+def _idle(scenarios: list[Scenario], keys: list[str], choices: dict[str, list[Choice]]) -> Iterator[str]:
+    for key, some in choices.items():
+        problems = defaultdict(set)
+        for scenario, problem in zip(scenarios, keys, strict=True):
+            problems[scenario.apart_from(key)].add(problem)
+        base = scenarios[0]
+        differs_from_base = not base.choices and any(
+            value_in(one.study, key) != value_in(base.study, key) for one in scenarios if key in one.choices
+        )
+        if (len(some) > 1 or differs_from_base) and all(len(distinct) == 1 for distinct in problems.values()):
+            yield f"{key} makes no difference in this study: each of its values gives the same problem."
+
+
+def _text(table: pd.DataFrame, scenarios: list[Scenario], resumed: int) -> str:
+    cost = table["cost_per_year"]
+    text = counted(len(table), "scenario")
+    text += (
+        f", {cost.isna().sum():,} of them infeasible: the table gives the reason."
+        if cost.isna().any()
+        else "."
+    )
+    if resumed:
+        text += f" An earlier run had already solved {resumed:,}."
+    if table["model"].nunique() > 1:
+        text += "\nThe two models estimate cost differently: compare their plans by replayed_per_year."
+    elif cost.nunique() > 1:
+        for word, row in (("cheapest", cost.idxmin()), ("dearest", cost.idxmax())):
+            text += f"\nThe {word} costs {amount(cost[row])} a year: {scenarios[row].label}."
+    if len(table) > MOST_PRINTED:
+        return text
+    rows = [["Scenario", "Cost a year", "Junctions", "Storage sites"]]
+    for scenario, (_, row) in zip(scenarios, table.iterrows(), strict=True):
+        if row["status"] == "infeasible":
+            rows.append([scenario.label, "infeasible", "", ""])
+        else:
+            rows.append(
+                [
+                    scenario.label,
+                    amount(row["cost_per_year"]),
+                    str(row["junctions"]),
+                    str(row["storage_sites"]),
+                ]
+            )
+    return f"{aligned(rows)}\n\n{text}"

@@ -1,0 +1,155 @@
+"""A layer as it was read, with what is needed to find its fields and to speak of its rows."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from pipeline.feedback import Feedback
+from pipeline.inputs.tables.columns import NumberStyle, parse_numbers
+from pipeline.inputs.tables.encoding import cell_text
+from pipeline.text import listed
+from windcore.arrays import Floats
+from windcore.errors import InputError
+
+MAX_ROWS = 500_000
+"""The most rows in a layer of farms, turbines, sites or loads."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """How the study asks for a layer. `of_points` marks the farms, loads and sites, which have more keys."""
+
+    key: str
+    feedback: Feedback
+    layer: str | None = None
+    crs: str | None = None
+    x_field: str | None = None
+    y_field: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    of_points: bool = False
+
+    def setting(self, name: str) -> str:
+        """The full name of a key in the same section."""
+        return f"{self.key.partition('.')[0]}.{name}"
+
+    def remedy(self, name: str, otherwise: str) -> str:
+        """Advice to set a key, which only the sections of points have."""
+        return f"Set {self.setting(name)}." if self.of_points else otherwise
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Layer:
+    """Rows and their fields. The frame's index numbers them as the user's software does.
+
+    `noun` is "row" or "feature". `form` is "table", "memory" or GDAL's name for the format. `facts` says
+    what was understood so far, for the notes.
+    """
+
+    frame: pd.DataFrame
+    label: str
+    noun: str
+    form: str
+    request: Request
+    style: NumberStyle = field(default_factory=NumberStyle)
+    facts: tuple[str, ...] = ()
+
+    @property
+    def fields(self) -> list[str]:
+        """The names of the fields, without the geometry."""
+        shapes = getattr(self.frame, "active_geometry_name", None)
+        return [name for name in self.frame.columns if name != shapes]
+
+    def rows(self, positions: Iterable[Any]) -> str:
+        """Such as "rows 3, 7"."""
+        numbers = self.frame.index[list(positions)]
+        return f"{self.noun}{'s' if len(numbers) > 1 else ''} {listed(numbers)}"
+
+    def where(self, position: int, name: str) -> str:
+        """The place of one cell, for a message."""
+        return f'{self.label}, {self.rows([position])}, field "{name}"'
+
+    def text(self, name: str) -> list[str]:
+        """A field as its user sees it."""
+        return [cell_text(cell) for cell in self.frame[name].to_numpy()]
+
+    def numbers(self, name: str, cells: Sequence[Any] | None = None) -> Floats:
+        """A field as numbers, with NaN for blanks. `cells` stands in for the field's own."""
+        return parse_numbers(
+            self.frame[name].tolist() if cells is None else cells,
+            where=lambda position: self.where(position, name),
+            style=self.style,
+            feedback=self.request.feedback,
+        )
+
+    def named(self, given: str, setting: str) -> str:
+        """The field that a key names, in any letter case, or cut to a shapefile's ten characters."""
+        short = given[:10] if self.form == "ESRI Shapefile" else given
+        for same in (
+            lambda name: name == given,
+            lambda name: name.casefold() == given.strip().casefold(),
+            lambda name: words_of(name) == words_of(given) != [],
+            lambda name: name.casefold() == short.casefold(),
+        ):
+            if len(found := [name for name in self.fields if same(name)]) == 1:
+                return found[0]
+        raise InputError(
+            f'{self.label} has no field "{given}". Set {self.request.setting(setting)} to one of: '
+            f"{listed(self.fields, 40)}."
+        )
+
+    def recognised(self, setting: str, *tests: Callable[[str], bool]) -> str | None:
+        """The field that passes the earliest test. Empty fields do not count, and rivals must agree."""
+        for test in tests:
+            found = {name: self.text(name) for name in self.fields if test(name)}
+            names = [name for name, cells in found.items() if any(cells)]
+            if any(found[name] != found[names[0]] for name in names[1:]):
+                remedy = self.request.remedy(setting, "Remove or rename all but one.")
+                what = setting.removesuffix("_field").replace("_", " ")
+                raise InputError(
+                    f"{self.label} has several fields that could be the {what}: {listed(names)}. {remedy}"
+                )
+            if names:
+                return names[0]
+        return None
+
+
+def words_of(name: str) -> list[str]:
+    """The words of a heading in plain lower case: "HubHeight (m)" gives hub, height, m."""
+    name = re.sub(r"(?i)(?<![a-z])([kmg]w)(?=[a-z]{0,2}\b)", lambda unit: unit[0].lower(), name)
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name.replace("kW", "KW"))
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(c))
+    return re.findall(r"[^\W_]+", re.sub(r" #\d+$", "", plain))
+
+
+def called(names: str, *, beside: Collection[str] = ()) -> Callable[[str], bool]:
+    """A test for a heading that is one of the names, run together, once the words `beside` are left out."""
+    known = set(names.split())
+
+    def test(name: str) -> bool:
+        words = words_of(name)
+        return "".join(words) in known or "".join(word for word in words if word not in beside) in known
+
+    return test
+
+
+def unique_names(names: Iterable[Any]) -> list[str]:
+    """Headings made unique: the second "name" becomes "name #2"."""
+    seen: dict[str, int] = {}
+    unique = []
+    for name in map(cell_text, names):
+        seen[name] = seen.get(name, 0) + 1
+        unique.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
+    return unique
+
+
+def too_many_rows(label: str, key: str) -> InputError:
+    """The refusal of a layer that is far larger than any study."""
+    return InputError(
+        f"{label} has more than {MAX_ROWS:,} rows, which is the limit for {key}. Keep only those of the "
+        "study area."
+    )

@@ -1,0 +1,249 @@
+"""Opens the tiles of a raster, and joins those that share one lattice of pixels."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from pyproj import CRS
+from rasterio import Affine
+from rasterio.errors import RasterioError
+from rasterio.windows import Window
+
+from pipeline.geodesy import WGS84, distance_km, project
+from pipeline.inputs.files import expand
+from pipeline.inputs.maps.crs import crs_name, parse_crs
+from windcore.arrays import Bools, Floats
+from windcore.errors import InputError
+
+IN_ARCHIVES = (".tif", ".tiff", ".img", ".asc", ".hgt", ".bil", ".flt", ".dem")
+VARIABLES = ("lccs_class", "elevation", "dem", "z", "band1")
+
+
+@dataclass(frozen=True)
+class Tile:
+    """One raster. A value is its pixel × `scale` + `offset`. `top` and `left` place it in its mosaic."""
+
+    name: str
+    address: str
+    crs: str
+    transform: Affine
+    height: int
+    width: int
+    scale: float
+    offset: float
+    unit: str
+    top: int = 0
+    left: int = 0
+
+
+@dataclass(frozen=True)
+class Mosaic:
+    """Tiles on one lattice, read as one raster. Longitudes run on, unbroken, either side of `centre`."""
+
+    key: str
+    crs: str
+    transform: Affine
+    tiles: tuple[Tile, ...]
+    centre: tuple[float, float]
+    in_degrees: bool
+
+    def pixels(self, points: Floats, crs: str) -> Floats:
+        """The column and row of each point, in fractions. A point with no image lies far outside."""
+        x, y = np.nan_to_num(project(points, crs, self.crs), nan=1e12, posinf=1e12, neginf=1e12).T
+        if self.in_degrees:
+            x = (x - self.centre[0] + 180) % 360 + self.centre[0] - 180
+        return _apply(~self.transform, np.column_stack([x, y]))
+
+    def points(self, pixels: Floats, crs: str) -> Floats:
+        return project(_apply(self.transform, pixels), self.crs, crs)
+
+    def sides_m(self, pixels: Floats) -> tuple[Floats, Floats, Floats]:
+        """The width, height and diagonal of these pixels on the ground."""
+        corner, right, below = (self.points(pixels + step, WGS84) for step in ((0, 0), (1, 0), (0, 1)))
+        width, height, diagonal = 1000 * distance_km(
+            np.array([corner, corner, right]), np.array([right, below, below])
+        )
+        return width, height, diagonal
+
+    def pixel_m(self) -> tuple[float, float]:
+        """The width and height of a pixel, as near the centre of the study as the first tile comes."""
+        tile = self.tiles[0]
+        near = self.pixels(np.array([self.centre]), WGS84)
+        near = near.clip((tile.left, tile.top), (tile.left + tile.width - 1, tile.top + tile.height - 1))
+        width, height, _ = self.sides_m(near)
+        width, height = np.fmax([width, height], 0.01)  # a far tile can end at a pole, or off the globe
+        return float(width[0]), float(height[0])
+
+    def covers(self, points: Floats) -> Bools:
+        """Whether each longitude and latitude lies on a tile or its edge."""
+        column, row = self.pixels(points, WGS84).T
+        return np.any(
+            [
+                (np.abs(column - tile.left - tile.width / 2) <= tile.width / 2 + 1e-6)
+                & (np.abs(row - tile.top - tile.height / 2) <= tile.height / 2 + 1e-6)
+                for tile in self.tiles
+            ],
+            axis=0,
+        )
+
+    def box(self) -> tuple[int, int, int, int]:
+        """The first column and row of the tiles, and the column and row after the last."""
+        corners = np.array([(at.left, at.top, at.left + at.width, at.top + at.height) for at in self.tiles])
+        return (*corners.min(axis=0)[:2].tolist(), *corners.max(axis=0)[2:].tolist())
+
+    def outline(self, crs: str) -> Floats:
+        """A lattice of points over all the tiles."""
+        left, top, right, bottom = self.box()
+        lattice = np.meshgrid(np.linspace(left, right, 33), np.linspace(top, bottom, 33))
+        return self.points(np.stack(lattice, axis=-1).reshape(-1, 2), crs)
+
+    def read(self, top: int, left: int, height: int, width: int, blank: tuple[float, ...] = ()) -> Floats:
+        """A window of values, NaN where no tile has one. Pixels equal to a `blank` have none."""
+        values = np.full((height, width), np.nan, dtype=np.float32)
+        for tile in self.tiles:
+            row, column = max(top, tile.top), max(left, tile.left)
+            rows = min(top + height, tile.top + tile.height) - row
+            columns = min(left + width, tile.left + tile.width) - column
+            if rows > 0 and columns > 0:
+                with _opened(tile.address, tile.name, self.key) as raster:
+                    read = raster.read(
+                        1, window=Window(column - tile.left, row - tile.top, columns, rows), masked=True
+                    )
+                missing = np.ma.getmaskarray(read) | ~(np.abs(read.data) < 1e9) | np.isin(read.data, blank)
+                part = values[row - top : row - top + rows, column - left : column - left + columns]
+                with np.errstate(all="ignore"):
+                    scaled = read.data.astype(np.float32) * np.float32(tile.scale) + np.float32(tile.offset)
+                np.copyto(part, scaled, where=~missing & np.isnan(part))
+        return values
+
+
+def open_tiles(sources: Any, key: str, crs: str | None) -> list[Tile]:
+    """Read the header of each raster. `crs` serves those that state none."""
+    tiles = []
+    for path in expand(sources, key):
+        if not isinstance(path, Path):
+            raise InputError(f"{key} must be a raster file, such as a GeoTIFF, not a table.")
+        with warnings.catch_warnings(action="ignore"):
+            tiles += [_header(address, path.name, key, crs) for address in _addresses(path, key)]
+    return tiles
+
+
+def join_tiles(tiles: list[Tile], key: str, centre: tuple[float, float]) -> list[Mosaic]:
+    """One mosaic for each lattice, the finest first."""
+    groups: list[tuple[Tile, list[Tile]]] = []
+    for tile in [copy for one in tiles for copy in _either_side_of_date_line(one, centre[0])]:
+        for first, members in groups:
+            shift = ~first.transform @ tile.transform
+            stretch = np.abs([shift.a - 1, shift.b, shift.d, shift.e - 1]).max() * max(
+                tile.height, tile.width
+            )
+            if (
+                tile.crs == first.crs
+                and max(stretch, *(abs(at - round(at)) for at in (shift.c, shift.f))) < 0.02
+            ):
+                members.append(replace(tile, top=round(shift.f), left=round(shift.c)))
+                break
+        else:
+            groups.append((tile, [tile]))
+    mosaics = [
+        Mosaic(key, first.crs, first.transform, tuple(members), centre, CRS(first.crs).is_geographic)
+        for first, members in groups
+    ]
+    return sorted(mosaics, key=lambda mosaic: round(max(mosaic.pixel_m())))
+
+
+def describe(mosaics: list[Mosaic]) -> str:
+    """The files, their CRS and their pixel, in a phrase."""
+    names = list(dict.fromkeys(tile.name for mosaic in mosaics for tile in mosaic.tiles))
+    systems = dict.fromkeys(crs_name(CRS(mosaic.crs)) for mosaic in mosaics)
+    width, height = mosaics[0].pixel_m()
+    files = names[0] if len(names) == 1 else f"{len(names)} tiles from {names[0]}"
+    return f"{files} in {' and '.join(systems)}, pixels of {round(width, 1):g} × {round(height, 1):g} m"
+
+
+def _apply(transform: Affine, points: Floats) -> Floats:
+    return points @ [[transform.a, transform.d], [transform.b, transform.e]] + (transform.c, transform.f)
+
+
+def _either_side_of_date_line(tile: Tile, centre_lon: float) -> list[Tile]:
+    if not CRS(tile.crs).is_geographic:
+        return [tile]
+    half = abs(tile.transform.a) * tile.width / 2
+    middle = tile.transform.c + tile.transform.a * tile.width / 2
+    turns = [turn for turn in (0, -360, 360) if abs(middle + turn - centre_lon) <= 180 + half]
+    return [replace(tile, transform=Affine.translation(turn, 0) @ tile.transform) for turn in turns]
+
+
+@contextmanager
+def _opened(address: str, name: str, key: str) -> Iterator[Any]:
+    try:
+        with rasterio.Env(), rasterio.open(address) as raster:
+            yield raster
+    except RasterioError as error:
+        raise InputError(
+            f"{name} cannot be read as a raster ({error.__cause__ or error}). Give a GeoTIFF as {key}, or "
+            "download the file again if it is incomplete."
+        ) from None
+
+
+def _addresses(path: Path, key: str) -> list[str]:
+    """What GDAL opens: the file, the rasters in a zip, or the right variable of a NetCDF file."""
+    if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+        if members := sorted(name for name in names if name.lower().endswith(IN_ARCHIVES)):
+            return [f"/vsizip/{path.as_posix()}/{name}" for name in members]
+    with _opened(str(path), path.name, key) as raster:
+        if raster.count:
+            return [str(path)]
+        known = [name for name in raster.subdatasets if name.rsplit(":", 1)[-1].lower() in VARIABLES]
+    if len(known) != 1:
+        raise InputError(f"{path.name} holds several rasters. Save the one meant for {key} as a GeoTIFF.")
+    return known
+
+
+def _header(address: str, name: str, key: str, fallback_crs: str | None) -> Tile:
+    with _opened(address, name, key) as raster:
+        if sum(band.name != "alpha" for band in raster.colorinterp) > 1:
+            raise InputError(
+                f"{name} has {raster.count} bands, as a picture does. Give {key} one band of values."
+            )
+        if raster.transform.is_identity or raster.transform.is_degenerate:
+            raise InputError(f"{name} does not say where it lies. Give {key} a georeferenced raster.")
+        stated = raster.crs.to_wkt() if raster.crs else None
+        crs = _system(stated, fallback_crs, name)
+        if crs.is_geographic and max(abs(raster.bounds.top), abs(raster.bounds.bottom)) > 92:
+            raise InputError(
+                f"{name} is taken to be in {crs.name}, but its coordinates are not degrees. Correct the "
+                "file's coordinate system, or terrain.crs if it states none."
+            )
+        unit = raster.units[0] or raster.tags(1).get("units", "")
+        if not unit and crs.is_compound:
+            unit = crs.axis_info[-1].unit_name
+        return Tile(
+            name,
+            address,
+            crs.to_2d().to_wkt(),
+            raster.transform,
+            raster.height,
+            raster.width,
+            raster.scales[0],
+            raster.offsets[0],
+            unit,
+        )
+
+
+def _system(stated: str | None, fallback: str | None, name: str) -> CRS:
+    if stated and ((crs := CRS(stated)).is_projected or crs.is_geographic):
+        return crs
+    if fallback:
+        return parse_crs(fallback, "terrain.crs")
+    raise InputError(
+        f'{name} states no coordinate system. Give its code, such as terrain.crs = "EPSG:32612".'
+    )

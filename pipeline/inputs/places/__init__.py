@@ -1,0 +1,1 @@
+"""The farms, loads and candidate junctions of a study."""

@@ -1,0 +1,223 @@
+"""The capacity and the hub height of each row of a farm layer, in MW and metres."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.inputs.maps.layer import Layer, called, words_of
+from pipeline.inputs.places.points import Farms
+from pipeline.study.places import FarmsSection
+from pipeline.text import counted, listed
+from windcore.arrays import Floats
+from windcore.errors import InputError
+
+MW_PER = {"MW": 1.0, "kW": 1e-3, "GW": 1e3, "W": 1e-6}
+METRES_PER = {"m": 1.0, "ft": 0.3048, "feet": 0.3048}
+NO_VALUE = (-9999, -999, -99999)
+RARE_FARM_MW = 8_000.0
+LARGEST_FARM_MW = 50_000.0
+HUB_HEIGHTS_M = (5.0, 350.0)
+
+_POWER_WORDS = {
+    **{
+        unit.lower() + tail: unit
+        for unit in ("MW", "kW", "GW")
+        for tail in ("", "e", "el", "elec", "p", "ac")
+    },
+    **{"megawatt": "MW", "megawatts": "MW", "kilowatt": "kW", "kilowatts": "kW", "w": "W", "watts": "W"},
+}
+_NAMED_UNITS = {"tcap": "kW", "pcap": "MW", "capacitym": "MW", "capacityk": "kW", "capacityg": "GW"}
+_BESIDE = {*_POWER_WORDS, "in", "installed", "rated", "nameplate", "nominal", "electrical", "wind", "ac"}
+_BESIDE |= {"der", "einheit", "en"}
+_WHOLE_FARM = {"project", "farm", "windfarm", "plant", "park", "site", "total"}
+_CAPACITY = called(
+    "capacity cap capacitym capacityk capacityg capacitymw capacitykw tcap nameplate leistung nennleistung "
+    "installierteleistung "
+    "nettonennleistung puissance puissanceinstallee potencia potenciainstalada potenza capacidad capacite "
+    "vermogen",
+    beside=_BESIDE,
+)
+_QUALIFIED = called(
+    "capacity cap pcap power rating", beside={*_BESIDE, *_WHOLE_FARM, "turbine", "net", "gross"}
+)
+_NOT_CAPACITY = {
+    "storage",
+    "battery",
+    "solar",
+    "pv",
+    "mean",
+    "average",
+    "avg",
+    "std",
+    "min",
+    "load",
+    "line",
+    "per",
+}
+_HUB_HEIGHT = called(
+    "hubheight hubht hubhgt hub hh thh nabenhohe nabenhoehe hauteurmoyeu hauteurdumoyeu alturabuje "
+    "alturadebuje ashoogte",
+    beside={
+        *METRES_PER,
+        "in",
+        "meters",
+        "metres",
+        "turbine",
+        "agl",
+        "mean",
+        "average",
+        "avg",
+        "der",
+        "windenergieanlage",
+    },
+)
+_LIKE_HUB_HEIGHT = re.compile("hubh|heightofhub|nabenh|moyeu|buje|towerh|hauteur(du)?mat")
+
+
+@dataclass(frozen=True, eq=False)
+class Capacities:
+    """The capacity of each row. `unit_known` is False where MW is only assumed."""
+
+    field: str
+    unit: str
+    unit_known: bool
+    mw: Floats
+
+    @property
+    def per(self) -> str | None:
+        """Whether the field's name says that it is the capacity of the "row" or of the whole "farm"."""
+        words = words_of(self.field)
+        if words == ["t", "cap"] or "turbine" in words:
+            return "row"
+        return "farm" if words == ["p", "cap"] or _WHOLE_FARM & set(words) else None
+
+
+def read_capacities(layer: Layer, section: FarmsSection) -> Capacities | None:
+    """None where the layer has no field of capacity."""
+    name = _capacity_field(layer, section)
+    if name is None:
+        layer.request.feedback.note("Farms", "no field of capacity")
+        return None
+    named = _unit_in(name)
+    if named and section.capacity_unit not in (None, named):
+        layer.request.feedback.warn(
+            f'The field "{name}" of {layer.label} is read in {section.capacity_unit}, as '
+            f"farms.capacity_unit says, although its name says {named}."
+        )
+    unit = section.capacity_unit or named
+    mw, own_units = _measured(layer, name, MW_PER, unit or "MW")
+    if len(bad := np.flatnonzero(mw <= 0)):
+        raise InputError(
+            f'{layer.label}, {layer.rows(bad)}: the capacity in "{name}" is {layer.text(name)[bad[0]]}. '
+            "Give one above zero, or remove the row."
+        )
+    return Capacities(name, unit or "MW", bool(unit) or own_units, mw)
+
+
+def check_capacities(capacities: Capacities, farms: Farms, layer: Layer) -> None:
+    """Refuse capacities that make sense only in another unit, question those that may, and note the rest."""
+    feedback, blank = layer.request.feedback, np.isnan(farms.capacity_mw)
+    if blank.any():
+        feedback.warn(
+            f'{layer.label} gives no capacity in "{capacities.field}" for '
+            f"{listed(np.array(farms.ids)[blank])}."
+        )
+    if blank.all():
+        return
+    known, assumed = farms.capacity_mw[~blank], not capacities.unit_known
+    said = f'Read in {capacities.unit}, the field "{capacities.field}" of {layer.label} gives farms of '
+    said += f"{known.min():,.10g} to {known.max():,.10g} MW."
+    if known.max() > LARGEST_FARM_MW or (
+        assumed and (np.median(known) > 1_400 or known.max() > RARE_FARM_MW)
+    ):
+        raise InputError(
+            f'{said} Correct the values, or set farms.capacity_unit = "kW" or "MW" to say what they are.'
+        )
+    if known.max() > RARE_FARM_MW or known.max() < 0.05 or (assumed and np.median(known) >= 500):
+        feedback.warn(f"{said} If that is wrong, correct the values or set farms.capacity_unit.")
+    unit = "MW (assumed)" if assumed else capacities.unit
+    feedback.note("Farms", f'capacity from "{capacities.field}" in {unit}: {known.sum():,.10g} MW in all')
+
+
+def read_hub_heights(layer: Layer, section: FarmsSection) -> Floats:
+    """The hub height of each row in metres, with NaN where it is blank or zero."""
+    given, feedback = section.hub_height_field, layer.request.feedback
+    name = (
+        layer.named(given, "hub_height_field") if given else layer.recognised("hub_height_field", _HUB_HEIGHT)
+    )
+    if name is None:
+        like = [one for one in layer.fields if _LIKE_HUB_HEIGHT.search("".join(words_of(one)))]
+        if hints := [one for one in like if any(layer.text(one))]:
+            feedback.warn(
+                f"No field of {layer.label} is taken as the hub height. If one of these is "
+                f"({listed(hints)}), set farms.hub_height_field."
+            )
+        feedback.note("Farms", "no field of hub height")
+        return np.full(len(layer.frame), np.nan)
+    unit = "ft" if {"ft", "feet"} & set(words_of(name)) else "m"
+    metres, own_units = _measured(layer, name, METRES_PER, unit)
+    metres[metres == 0] = np.nan
+    if len(bad := np.flatnonzero((metres < HUB_HEIGHTS_M[0]) | (metres > HUB_HEIGHTS_M[1]))):
+        raise InputError(
+            f'{layer.label}, {layer.rows(bad)}: "{name}" gives a hub height of {metres[bad[0]]:g} m. Correct '
+            'it, leave it empty, or end the heading in "ft" if it is in feet.'
+        )
+    known = metres[~np.isnan(metres)]
+    if unit == "m" and not own_units and (known > 220).any():
+        feedback.warn(
+            f'"{name}" of {layer.label} gives hub heights up to {known.max():g} m. If they are feet, end '
+            'the heading in "ft".'
+        )
+    span = (
+        f"{known.min():.4g} to {known.max():.4g} m in {counted(len(known), layer.noun)}"
+        if len(known)
+        else "empty"
+    )
+    feedback.note("Farms", f'hub height from "{name}" in {unit}: {span}')
+    return metres
+
+
+def _capacity_field(layer: Layer, section: FarmsSection) -> str | None:
+    if section.capacity_field:
+        return layer.named(section.capacity_field, "capacity_field")
+    name = layer.recognised(
+        "capacity_field",
+        _CAPACITY,
+        lambda one: _QUALIFIED(one) and not section.group_by and "turbine" not in words_of(one),
+        _QUALIFIED,
+        called("mw kw", beside=_BESIDE - {"mw", "kw"}),
+    )
+    if name is None:
+        hints = [one for one in layer.fields if _unit_in(one) and not _NOT_CAPACITY & set(words_of(one))]
+        hints += [
+            one
+            for one in layer.fields
+            if "capac" in one.lower() and one not in hints and any(layer.text(one))
+        ]
+        if hints:
+            layer.request.feedback.warn(
+                f"No field of {layer.label} is taken as the capacity. If one of these is ({listed(hints)}), "
+                "set farms.capacity_field."
+            )
+    return name
+
+
+def _unit_in(name: str) -> str | None:
+    words = words_of(name)
+    named = next((_POWER_WORDS[word] for word in reversed(words) if word in _POWER_WORDS), None)
+    return named or _NAMED_UNITS.get("".join(words)) or _POWER_WORDS.get("".join(words)[-2:])
+
+
+def _measured(layer: Layer, name: str, factors: Mapping[str, float], unit: str) -> tuple[Floats, bool]:
+    """A field in the base unit, and whether its cells carry units of their own, as in "150 MW"."""
+    cells, by_word = layer.frame[name].tolist(), {word.lower(): factor for word, factor in factors.items()}
+    scale, own_units = np.full(len(cells), factors[unit]), False
+    for at, cell in enumerate(cells):
+        parts = re.fullmatch(r"(.*\d)\s*([A-Za-z]+)\s*", cell) if isinstance(cell, str) else None
+        if parts and parts[2].lower() in by_word:
+            cells[at], scale[at], own_units = parts[1], by_word[parts[2].lower()], True
+    values = layer.numbers(name, cells)
+    values[np.isin(values, NO_VALUE)] = np.nan
+    return np.where(scale < 0.1, values / np.round(1 / np.minimum(scale, 1)), values * scale), own_units

@@ -1,0 +1,233 @@
+"""The farms, the loads and the candidate junctions of a study."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from pyproj import Transformer
+from pyproj.exceptions import ProjError
+
+from pipeline import limits
+from pipeline.feedback import Feedback
+from pipeline.inputs.maps.layer import Layer, Request, called
+from pipeline.inputs.maps.read_layer import open_layer
+from pipeline.inputs.places.farm_sizes import check_capacities, read_capacities, read_hub_heights
+from pipeline.inputs.places.ids import identify, made_unique
+from pipeline.inputs.places.outliers import check_near, extent_text, nearest, unwrapped, wrapped
+from pipeline.inputs.places.points import Farms, Places, Sites
+from pipeline.inputs.places.turbine_rows import (
+    farm_capacities,
+    group_field,
+    group_rows,
+    grouped_farms,
+    ungrouped_capacities,
+)
+from pipeline.study.places import FarmsSection, LayerSection, LoadSection, SitesSection
+from pipeline.text import counted, listed
+from windcore.arrays import Bools, Floats
+from windcore.errors import InputError
+
+SAME_POINT_KM = 0.001
+SAME_GROUND_KM = 0.1
+_YES = {"yes", "y", "true", "t", "1", "1.0", "-1", "allowed", "ja", "wahr", "oui", "vrai", "si", "sí", "sim"}
+_NO = {"no", "n", "false", "f", "0", "0.0", "forbidden", "nein", "falsch", "non", "faux", "nee", "nej", "não"}
+_STORAGE = called("storageallowed allowstorage storageal allowstor storageok canstore")
+
+
+def read_farms(section: FarmsSection, feedback: Feedback) -> Farms:
+    """The farms in the order of their layer. Rows of turbines are joined into farms."""
+    layer = _open(section, "farms", feedback)
+    grouping = group_field(layer, section)
+    if not grouping:
+        hint = " If a row is a turbine, set farms.group_by."
+        _check_count(len(layer.frame), limits.MAX_FARMS, "farms", layer, hint)
+    lon, lat = _positions(layer, "Farms")
+    capacities, hub_m = read_capacities(layer, section), read_hub_heights(layer, section)
+    row_mw = capacities.mw if capacities else np.full(len(lon), np.nan)
+    if grouping:
+        groups = group_rows(layer, grouping, lon, lat)
+        _check_count(len(groups), limits.MAX_FARMS, "farms", layer)
+        feedback.note("Farms", f'{counted(len(lon), layer.noun)} joined by "{grouping}", which gives the ids')
+        farm_mw = farm_capacities(layer, groups, capacities, section) if capacities else row_mw[: len(groups)]
+        farms = grouped_farms(groups, lon, lat, farm_mw, row_mw, hub_m)
+    else:
+        ids, names, fact = identify(layer, section.id_field, "farm")
+        feedback.note("Farms", fact)
+        farms = Farms(tuple(ids), tuple(names), lon, lat, row_mw, hub_m)
+        if capacities:
+            farms = replace(farms, capacity_mw=ungrouped_capacities(layer, farms, capacities))
+    if capacities:
+        check_capacities(capacities, farms, layer)
+    feedback.note("Farms", f"{counted(len(farms), 'farm')} at {extent_text(farms.lon, farms.lat)}")
+    return farms
+
+
+def read_loads(section: LoadSection, feedback: Feedback) -> Places:
+    """The substations of a layer, or the one position that the study gives."""
+    if section.path is None:
+        loads = Places(
+            ("load",),
+            ("load",),
+            wrapped(np.array([section.lon], dtype=float)),
+            np.array([section.lat], dtype=float),
+        )
+    else:
+        loads = _places(_parts(_open(section, "load", feedback)), section, "load", limits.MAX_LOADS)
+    feedback.note("Load", f"{counted(len(loads), 'load')} at {extent_text(loads.lon, loads.lat)}")
+    return loads
+
+
+def read_sites(section: SitesSection, farms: Farms, feedback: Feedback) -> Sites:
+    """The farms, and then the user's own sites."""
+    allowed = np.ones(len(farms), dtype=bool)
+    if section.path is None:
+        if section.storage_field:
+            raise InputError(
+                "sites.storage_field names a field of the sites layer, but sites.path gives no layer."
+            )
+        return Sites(farms.ids, farms.names, farms.lon, farms.lat, ("farm",) * len(farms), allowed)
+    layer = _parts(_open(section, "sites", feedback))
+    own = _places(layer, section, "site", limits.MAX_SITES)
+    feedback.note("Sites", f"{counted(len(own), 'site')} at {extent_text(own.lon, own.lat)}")
+    check_near(own, "site", farms, "farm", feedback, needed=False)
+    own_allowed = _storage_allowed(layer, section)
+    if not own_allowed.all():
+        barred = Places((), (), own.lon[~own_allowed], own.lat[~own_allowed])
+        allowed = nearest(farms.lon, farms.lat, barred)[0] > SAME_GROUND_KM
+    if not allowed.all():
+        feedback.warn(
+            f"A site that forbids storage stands within {1000 * SAME_GROUND_KM:g} m of these farms, so "
+            f"storage is forbidden at them too: {listed(np.array(farms.ids)[~allowed])}."
+        )
+    kept = np.flatnonzero(nearest(own.lon, own.lat, farms)[0] > SAME_POINT_KM)
+    if len(kept) < len(own):
+        feedback.note(
+            "Sites",
+            f"{counted(len(own) - len(kept), 'site')} at the very position of a farm, and known by its id",
+        )
+    _check_count(len(farms) + len(kept), limits.MAX_SITES, "sites with the farms counted in", layer)
+    given, taken = [own.ids[at] for at in kept], set(farms.ids)
+    free = iter(made_unique([f"site_{one}" for one in given if one in taken], taken | set(given)))
+    ids = [next(free) if one in taken else one for one in given]
+    if renamed := [f"{old} is {new}" for old, new in zip(given, ids, strict=True) if old != new]:
+        feedback.note("Sites", f"to tell them from the farms, {listed(renamed)}")
+    return Sites(
+        ids=(*farms.ids, *ids),
+        names=(
+            *farms.names,
+            *(
+                new if own.names[at] == own.ids[at] else own.names[at]
+                for at, new in zip(kept, ids, strict=True)
+            ),
+        ),
+        lon=np.concatenate([farms.lon, own.lon[kept]]),
+        lat=np.concatenate([farms.lat, own.lat[kept]]),
+        origins=("farm",) * len(farms) + ("user",) * len(kept),
+        storage_allowed=np.concatenate([allowed, own_allowed[kept]]),
+    )
+
+
+def _open(section: LayerSection, name: str, feedback: Feedback) -> Layer:
+    keys = {
+        key: getattr(section, key) for key in ("layer", "crs", "x_field", "y_field", "decimal", "encoding")
+    }
+    layer = open_layer(section.path, Request(key=f"{name}.path", feedback=feedback, of_points=True, **keys))
+    if layer.frame.empty:
+        raise InputError(f"{layer.label} has no {layer.noun}s. Check {name}.path.")
+    feedback.note(name.title(), f"{layer.label}: {'; '.join(layer.facts)}")
+    return layer
+
+
+def _check_count(count: int, limit: int, noun: str, layer: Layer, hint: str = "") -> None:
+    if count > limit:
+        raise InputError(
+            f"{layer.label} gives {count:,} {noun}, and the limit is {limit:,}. Keep only those of the "
+            f"study area.{hint}"
+        )
+
+
+def _parts(layer: Layer) -> Layer:
+    """Each point of a multipoint as a row of its own: no substation or site stands at their middle."""
+    shapes = layer.frame.geometry.to_numpy()
+    parts = [
+        list(shape.geoms) if shape is not None and shape.geom_type == "MultiPoint" else [shape]
+        for shape in shapes
+    ]
+    frame = layer.frame.iloc[np.repeat(np.arange(len(parts)), [len(one) for one in parts])]
+    return replace(layer, frame=frame.set_geometry([part for one in parts for part in one], crs=frame.crs))
+
+
+def _places(layer: Layer, section: LayerSection, noun: str, limit: int) -> Places:
+    subject = layer.request.key.partition(".")[0].title()
+    _check_count(len(layer.frame), limit, f"{noun}s", layer)
+    lon, lat = _positions(layer, subject)
+    repeats = layer.frame.index.duplicated()
+    ids, names, fact = identify(replace(layer, frame=layer.frame[~repeats]), section.id_field, noun)
+    layer.request.feedback.note(subject, fact)
+    owners = np.cumsum(~repeats) - 1
+    return Places(
+        tuple(made_unique([ids[at] for at in owners], set())), tuple(names[at] for at in owners), lon, lat
+    )
+
+
+def _positions(layer: Layer, subject: str) -> tuple[Floats, Floats]:
+    """The WGS84 position of each row: its point, or the centre of its polygon or multipoint."""
+    shapes, crs, request = layer.frame.geometry.to_numpy().copy(), layer.frame.crs, layer.request
+    if len(missing := np.flatnonzero(shapely.is_missing(shapes))):
+        raise InputError(
+            f"{layer.label} gives no position in {layer.rows(missing)}. Fill it in, or remove the "
+            f"{layer.noun}."
+        )
+    if len(lines := np.flatnonzero((shapely.get_dimensions(shapes) == 1) & ~shapely.is_closed(shapes))):
+        raise InputError(
+            f"{layer.label} has a line in {layer.rows(lines)}, where a point or a polygon is needed. Check "
+            f"{request.key}."
+        )
+    spread = np.flatnonzero(shapely.get_num_coordinates(shapes) > 1)
+    if len(spread):
+        request.feedback.note(subject, f"the centre stands for {counted(len(spread), 'shape')}")
+    if crs.is_geographic:
+        shapes[spread] = [shapely.transform(shape, _across_date_line) for shape in shapes[spread]]
+    shapes[spread] = shapely.centroid(shapes[spread])
+    x, y = shapely.get_coordinates(shapes).T
+    try:
+        lon, lat = Transformer.from_crs(crs, "EPSG:4326", always_xy=True).transform(x, y)
+    except ProjError:
+        lon = lat = np.full(len(x), np.inf)
+    if len(bad := np.flatnonzero(~(np.isfinite(lon) & np.isfinite(lat)))):
+        raise InputError(
+            f"{layer.label}, {layer.rows(bad)}: {x[bad[0]]:.10g}, {y[bad[0]]:.10g} is no place on Earth in "
+            f"{crs.name}. Correct it, or check {request.setting('crs')}."
+        )
+    return wrapped(lon), lat
+
+
+def _across_date_line(points: Floats) -> Floats:
+    return np.column_stack([unwrapped(points[:, 0]), points[:, 1]])
+
+
+def _storage_allowed(layer: Layer, section: SitesSection) -> Bools:
+    def is_yes_or_no(name: str) -> bool:
+        return called("storage")(name) and {cell.lower() for cell in layer.text(name)} <= {"", *_YES, *_NO}
+
+    given = section.storage_field
+    name = (
+        layer.named(given, "storage_field")
+        if given
+        else layer.recognised("storage_field", _STORAGE, is_yes_or_no)
+    )
+    if name is None:
+        return np.ones(len(layer.frame), dtype=bool)
+    answers = [cell.lower() for cell in layer.text(name)]
+    for at, answer in enumerate(answers):
+        if answer and answer not in _YES | _NO:
+            raise InputError(
+                f'{layer.where(at, name)} holds "{answer}". Write yes or no, or set sites.storage_field to '
+                "another field."
+            )
+    allowed = np.array([answer not in _NO for answer in answers])
+    blanks = f", and allowed at {answers.count('')} where it is empty" if "" in answers else ""
+    layer.request.feedback.note(
+        "Sites", f'storage is forbidden by "{name}" at {counted(int((~allowed).sum()), "site")}{blanks}'
+    )
+    return allowed

@@ -1,0 +1,1 @@
+"""Tables from CSV files, workbooks and DataFrames, with their numbers and times."""

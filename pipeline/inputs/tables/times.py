@@ -1,0 +1,201 @@
+"""Dates and times as people write them, turned into seconds since 1970 in UTC."""
+
+import re
+from collections.abc import Callable, Sequence
+from datetime import date, tzinfo
+
+import numpy as np
+import pandas as pd
+from dateutil import parser
+
+from pipeline.study.wind import zone_named
+from pipeline.text import when
+from pipeline.wind.formats.request import HOUR_S, Request
+from windcore.arrays import Floats, Ints
+from windcore.errors import InputError
+
+DAY_S = 86_400
+DRIFT_S = 180
+NOMINAL_START = "2001-01-01"
+
+_CLOCK = r"(?P<h>\d\d?)(?:(?:[:.]| ?h ?)?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?"
+_CLOCK += r" ?(?:(?P<half>[ap]\.?m\.?)|h|uhr)?"
+# Only names that mean one offset everywhere: CST, IST and the like do not.
+_ZONES_H = {"wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
+_ZONES_H |= {"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "z": 0, "utc": 0, "gmt": 0}
+_ZONE = rf"(?P<zone>{'|'.join(_ZONES_H)}|(?:utc|gmt)? ?[+-](?:1[0-4]|0?\d)(?::?\d\d)?)?"
+_DATE = (
+    r"(?:[a-z]{3,9}\.?,? )??(?P<date>\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.]) ?\d\d?\3 ?(?:\d{4}|\d\d)|[12]\d{7}"
+    r"|\d\d?(?:st|nd|rd|th|\.)?[- /]?[a-z]{3,9}\.?,?[- /]?(?:\d{4}|\d\d)"
+    r"|[a-z]{3,9}\.? \d\d?(?:st|nd|rd|th)?,? \d{4})"
+)
+_UNTIL = r"(?: - [\d./: -]+)?"  # the end of an interval
+_STAMP = re.compile(
+    rf"'?{_DATE}(?:(?:[t_:]|,? +|(?<=\d{{8}})){_CLOCK}{_UNTIL} ?\(?{_ZONE}\)?)?{_UNTIL}", re.IGNORECASE
+)
+_CLOCK_ALONE = re.compile(rf"(?:1899-12-3[01]t|1900-01-01t)?(?=.*[:mh]){_CLOCK}{_UNTIL}", re.IGNORECASE)
+_ORDERS = ("day", "month", "year")
+_EPOCH = date(1970, 1, 1).toordinal()
+
+Where = Callable[[int], str]
+"""Names the cell at a position, for messages."""
+
+
+def is_stamp(text: str) -> bool:
+    """Whether the text is a date, with or without a time of day."""
+    found = _STAMP.fullmatch(text)
+    return bool(found and any(_day(found["date"], order) is not None for order in _ORDERS))
+
+
+def clock_s(text: str) -> float | None:
+    """The seconds since midnight of a time of day, or None if the text is not one."""
+    found = _CLOCK_ALONE.fullmatch(text)
+    return _since_midnight(found) if found else None
+
+
+def parse_stamps(texts: Sequence[str], where: Where, request: Request) -> tuple[Floats, Floats]:
+    """The clock time of each text in seconds, and its offset from UTC, or NaN where it states none."""
+    codes, distinct = pd.factorize(np.asarray(texts, dtype=object))
+    dates, clocks, offsets = [], np.empty(len(distinct)), np.empty(len(distinct))
+    for at, text in enumerate(distinct):
+        found = _STAMP.fullmatch(text)
+        clock = _since_midnight(found) if found else None
+        if found is None or clock is None:
+            raise _unreadable(where(texts.index(text)), text)
+        dates.append(found["date"])
+        clocks[at], offsets[at] = clock, _offset_s(found["zone"])
+    days = _days(dates, lambda at: where(texts.index(distinct[at])), request)
+    return (days * DAY_S + clocks)[codes], offsets[codes]
+
+
+def _unreadable(where: str, text: str) -> InputError:
+    what = f'holds "{text[:60]}", which is not a date and time' if text else "has no time"
+    return InputError(
+        f"{where} {what}. Write times as 2024-01-31 13:00, and their zone as +01:00 or in wind.time_zone."
+    )
+
+
+def _since_midnight(found: re.Match[str]) -> float | None:
+    hour, minute, second = (float((found[part] or "0").replace(",", ".")) for part in "hms")
+    if hour > (12 if found["half"] else 24) or minute > 59 or second > 60:
+        return None
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"][0] in "pP")
+    return hour * HOUR_S + minute * 60 + second
+
+
+def _offset_s(zone: str | None) -> float:
+    if zone is None:
+        return np.nan
+    found = re.search(r"([+-])(\d\d?):?(\d\d)?$", zone)
+    return (
+        int(found[1] + "1") * (int(found[2]) * HOUR_S + int(found[3] or 0) * 60)
+        if found
+        else _ZONES_H[zone.lower()] * HOUR_S
+    )
+
+
+def _day(text: str, first: str) -> int | None:
+    """Days since 1970, or None where the text is no date with the day, the month or the year `first`."""
+    try:
+        if re.search("[a-zA-Z]", text):
+            return parser.parse(text, dayfirst=True).toordinal() - _EPOCH
+        parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"\d+", text)
+        places = {"day": (2, 1, 0), "month": (2, 0, 1), "year": (0, 1, 2)}
+        year, month, day = (parts[at] for at in places["year" if len(parts[0]) == 4 else first])
+        century = 0 if len(year) > 2 else 1900 if int(year) >= 70 else 2000
+        return date(century + int(year), int(month), int(day)).toordinal() - _EPOCH
+    except (ValueError, OverflowError):
+        return None
+
+
+def _days(dates: list[str], where: Where, request: Request) -> Floats:
+    """The parts go in the one order that fits every date, or that leaves no day out."""
+    codes, distinct = pd.factorize(np.asarray(dates, dtype=object))
+    given = request.section.day_first
+    orders = _ORDERS if given is None else ("day" if given else "month",)
+    days = {order: np.array([_day(text, order) for text in distinct], dtype=float) for order in orders}
+    fits = [order for order in orders if not np.isnan(days[order]).any()]
+    if not fits:
+        wrong = distinct[np.argmax(min((np.isnan(each) for each in days.values()), key=np.sum))]
+        raise InputError(
+            f'{where(dates.index(wrong))} holds the date "{wrong}", which does not exist, or has day and '
+            f"month in another order than {'the rest' if given is None else 'wind.day_first says'}. "
+            "Correct it."
+        )
+    # A year of two digits seldom comes first: only where the dates are far closer together that way.
+    if "year" in fits[1:] and len(distinct):
+        is_closest = 10 * np.ptp(days["year"]) < min(np.ptp(days[order]) for order in fits[:-1])
+        fits = fits[-1:] if is_closest else fits[:-1]
+    if len(fits) > 1 and not np.array_equal(days["day"], days["month"]):
+        fits = [order for order in fits if np.ptp(days[order]) < len(np.unique(days[order]))]
+        if len(fits) == 2 and "." in distinct[0]:
+            fits = ["day"]
+        if len(fits) != 1:
+            doubtful = distinct[np.argmax(days["day"] != days["month"])]
+            raise InputError(
+                f'{where(dates.index(doubtful))} holds the date "{doubtful}", in which either number may be '
+                "the day. Set wind.day_first to true or false."
+            )
+    if len(distinct) and re.fullmatch(r"\d\d?\W+\d\d?\W+\d+", distinct[0]):
+        request.note(f"Dates are read with the {fits[0]} first.")
+    return days[fits[0]][codes]
+
+
+def to_utc(clock: Floats, offset_s: Floats, source: str, request: Request) -> Ints:
+    """One series' times in UTC, to the minute. Those with no offset are in the study's zone."""
+    seconds = without_drift(np.round((clock - np.nan_to_num(offset_s)) / 60).astype(np.int64) * 60)
+    local, zone = np.isnan(offset_s), request.section.time_zone
+    if not local.any():
+        request.note("Times carry their own zone.")
+    elif zone is not None:
+        request.note(f"Times are read in the zone {zone}.")
+        seconds[local] = _from_zone(seconds[local], zone_named(zone), source, request)
+    elif local.all():
+        request.note("Times state no zone, and are taken to be UTC (wind.time_zone).")
+    else:
+        raise InputError(f"Some times in {source} state their zone and others do not. Set wind.time_zone.")
+    return seconds
+
+
+def without_drift(seconds: Ints) -> Ints:
+    """Times that a spreadsheet filled down, or that have few digits, stray a little from their step."""
+    if not (seconds % 300).any() or len(distinct := np.unique(seconds)) < 2:
+        return seconds
+    step_s = min(HOUR_S, 300 * round(float(np.median(np.diff(distinct))) / 300))
+    if step_s <= 2 * DRIFT_S:
+        return seconds
+    off_s = (seconds + step_s // 2) % step_s - step_s // 2
+    has_drifted = np.abs(off_s).max() <= DRIFT_S and not off_s.all()
+    return seconds - off_s if has_drifted else seconds
+
+
+def _from_zone(clock: Ints, zone: tzinfo, source: str, request: Request) -> Ints:
+    """Of the hour that comes twice in autumn, the first to be listed is in summer time."""
+    request.admit(clock, source)
+    rising = clock[0] <= clock[-1]
+    in_summer = (pd.Series(clock).groupby(clock).cumcount(ascending=rising) % 2 == 0).to_numpy()
+    times = pd.to_datetime(clock, unit="s").tz_localize(zone, ambiguous=in_summer, nonexistent="NaT")
+    if times.hasnans:
+        raise InputError(
+            f"{source} has the time {when(clock[np.argmax(times.isna())])}, which the clocks of {zone} "
+            'skipped. If the file keeps standard time all year, set wind.time_zone to an offset, as "UTC+1".'
+        )
+    return to_seconds(times)
+
+
+def to_seconds(times: pd.DatetimeIndex) -> Ints:
+    """Seconds since 1970, to the minute. Times with no zone are in UTC."""
+    return (times.as_unit("s").to_numpy(dtype="datetime64[s]").astype(np.int64) + 30) // 60 * 60
+
+
+def counted_from_start(hours: int, source: str, request: Request) -> Ints:
+    """The times of rows or bands that have none: an hour apart, from `start_time`."""
+    start = request.section.start_time
+    if start is None:
+        request.feedback.warn(
+            f"{source} has no dates. Its values are taken to be one hour apart, from {NOMINAL_START}. "
+            "If they are hourly, set wind.start_time; if not, add their times."
+        )
+    clock, offset_s = parse_stamps([start or NOMINAL_START], lambda _: "wind.start_time", request)
+    return to_utc(clock, offset_s, "wind.start_time", request)[0] + HOUR_S * np.arange(hours)

@@ -1,0 +1,108 @@
+"""Export as one styled KML file for Google Earth."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import shapely
+
+from pipeline.outputs import palette
+from pipeline.outputs.export.formats import write_key
+from pipeline.outputs.result.contents import Contents
+from pipeline.outputs.result.fields import FLAG, REAL, Field, added_fields
+from pipeline.outputs.sheets import write_csv
+from pipeline.outputs.templates import environment
+from pipeline.text import amount, printable
+
+_COLOURS = {
+    "loads": palette.LOAD,
+    "junctions": palette.TRUNK,
+    "farms": palette.FARM,
+    "sites": palette.MUTED,
+    "corridors": palette.COLLECTOR,
+}
+_KML_TYPES = {"string": "string", "float64": "double", "Int64": "int", "bool": "int"}
+
+
+@dataclass(frozen=True)
+class Placemark:
+    """`balloon` is HTML, in which the user's text is escaped: a viewer shows it in place of the raw data."""
+
+    name: str
+    balloon: str
+    data: dict[str, Any]
+    shape: shapely.Geometry
+    colour: str
+    width: float
+
+
+def write(result: Contents, layers: dict[str, gpd.GeoDataFrame], folder: Path) -> None:
+    """A folder of placemarks for each layer."""
+    largest_mw = max([1e-9, *result.lines["capacity_mw"]])
+    known = {name: result._details.fields(name) for name in layers}
+    fields = {name: (*known[name], *added_fields(layer, known[name])) for name, layer in layers.items()}
+    document = (
+        environment()
+        .get_template("export/plan.kml.j2")
+        .render(
+            name=result.summary["name"],
+            attribution=result._details.attribution,
+            schemas={
+                name: {field.name: _KML_TYPES[field.dtype] for field in fields[name]} for name in layers
+            },
+            folders={
+                name: _placemarks(name, layer, fields[name], largest_mw) for name, layer in layers.items()
+            },
+            coordinates=_coordinates,
+        )
+    )
+    (folder / "plan.kml").write_text(printable(document), encoding="utf-8")
+    write_csv(result.costs, folder / "costs.csv")
+    write_key(result, [*layers, "costs"], folder)
+
+
+def _placemarks(
+    layer: str, table: pd.DataFrame, fields: Sequence[Field], largest_mw: float
+) -> Iterator[Placemark]:
+    for row in table.to_dict("records"):
+        given = [field for field in fields if not pd.isna(row[field.name])]
+        cells = (
+            f"<tr><td>{escape(field.label)}</td><td>{escape(_shown(row, field))}</td></tr>" for field in given
+        )
+        red, green, blue = bytes.fromhex(_colour(layer, row)[1:])
+        yield Placemark(
+            name=row.get("name") or row[fields[0].name],
+            balloon=f"<table>{''.join(cells)}</table>",
+            data={
+                field.name: int(row[field.name]) if field.dtype == FLAG else row[field.name]
+                for field in given
+            },
+            shape=row["geometry"],
+            colour=bytes([blue, green, red]).hex(),
+            width=round(1.5 + 5 * row["capacity_mw"] / largest_mw, 1) if layer == "lines" else 1,
+        )
+
+
+def _shown(row: dict[str, Any], field: Field) -> str:
+    value = row[field.name]
+    if field.dtype == FLAG:
+        return "yes" if value else "no"
+    return amount(value) if field.dtype == REAL else str(value)
+
+
+def _colour(layer: str, row: dict[str, Any]) -> str:
+    if row.get("has_storage") or row.get("kind") == "economic":
+        return palette.STORAGE
+    if layer == "lines":
+        return palette.TRUNK if row["role"] == "trunk" else palette.COLLECTOR
+    if layer == "areas":
+        return palette.LOSS if row["kind"] == "exclusion" else palette.AVOID
+    return palette.LOSS if layer == "farms" and pd.isna(row["junction_id"]) else _COLOURS[layer]
+
+
+def _coordinates(shape: shapely.Geometry) -> str:
+    return " ".join(f"{lon:.8f},{lat:.8f}" for lon, lat in shapely.get_coordinates(shape))

@@ -1,0 +1,235 @@
+"""The tables of the report, as text."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import PureWindowsPath
+from typing import Any
+
+import pandas as pd
+
+from pipeline.outputs import wording
+from pipeline.outputs.result.contents import Contents
+from pipeline.study.keys import describe_keys
+from pipeline.text import amount, readable, share
+
+_BLANK = "–"
+_PRICES = ("costs.", "storage.")
+_NO_ASSUMPTIONS = ("name", "format_version", "terrain.overpass_url", "terrain.download_time_limit_s")
+_MOST_INPUTS = 30
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `text_columns` are words and the rest numbers. `bars` gives each row a share to draw."""
+
+    titles: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1
+    totals: Sequence[Sequence[str]] = ()
+    bars: Sequence[float] = ()
+
+
+def costs(result: Contents) -> Table:
+    """A moments plan also shows what each item came to when it was run hour by hour."""
+    summary = result.summary
+    planned, total = summary["costs_per_year"], summary["cost_per_year"]
+    replayed = result._details.replayed_costs_per_year if summary["model"] == "moments" else None
+    items = list(planned | (replayed or {}))
+    columns = {
+        "Item": [*map(readable, items), "Total", "Lower bound"],
+        "Cost a year": _numbers([*map(planned.get, items), total, summary["lower_bound_per_year"]]),
+        "Replayed": _numbers([*map((replayed or {}).get, items), summary["replayed_per_year"], None]),
+        "Share": [*(share(planned.get(item, 0), total) for item in items), "", ""],
+    }
+    if not replayed:
+        del columns["Replayed"]
+    rows = list(zip(*columns.values(), strict=True))
+    bars = [min(1, max(0, planned.get(item, 0) / total)) if total else 0 for item in items]
+    return Table(list(columns), rows[:-2], totals=rows[-2:], bars=bars)
+
+
+def energy(result: Contents) -> Table | None:
+    balance = result.summary["energy_mwh_per_year"]
+    if not balance:
+        return None
+    made = balance["made"]
+    parts = [part for part in wording.ENERGY_LABELS if part == "delivered" or round(balance[part])]
+    rows = {
+        part: (wording.ENERGY_LABELS[part], f"{balance[part]:,.0f}", share(balance[part], made))
+        for part in parts
+    }
+    rows.pop("made", None)
+    return Table(
+        ("Energy", "MWh a year", "Share"),
+        list(rows.values()),
+        totals=[(wording.ENERGY_LABELS["made"], f"{made:,.0f}", "")],
+        bars=[balance[part] / made if made else 0 for part in rows],
+    )
+
+
+def storage(result: Contents) -> Table | None:
+    sites = result.junctions[result.junctions["has_storage"]]
+    sized = sites["storage_mwh"] > 0
+    columns = {
+        "Junction": sites["id"].map(_names(result.junctions)),
+        "Capacity, MWh": [amount(mwh) if mwh else wording.BASE_STORAGE for mwh in sites["storage_mwh"]],
+        "Converter, MW": _numbers(sites["storage_mw"].where(sites["storage_mw"] > 0), 1),
+        "At full power, h": _numbers((sites["storage_mwh"] / sites["storage_mw"]).where(sized), 1),
+        "Cycles, a year": _numbers(sites["storage_cycles_per_year"], 1),
+        "Charging loss, MWh a year": _numbers(sites["friction_mwh_per_year"].where(sized)),
+        "Overflow, MWh a year": _numbers(sites["overflow_mwh_per_year"]),
+    }
+    return _table(columns, 1)
+
+
+def junctions(result: Contents) -> Table | None:
+    table = result.junctions
+    columns = {
+        "Junction": table["id"].map(_names(table)),
+        "Load": table["load_id"].map(_names(result.loads)),
+        "Storage": table["storage"],
+        "Farms": _numbers(table["farm_count"]),
+        "Wind, MW": _numbers(table["wind_mw"], 1),
+        "Trunk, MW": _numbers(table["trunk_mw"], 1),
+        "Delivered, MWh a year": _numbers(table["delivered_mwh_per_year"]),
+        "Lost": _percents(1 - table["delivered_mwh_per_year"] / table["made_mwh_per_year"], 1),
+    }
+    return _table(columns, 3)
+
+
+def lines(result: Contents) -> Table | None:
+    table, sites, loads = result.lines, _names(result.sites), _names(result.loads)
+    columns = {
+        "Line": table["id"],
+        "From": [sites.get(start, start) for start in table["from_id"]],
+        "To": [
+            (loads if row.role == "trunk" else sites).get(row.to_id, row.to_id) for row in table.itertuples()
+        ],
+        "Length, km": _numbers(table["length_km"], 1),
+        "Weighted, km": _numbers(table["weighted_km"], 1),
+        "Rating, MW": _numbers(table["capacity_mw"], 1),
+        "Class, kV": [
+            f"{row.circuits} × {row.voltage_kv}".removeprefix("1 × ") for row in table.itertuples()
+        ],
+        "Utilisation": _percents(table["utilisation"]),
+        "Cost a year": _numbers(table["cost_per_year"]),
+    }
+    sums = {
+        "Length, km": ("length_km", 1),
+        "Weighted, km": ("weighted_km", 1),
+        "Cost a year": ("cost_per_year", 0),
+    }
+    return _table(
+        columns, 3, {title: _total(table[name], decimals) for title, (name, decimals) in sums.items()}
+    )
+
+
+def ground(result: Contents) -> list[Table]:
+    """The km of each line by slope, with what else it crosses; and by land cover."""
+    table, survey = result.lines, result._details.survey
+    slope = {f"Slope {name}, km": (table[field.name], 1) for name, field in survey["slope"].items()}
+    if (result.areas["kind"] == "avoid").any():
+        slope["In areas to avoid, km"] = (table["avoid_km"], 1)
+    if table["road_crossings"].notna().any():
+        slope["Road crossings"] = (table["road_crossings"], 0)
+    cover = {f"{readable(name)}, km": (table[field.name], 1) for name, field in survey["cover"].items()}
+    together = [*slope.items(), *((title, column) for title, column in cover.items() if column[0].any())]
+    parts = [dict(together[start : start + 11]) for start in range(0, len(together), 11)]
+    tables = (
+        _table(
+            {"Line": table["id"]} | {title: _numbers(*column) for title, column in part.items()},
+            1,
+            {title: _total(*column) for title, column in part.items()},
+        )
+        for part in parts
+    )
+    return [each for each in tables if each]
+
+
+def farms(result: Contents) -> Table | None:
+    table, names = result.farms, _names(result.junctions)
+    columns = {
+        "Farm": table["name"],
+        "Id": table["id"].where(table["id"] != table["name"], _BLANK),
+        "Junction": [names.get(junction, "left out") for junction in table["junction_id"]],
+        "Installed, MW": _numbers(table["capacity_mw"], 1),
+        "Mean, MW": _numbers(table["mean_mw"], 1),
+        "Standard deviation, MW": _numbers(table["std_mw"], 1),
+        "Capacity factor": _percents(table["capacity_factor"]),
+        "Mean wind, m/s": _numbers(table["mean_speed_m_s"], 1),
+    }
+    totals = {"Installed, MW": _total(table["capacity_mw"], 1), "Mean, MW": _total(table["mean_mw"], 1)}
+    return _table(columns, 3, totals)
+
+
+def prices(result: Contents) -> Table:
+    return _settings({key: value for key, value in result.settings.items() if key.startswith(_PRICES)})
+
+
+def settings(result: Contents) -> Table:
+    skipped = _PRICES + _NO_ASSUMPTIONS
+    return _settings({key: value for key, value in result.settings.items() if not key.startswith(skipped)})
+
+
+def inputs(result: Contents) -> Table | None:
+    rows = [(_setting(name), digest) for name, digest in result._details.input_hashes.items()]
+    if len(rows) > _MOST_INPUTS:
+        rows[_MOST_INPUTS:] = [(f"and {len(rows) - _MOST_INPUTS:,} more", "in the table run of the result")]
+    return Table(("Input", "Fingerprint"), rows, text_columns=2) if rows else None
+
+
+def _settings(values: dict[str, Any]) -> Table:
+    """Those that have a value. Files go by name alone, since a report is handed to others."""
+    known = {entry["key"]: entry for entry in describe_keys()}
+    rows = []
+    for key, value in values.items():
+        entry = known.get(key, {})
+        if value not in (None, [], ""):
+            unit = entry.get("unit") if not isinstance(value, str | list) else None
+            rows.append((key, f"{_setting(value)} {unit or ''}".strip(), entry.get("description") or ""))
+    return Table(("Setting", "Value", "Meaning"), rows, text_columns=3)
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:,.7g}"
+    if isinstance(value, list):
+        return wording.some([_setting(each) for each in value])
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {_setting(each)}" for key, each in value.items())
+    path = PureWindowsPath(value)  # splits at either kind of slash
+    return path.name if path.root else str(value)
+
+
+def _names(places: pd.DataFrame) -> dict[str, str]:
+    """What to call each id: its name, with the id where two share a name."""
+    uses = Counter(places["name"])
+    return {
+        row.id: row.name if uses[row.name] == 1 else f"{row.name} ({row.id})" for row in places.itertuples()
+    }
+
+
+def _numbers(values: Iterable[Any], decimals: int = 0) -> list[str]:
+    return [_BLANK if pd.isna(value) else f"{value:z,.{decimals}f}" for value in values]
+
+
+def _percents(values: Iterable[float], decimals: int = 0) -> list[str]:
+    return [_BLANK if pd.isna(value) else f"{value:z.{decimals}%}" for value in values]
+
+
+def _total(values: pd.Series, decimals: int) -> str:
+    return _numbers([values.sum()], decimals)[0]
+
+
+def _table(given: dict[str, Any], text_columns: int, totals: dict[str, str] | None = None) -> Table | None:
+    """None where there is no row. A column of blanks is left out."""
+    cells = {title: list(column) for title, column in given.items()}
+    columns = {title: column for title, column in cells.items() if any(cell != _BLANK for cell in column)}
+    if not columns:
+        return None
+    last = [["Total", *(totals.get(title, "") for title in list(columns)[1:])]] if totals else []
+    text_columns = len(columns.keys() & list(cells)[:text_columns])
+    return Table(list(columns), list(zip(*columns.values(), strict=True)), text_columns, last)

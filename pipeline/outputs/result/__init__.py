@@ -1,0 +1,1 @@
+"""A plan as map layers and tables, and the GeoPackage that holds them."""

@@ -1,0 +1,97 @@
+"""What a result holds."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from pipeline.outputs.result.fields import Field, layer_fields
+from windcore.arrays import Floats
+
+MAP_LAYERS = ("loads", "junctions", "farms", "sites", "lines", "areas")  # from the top of the map down
+HOURLY_QUANTITIES = ("inflow_mw", "trunk_flow_mw", "storage_level_mwh")
+CORRELATION_DECIMALS = 6
+ALL_PAIRS_UP_TO_FARMS = 500
+PARTNERS_A_FARM = 40
+
+
+@dataclass(frozen=True, kw_only=True)
+class Details:
+    """What only the exports and the report need.
+
+    `survey` maps ``"slope"`` and ``"cover"`` to their classes, and each class to its field of `lines`.
+    """
+
+    version: str
+    survey: dict[str, dict[str, Field]]
+    replayed_costs_per_year: dict[str, float] | None
+    notes: tuple[tuple[str, str], ...]
+    attribution: str
+    input_hashes: dict[str, str]
+    input_paths: tuple[Path, ...] = field(compare=False)
+    relief_tif: bytes | None
+    cost_surface_tif: bytes | None
+
+    def fields(self, layer: str) -> tuple[Field, ...]:
+        return layer_fields(layer, (field for classes in self.survey.values() for field in classes.values()))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Contents:
+    """The data of a `Result`, which describes it."""
+
+    summary: dict[str, Any]
+    farms: gpd.GeoDataFrame
+    junctions: gpd.GeoDataFrame
+    lines: gpd.GeoDataFrame
+    loads: gpd.GeoDataFrame
+    sites: gpd.GeoDataFrame
+    areas: gpd.GeoDataFrame
+    costs: pd.DataFrame
+    correlations: pd.DataFrame
+    hourly: pd.DataFrame | None
+    settings: dict[str, Any]
+    _details: Details
+
+
+def map_layers(result: Contents) -> dict[str, gpd.GeoDataFrame]:
+    """The layers to write. `areas` is left out where the study has none."""
+    return {name: getattr(result, name) for name in MAP_LAYERS if name != "areas" or len(result.areas)}
+
+
+def hourly_table(times: pd.DatetimeIndex, series: dict[str, Floats]) -> pd.DataFrame:
+    """Join each junction's array of quantities by hours into one table."""
+    values = np.empty((len(HOURLY_QUANTITIES), len(series), len(times)), dtype=np.float32)
+    for position, junction in enumerate(series.values()):
+        values[:, position] = junction
+    columns = pd.MultiIndex.from_product([HOURLY_QUANTITIES, list(series)], names=["quantity", "junction_id"])
+    utc = times.tz_convert("UTC") if times.tz else times.tz_localize("UTC")
+    index = pd.DatetimeIndex(utc.as_unit("s"), freq=None, name="time")
+    return pd.DataFrame(values.reshape(-1, len(times)).T, index=index, columns=columns, copy=False)
+
+
+def correlation_matrix(farm_ids: list[str], above_diagonal: Floats) -> pd.DataFrame:
+    """The whole matrix from its upper triangle, row by row."""
+    matrix = np.zeros((len(farm_ids), len(farm_ids)))
+    matrix[~np.tri(len(farm_ids), dtype=bool)] = above_diagonal
+    matrix += matrix.T
+    np.fill_diagonal(matrix, 1)
+    return pd.DataFrame(matrix, index=farm_ids, columns=farm_ids, copy=False)
+
+
+def upper_triangle(matrix: Floats) -> Floats:
+    return matrix[~np.tri(len(matrix), dtype=bool)]
+
+
+def correlation_pairs(correlations: pd.DataFrame) -> pd.DataFrame:
+    """Each pair of farms once. In a very large study, only each farm's most correlated partners."""
+    matrix, ids = correlations.to_numpy(), correlations.index.to_numpy()
+    listed = np.full(matrix.shape, len(ids) <= ALL_PAIRS_UP_TO_FARMS)
+    if len(ids) > ALL_PAIRS_UP_TO_FARMS:
+        for farm, row in enumerate(matrix):
+            listed[farm, np.argpartition(-row, PARTNERS_A_FARM)[: PARTNERS_A_FARM + 1]] = True
+    first, second = np.nonzero(np.triu(listed | listed.T, 1))
+    return pd.DataFrame({"farm_a": ids[first], "farm_b": ids[second], "correlation": matrix[first, second]})

@@ -1,0 +1,246 @@
+"""The result file."""
+
+import json
+import os
+import sqlite3
+import warnings
+import zlib
+from contextlib import closing, suppress
+from dataclasses import astuple
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from pipeline.outputs.gdal import readable, write_layer
+from pipeline.outputs.result import attachments
+from pipeline.outputs.result.contents import MAP_LAYERS, Contents, Details, correlation_pairs, map_layers
+from pipeline.outputs.result.fields import GEOMETRY_TYPES, Field, conform
+from pipeline.outputs.result.styles import qml
+from windcore.errors import InputError
+
+FORMAT_VERSION = 1
+
+_SQLITE_MAGIC = b"SQLite format 3\0"
+_SETTING, _INPUT = "setting.", "input."
+
+_CREATE_STYLES = """
+CREATE TABLE layer_styles (
+    id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT(256), f_table_schema TEXT(256),
+    f_table_name TEXT(256), f_geometry_column TEXT(256), styleName TEXT(30), styleQML TEXT, styleSLD TEXT,
+    useAsDefault BOOLEAN, description TEXT, owner TEXT(30), ui TEXT(30),
+    update_time DATETIME DEFAULT (strftime('%Y-%m-%dT%H:%M:%fZ', 'now'))
+)"""
+_REGISTER_STYLES = """
+INSERT INTO gpkg_contents (table_name, data_type, identifier, srs_id)
+VALUES ('layer_styles', 'attributes', 'layer_styles', 0)"""
+# QGIS ignores a style whose schema is NULL in place of '', or whose geometry column is not the real one.
+_ADD_STYLE = """
+INSERT INTO layer_styles (
+    f_table_catalog, f_table_schema, f_table_name, f_geometry_column, styleName, styleQML, styleSLD,
+    useAsDefault, description, owner
+) VALUES ('', '', ?, ?, 'windcore', ?, '', 1, 'Default style', '')"""
+
+
+def write(result: Contents, path: Path, final_folder: Path) -> None:
+    """Write a new file, which will be moved to `final_folder`."""
+    tables = map_layers(result) | plain_tables(result)
+    for name, table in tables.items():
+        write_layer(table, path, name, "GPKG", dataset_options={"VERSION": "1.2"})
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("PRAGMA synchronous = OFF")  # the whole file is flushed before it is moved
+        database.execute("BEGIN")
+        database.execute(_CREATE_STYLES)
+        database.execute(_REGISTER_STYLES)
+        for name in tables:
+            style = qml(name, result, result._details.fields(name))
+            database.execute(_ADD_STYLE, (name, "geom" if name in GEOMETRY_TYPES else "", style))
+        attachments.write(database, result, _private_details(result._details, final_folder))
+    _check_complete(path, tables)
+
+
+def plain_tables(result: Contents) -> dict[str, pd.DataFrame]:
+    """The tables that have no geometry."""
+    return {
+        "costs": result.costs,
+        "correlations": correlation_pairs(result.correlations),
+        "run": _run_table(result),
+    }
+
+
+def _run_table(result: Contents) -> pd.DataFrame:
+    """The summary, the settings and the hash of each input."""
+    rows = {
+        "format_version": str(FORMAT_VERSION),
+        "windcore_version": result._details.version,
+        "summary": _to_json(result.summary),
+        "attribution": result._details.attribution,
+        **{_SETTING + key: _to_json(value) for key, value in result.settings.items()},
+        **{_INPUT + key: value for key, value in result._details.input_hashes.items()},
+    }
+    return pd.DataFrame(list(rows.items()), columns=["key", "value"])
+
+
+def read(path: Path) -> Contents:
+    """Read a result, or say why the file is none."""
+    _check_is_database(path)
+    try:
+        with closing(sqlite3.connect(path)) as database, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return _read_contents(path, database, _read_run(path, database))
+    except InputError:
+        raise
+    except (
+        sqlite3.Error,
+        zlib.error,
+        DataLayerError,
+        DataSourceError,
+        LookupError,
+        TypeError,
+        ValueError,
+    ) as error:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+            raise InputError(f"{path} is being changed by another program. Close it there first.") from error
+        raise InputError(
+            f"{path} is damaged, or parts of the result were removed from it ({error}). "
+            "Run the study again to make a new one."
+        ) from error
+
+
+def _to_json(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, allow_nan=False)
+
+
+def _private_details(details: Details, folder: Path) -> dict[str, Any]:
+    """Inputs are also named relative to the result, so that they stay protected when both are moved."""
+    paths = [str(path) for path in details.input_paths]
+    for path in details.input_paths:
+        with suppress(ValueError):  # on another drive
+            paths.append(Path(os.path.relpath(path, folder)).as_posix())
+    return {
+        "survey": {
+            survey: {name: astuple(field) for name, field in classes.items()}
+            for survey, classes in details.survey.items()
+        },
+        "replayed_costs_per_year": details.replayed_costs_per_year,
+        "notes": details.notes,
+        "input_paths": paths,
+    }
+
+
+def _check_complete(path: Path, tables: dict[str, pd.DataFrame]) -> None:
+    """GDAL does not report every failed write, such as one while it closes the file."""
+    with closing(sqlite3.connect(path)) as database:
+        sound = database.execute("PRAGMA quick_check").fetchone() == ("ok",)
+    for name, table in tables.items():
+        with suppress(DataLayerError, DataSourceError):
+            if sound and len(pyogrio.read_dataframe(path, layer=name, read_geometry=False)) == len(table):
+                continue
+        raise OSError(f"the disk did not take all of the layer {name}")
+
+
+def _not_a_result(path: Path) -> InputError:
+    return InputError(f"{path} is not a Windcore result. Give the .gpkg file that `windcore plan` wrote.")
+
+
+def _check_is_database(path: Path) -> None:
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Give the .gpkg file that `windcore plan` wrote.")
+    if not path.is_file():
+        raise _not_a_result(path)
+    try:
+        with path.open("rb") as file:
+            if file.read(len(_SQLITE_MAGIC)) != _SQLITE_MAGIC:
+                raise _not_a_result(path)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+
+
+def _read_run(path: Path, database: sqlite3.Connection) -> dict[str, str]:
+    columns = {name for (name,) in database.execute("SELECT name FROM pragma_table_info('run')")}
+    run = dict(database.execute("SELECT key, value FROM run")) if {"key", "value"} <= columns else {}
+    if "format_version" not in run:
+        raise _not_a_result(path)
+    if int(run["format_version"]) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has result format {run['format_version']}, from a later Windcore. This one reads "
+            f"format {FORMAT_VERSION}. Upgrade Windcore to open it."
+        )
+    return run
+
+
+def _read_contents(path: Path, database: sqlite3.Connection, run: dict[str, str]) -> Contents:
+    details = _read_details(path, database, run)
+    present = {name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")}
+    with readable(path) as plain:
+        tables = {
+            name: _read_layer(plain, name, details.fields(name))
+            for name in (*MAP_LAYERS, "costs")
+            if name != "areas" or name in present
+        }
+    if "areas" not in tables:
+        empty = conform(pd.DataFrame(columns=["kind"]), details.fields("areas"))
+        tables["areas"] = gpd.GeoDataFrame(empty, geometry=[], crs=tables["farms"].crs)
+    summary = json.loads(run["summary"])
+    correlations, hourly = attachments.read_correlations(database), attachments.read_hourly(database)
+    _check_unedited(path, tables, list(correlations.index), hourly)
+    return Contents(
+        **tables,
+        summary=summary,
+        correlations=correlations,
+        hourly=hourly,
+        settings={key: json.loads(value) for key, value in _under(run, _SETTING).items()},
+        _details=details,
+    )
+
+
+def _check_unedited(
+    path: Path, tables: dict[str, pd.DataFrame], farm_ids: list[str], hourly: pd.DataFrame | None
+) -> None:
+    """The summary and the series describe the network as it was planned."""
+    farms, junctions, lines = tables["farms"], set(tables["junctions"]["id"]), tables["lines"]
+    planned = junctions if hourly is None else set(hourly.columns.get_level_values("junction_id"))
+    trunks, collectors = (set(lines["from_id"][lines["role"] == role]) for role in ("trunk", "collector"))
+    pooled = set(farms["id"][(farms["junction_id"] != farms["id"]).fillna(False)])
+    if list(farms["id"]) != farm_ids or not junctions == planned == trunks or collectors != pooled:
+        raise InputError(
+            f"Farms, junctions or lines in {path} were added, removed or given other ids after it was "
+            "planned, so its figures no longer fit them. Change the study instead, and run it again."
+        )
+
+
+def _read_details(path: Path, database: sqlite3.Connection, run: dict[str, str]) -> Details:
+    private = attachments.read_details(database)
+    folder = path.absolute().parent
+    return Details(
+        version=run["windcore_version"],
+        survey={
+            survey: {name: Field(*field) for name, field in classes.items()}
+            for survey, classes in private["survey"].items()
+        },
+        replayed_costs_per_year=private["replayed_costs_per_year"],
+        notes=tuple((subject, text) for subject, text in private["notes"]),
+        attribution=run["attribution"] or "",
+        input_hashes=_under(run, _INPUT),
+        input_paths=tuple(
+            dict.fromkeys(Path(os.path.normpath(folder / name)) for name in private["input_paths"])
+        ),
+        relief_tif=attachments.read_file(database, "relief.tif"),
+        cost_surface_tif=attachments.read_file(database, "cost_surface.tif"),
+    )
+
+
+def _read_layer(path: Path, name: str, fields: tuple[Field, ...]) -> pd.DataFrame:
+    table = pyogrio.read_dataframe(path, layer=name)
+    if missing := [field.name for field in fields if field.name not in table]:
+        raise ValueError(f"the layer {name} has no field {missing[0]}")
+    if "name" in table and "id" in table:  # a name may have been cleared in a GIS
+        table["name"] = table["name"].fillna(table["id"])
+    return conform(table, fields)
+
+
+def _under(run: dict[str, str], prefix: str) -> dict[str, str]:
+    return {key.removeprefix(prefix): value for key, value in run.items() if key.startswith(prefix)}

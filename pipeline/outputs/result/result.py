@@ -1,0 +1,111 @@
+"""A finished plan."""
+
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, Literal
+
+import geopandas as gpd
+import pandas as pd
+
+from pipeline.outputs.gdal import writable
+from pipeline.outputs.result import geopackage
+from pipeline.outputs.result.contents import Contents
+from pipeline.outputs.safe import StrPath, atomic_write, check_writable
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(Contents):
+    """A planned network, as `pipeline.plan` and `pipeline.read_result` return it.
+
+    Attributes
+    ----------
+    summary
+        The object that ``windcore plan --json`` prints.
+    farms, junctions, lines, loads, sites, areas
+        The map layers, as GeoDataFrames.
+    costs
+        The yearly cost, item by item.
+    correlations
+        The correlation of hourly output, farm ids by farm ids.
+    hourly
+        ``inflow_mw``, ``trunk_flow_mw`` and ``storage_level_mwh``, each with a column a junction, indexed by
+        the start of the hour in UTC. None without a wind series.
+    settings
+        Every key of the study as resolved, such as ``settings["costs.price_per_mwh"]``.
+    """
+
+    _saved_as: list[Path] = field(default_factory=list)
+
+    def write(self, path: StrPath, *, overwrite: bool = False) -> Path:
+        """Write the result as a GeoPackage, and return its path."""
+        check_writable(path, overwrite=overwrite, inputs=self._details.input_paths, suffixes=(".gpkg",))
+        with atomic_write(path, overwrite=overwrite) as partial, writable(partial) as plain:
+            geopackage.write(self, plain, Path(path).absolute().parent)
+        self._saved_as.append(Path(path).absolute())
+        return Path(path)
+
+    def export(
+        self,
+        path: StrPath,
+        *,
+        format: Literal["shapefile", "geojson", "kml", "csv"] = "shapefile",
+        crs: Any = None,
+        corridor_width_m: float | None = None,
+        cost_surface: bool = False,
+        overwrite: bool = False,
+    ) -> list[Path]:
+        """Write the layers into a folder, or into a zip where `path` ends in .zip. Return the files written.
+
+        Parameters
+        ----------
+        crs
+            Such as ``"EPSG:25832"``. By default the result's, and WGS84 for GeoJSON and KML.
+        corridor_width_m
+            Adds a right-of-way polygon of this full width on the ground around each line.
+        cost_surface
+            Adds the terrain multipliers as a GeoTIFF.
+        """
+        from pipeline.outputs.export.export import Options, export
+
+        options = Options(
+            format=format, crs=crs, corridor_width_m=corridor_width_m, cost_surface=cost_surface
+        )
+        return export(self, Path(path), options, overwrite=overwrite, inputs=self._protected())
+
+    def report(self, path: StrPath, *, overwrite: bool = False) -> Path:
+        """Write the report as one HTML file, and return its path."""
+        from pipeline.outputs.report.page import render
+
+        check_writable(path, overwrite=overwrite, inputs=self._protected(), suffixes=(".html", ".htm"))
+        page = render(self)
+        with atomic_write(path, overwrite=overwrite) as partial:
+            partial.write_text(page, encoding="utf-8")
+        return Path(path)
+
+    def _protected(self) -> tuple[Path, ...]:
+        return (*self._details.input_paths, *self._saved_as)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Result) and all(
+            _same(getattr(self, part.name), getattr(other, part.name)) for part in fields(Contents)
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Result {self.summary['name']!r}: {len(self.farms)} farms, {len(self.junctions)} junctions, "
+            f"{self.summary['cost_per_year']:,.0f} a year>"
+        )
+
+
+def read_result(path: StrPath) -> Result:
+    """Open a GeoPackage that Windcore wrote."""
+    contents = geopackage.read(Path(path))
+    return Result(**vars(contents), _saved_as=[Path(path).absolute()])
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, gpd.GeoDataFrame) and not first.crs.equals(second.crs, ignore_axis_order=True):
+        return False
+    if isinstance(first, pd.DataFrame) or isinstance(second, pd.DataFrame):
+        return type(first) is type(second) and first.equals(second)
+    return bool(first == second)

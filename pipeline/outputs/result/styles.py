@@ -1,0 +1,128 @@
+"""QGIS styles: line width by MW, economic lines dashed, storage sites marked and labelled."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pipeline.outputs import palette
+from pipeline.outputs.result.contents import Contents
+from pipeline.outputs.result.fields import Field
+from pipeline.outputs.templates import environment
+
+THINNEST_MM, THICKEST_MM = 0.25, 1.8
+
+_WHITE = "#ffffff"
+_MOST_LABELLED_FARMS = 60
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One entry of a layer's legend. Expressions name a field as ``{field}``."""
+
+    label: str
+    condition: str
+    symbol: str
+    options: dict[str, object]
+
+
+@dataclass(frozen=True)
+class Label:
+    expression: str
+    colour: str
+    size_pt: float
+    priority: int
+
+
+def qml(layer: str, result: Contents, fields: Iterable[Field], *, short_names: bool = False) -> str:
+    """The style of a layer as a QML document, for its full field names or for those of a shapefile."""
+    named = {field.name: field for field in fields}
+    names = {name: field.short if short_names else name for name, field in named.items()}
+    quoted = {name: f'"{column}"' for name, column in names.items()}
+    largest_mw = max([1e-9, *result.lines["capacity_mw"]])
+    width = f"{THINNEST_MM} + {THICKEST_MM - THINNEST_MM:g} * {{capacity_mw}} / {largest_mw:.6g}"
+    return (
+        environment()
+        .get_template("result/style.qml.j2")
+        .render(
+            rules=_RULES.get(layer, ()),
+            width=width if layer == "lines" else None,
+            label=None
+            if layer == "farms" and len(result.farms) > _MOST_LABELLED_FARMS
+            else _LABELS.get(layer),
+            aliases={names[name]: field.label for name, field in named.items()},
+            title=quoted.get("name", next(iter(quoted.values()))),
+            expression=lambda text: text.format_map(quoted),
+            rgba=_rgba,
+        )
+    )
+
+
+def _rgba(colour: str, alpha: int = 255) -> str:
+    return ",".join(map(str, [*bytes.fromhex(colour[1:]), alpha]))
+
+
+def _marker(label: str, condition: str, shape: str, size_mm: float, fill: str, outline: str = _WHITE) -> Rule:
+    options = {"name": shape, "size": size_mm, "color": _rgba(fill), "outline_color": _rgba(outline)}
+    return Rule(label, condition, "marker", options | {"size_unit": "MM", "outline_width": 0.35})
+
+
+def _line(label: str, condition: str, colour: str, width_mm: float, pen: str = "solid") -> Rule:
+    options = {
+        "line_color": _rgba(colour),
+        "line_style": pen,
+        "line_width": width_mm,
+        "line_width_unit": "MM",
+    }
+    cap = "round" if pen == "solid" else "flat"
+    return Rule(label, condition, "line", options | {"capstyle": cap, "joinstyle": "round"})
+
+
+def _fill(label: str, condition: str, colour: str) -> Rule:
+    options = {"color": _rgba(colour, 50), "outline_color": _rgba(colour, 150), "outline_width": 0.15}
+    return Rule(label, condition, "fill", options | {"style": "solid"})
+
+
+_RULES = {
+    "loads": (_marker("Load", "", "star", 6.5, palette.LOAD),),
+    "junctions": (
+        _marker("Junction with storage", "{has_storage}", "diamond", 5.2, palette.STORAGE),
+        _marker("Junction", "NOT {has_storage}", "square", 3.0, palette.TRUNK),
+    ),
+    "farms": (
+        _marker("Wind farm", "{junction_id} IS NOT NULL", "circle", 2.6, palette.FARM),
+        _marker("Wind farm left out", "{junction_id} IS NULL", "circle", 2.6, _WHITE, palette.LOSS),
+    ),
+    "sites": (
+        _marker(
+            "Unused candidate site",
+            "NOT {is_junction} AND {origin} <> 'farm'",
+            "cross",
+            1.5,
+            _WHITE,
+            palette.MUTED,
+        ),
+    ),
+    "lines": (
+        _line("Trunk from storage (economic)", "{kind} = 'economic'", palette.STORAGE, 1.0, "dash"),
+        _line("Trunk", "{kind} <> 'economic' AND {role} = 'trunk'", palette.TRUNK, 1.0),
+        _line("Collector", "{kind} <> 'economic' AND {role} <> 'trunk'", palette.COLLECTOR, 0.5),
+    ),
+    "areas": (
+        _fill("Excluded", "{kind} = 'exclusion'", palette.LOSS),
+        _fill("To avoid", "{kind} <> 'exclusion'", palette.AVOID),
+    ),
+    "corridors": (_fill("Right of way", "", palette.COLLECTOR),),
+}
+
+_LABELS = {
+    "loads": Label("{name}", palette.LOAD, 9, 9),
+    "junctions": Label(
+        "if({has_storage}, {name} || char(10) || {storage}, NULL)", palette.STORAGE_TEXT, 9, 10
+    ),
+    "farms": Label("{name}", palette.INK, 7.5, 3),
+    "lines": Label(
+        "if({role} = 'trunk', format_number({capacity_mw}, if({capacity_mw} < 10, 1, 0)) || ' MW', NULL)",
+        palette.TRUNK,
+        8,
+        5,
+    ),
+}

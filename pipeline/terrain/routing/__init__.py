@@ -1,0 +1,1 @@
+"""The cheapest line between any two nodes."""

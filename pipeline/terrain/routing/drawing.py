@@ -1,0 +1,193 @@
+"""Draws a line that was found over terrain, and measures the ground that it crosses."""
+
+import zlib
+from dataclasses import dataclass, fields
+from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import shapely
+
+from pipeline.terrain.routing.routes import Route
+from pipeline.terrain.surface.grid import Grid
+from pipeline.terrain.surface.multipliers import SLOPE_NAMES
+from pipeline.terrain.surface.shapes import LONGEST_EDGE_M, Shapes, reproject
+from windcore.arrays import Floats, Ints
+
+if TYPE_CHECKING:  # a run that finds its routes cached needs none of the libraries behind these
+    from pipeline.terrain.routing.searches import Network
+    from pipeline.terrain.routing.terminals import Terminals
+    from pipeline.terrain.surface.cost_surface import Surface
+
+# How near to the edge of the DEM counts as close: in cells, and as a share of the line's length.
+NEAR_EDGE_CELLS, NEAR_EDGE_SHARE = 1.5, 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """A raster of classes, compressed."""
+
+    names: tuple[str, ...]
+    dtype: str
+    packed: bytes
+
+    @classmethod
+    def pack(cls, classes: Ints | None, names: tuple[str, ...]) -> "Classes | None":
+        return None if classes is None else cls(names, classes.dtype.str, zlib.compress(classes.tobytes(), 1))
+
+    def unpack(self) -> Ints:
+        return np.frombuffer(zlib.decompress(self.packed), dtype=self.dtype)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Survey:
+    """What is kept of the terrain once the searches are done.
+
+    A line is the way out from one point, its corners, and the way in to the other. `site_xy` and `load_xy`
+    are in the result's `crs`. `roads` holds the position of each vertex, and the road that it belongs to.
+    `dem_edge` lists the cells beside the outer edge of the DEM.
+    """
+
+    crs: str
+    grid: Grid
+    site_ways: list[Floats]
+    load_ways: list[Floats]
+    collector_corners: list[tuple[Ints, Ints]]
+    trunk_corners: list[Ints]
+    site_xy: Floats
+    load_xy: Floats
+    slope: Classes | None
+    cover: Classes | None
+    avoid: Shapes
+    roads: tuple[Floats, Ints] | None
+    dem_edge: Ints
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def collector(self, farm: int, site: int, weighted_km: float) -> Route:
+        cells, offsets = self.collector_corners[farm]
+        corners = self.grid.centres(cells[offsets[site] : offsets[site + 1]])
+        positions = np.vstack([self.site_ways[farm], corners, self.site_ways[site][::-1]])
+        return self._route(positions, self.site_xy[farm], self.site_xy[site], weighted_km)
+
+    def trunk(self, site: int, load: int, weighted_km: float) -> Route:
+        corners = self.grid.centres(self.trunk_corners[site])
+        positions = np.vstack([self.load_ways[load], corners, self.site_ways[site][::-1]])
+        return self._route(positions[::-1], self.site_xy[site], self.load_xy[load], weighted_km)
+
+    def _route(self, positions: Floats, start: Floats, end: Floats, weighted_km: float) -> Route:
+        if (positions[0] == positions[-1]).all():
+            return Route(
+                shapely.LineString([start, end]), 0.0, 0.0, {}, {}, 0.0, None if self.roads is None else 0
+            )
+        positions = positions[np.append(True, np.diff(positions, axis=0).any(axis=1))]
+        lengths_km = self.grid.lengths_km(positions)
+        cells, km = self._cells_crossed(positions, lengths_km)
+        line = shapely.LineString(self.grid.xy(positions))
+        drawn = shapely.get_coordinates(
+            reproject(np.array([line.segmentize(LONGEST_EDGE_M)]), self.grid.crs, self.crs)
+        )
+        by_slope, by_cover = (
+            {} if classes is None else _km_by_class(classes.names, raster[cells], km)
+            for classes, raster in zip((self.slope, self.cover), self._rasters, strict=True)
+        )
+        return Route(
+            geometry=shapely.LineString([start, *drawn[1:-1], end]),
+            length_km=float(lengths_km.sum()),
+            weighted_km=weighted_km,
+            km_by_slope=by_slope,
+            km_by_land_cover=by_cover,
+            avoid_km=float(lengths_km.sum()) * self._share_to_avoid(line),
+            road_crossings=None
+            if self.roads is None
+            else self._road_crossings(shapely.LineString(positions)),
+            held_by_dem_edge=self._held_by_dem_edge(positions),
+        )
+
+    def _cells_crossed(self, positions: Floats, lengths_km: Floats) -> tuple[Ints, Floats]:
+        cells, km = [], []
+        for (start, end), length_km in zip(pairwise(positions), lengths_km, strict=True):
+            edges = [
+                (np.arange(np.floor(min(first, last)) + 1, max(first, last)) - first) / (last - first)
+                for first, last in zip(start, end, strict=True)
+            ]
+            shares = np.unique(np.concatenate([[0, 1], *edges]).round(9))
+            cells.append(self.grid.cells_at(start + (shares[:-1] + shares[1:])[:, None] / 2 * (end - start)))
+            km.append(np.diff(shares) * length_km)
+        return np.concatenate(cells), np.concatenate(km)
+
+    def _share_to_avoid(self, line: shapely.LineString) -> float:
+        crossed = self.avoid[self._areas.query(line, predicate="intersects")]
+        return (
+            float(shapely.intersection(line, shapely.union_all(crossed)).length / line.length)
+            if len(crossed)
+            else 0.0
+        )
+
+    def _road_crossings(self, line: shapely.LineString) -> int:
+        """Roads that are met in one place, such as two that join there, count once."""
+        met = shapely.intersection(
+            line, self._roads.geometries[self._roads.query(line, predicate="intersects")]
+        )
+        along = np.sort(shapely.line_locate_point(line, shapely.centroid(shapely.get_parts(met))))
+        return int((np.diff(along, prepend=-np.inf) * self.grid.cell_m > 1).sum())
+
+    def _held_by_dem_edge(self, positions: Floats) -> bool:
+        """Whether a line bends at the edge, or swings out close to it. On rough ground few lines touch it."""
+        if not len(self.dem_edge):
+            return False
+        _, apart = self._edge.query_nearest(
+            shapely.points(positions), return_distance=True, all_matches=False
+        )
+        swing = min(NEAR_EDGE_SHARE * shapely.LineString(positions).length, apart[0] / 2, apart[-1] / 2)
+        return bool((apart[1:-1] <= max(NEAR_EDGE_CELLS, swing)).any())
+
+    @cached_property
+    def _edge(self) -> shapely.STRtree:
+        return shapely.STRtree(shapely.points(self.grid.centres(self.dem_edge)))
+
+    @cached_property
+    def _rasters(self) -> list[Ints]:
+        return [
+            classes.unpack() if classes else np.empty(0, dtype=int) for classes in (self.slope, self.cover)
+        ]
+
+    @cached_property
+    def _areas(self) -> shapely.STRtree:
+        return shapely.STRtree(self.avoid)
+
+    @cached_property
+    def _roads(self) -> shapely.STRtree:
+        positions, owners = self.roads or ((), ())
+        return shapely.STRtree(shapely.linestrings(positions, indices=owners) if len(owners) else [])
+
+
+def keep_for_drawing(
+    surface: "Surface", terminals: "Terminals", network: "Network", crs: str, site_xy: Floats, load_xy: Floats
+) -> Survey:
+    roads = None
+    if surface.roads is not None:
+        xy, owners = shapely.get_coordinates(shapely.simplify(surface.roads, 1.0), return_index=True)
+        roads = surface.grid.positions(xy).astype(np.float32), owners.astype(np.int32)
+    return Survey(
+        crs=crs,
+        grid=surface.grid,
+        site_ways=[gate.way for gate in terminals.sites],
+        load_ways=[gate.way for gate in terminals.loads],
+        collector_corners=[(fan.corners, fan.offsets) for fan in network.collectors],
+        trunk_corners=[network.trunks[fan].corners_to(site) for site, fan in enumerate(network.trunk_fan)],
+        site_xy=site_xy,
+        load_xy=load_xy,
+        slope=Classes.pack(surface.slope, SLOPE_NAMES),
+        cover=Classes.pack(surface.cover, surface.cover_names),
+        avoid=surface.avoid,
+        roads=roads,
+        dem_edge=surface.dem_edge(),
+    )
+
+
+def _km_by_class(names: tuple[str, ...], classes: Ints, km: Floats) -> dict[str, float]:
+    totals = np.bincount(classes, weights=km, minlength=len(names))
+    return {names[at]: float(totals[at]) for at in (*range(1, len(names)), 0) if totals[at] > 0}

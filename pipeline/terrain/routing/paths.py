@@ -1,0 +1,194 @@
+"""From the costs of a search to a line: traced back, then straightened wherever that is no dearer."""
+
+import math
+
+import numpy as np
+
+from pipeline.terrain.routing.least_cost import DIAGONAL, KNIGHT, STRAIGHT
+from windcore.arrays import Floats, Ints
+from windcore.compiled import compiled
+from windcore.errors import InputError
+
+MOVES = np.array(
+    [(down, across) for down in range(-2, 3) for across in range(-2, 3) if math.gcd(down, across) == 1]
+)
+# How many corners ahead the last stage of straightening looks for a short cut. Twice as many gain
+# under 0.001% on average, and take four times as long.
+LOOK_AHEAD = 4
+NO_DEARER = 1 + 1e-9
+CORNER = 1e-9
+
+
+class Tracer:
+    """Follows one search back to its starts. Paths share most of their way, so each move is chosen once."""
+
+    def __init__(self, multiplier: Floats, costs: Floats, starts: Ints) -> None:
+        self.multiplier, self.costs, self.starts = multiplier, costs, set(starts.tolist())
+        self.moves = np.zeros(costs.shape, dtype=np.int8)
+        self.positions = np.empty((4 * sum(costs.shape), 2))
+
+    def path(self, end: int) -> tuple[int, Floats]:
+        """The cell where the cheapest path to `end` starts, and the middles of its cells.
+
+        A spare row at each end is for the caller's own end points. The next path overwrites them all.
+        """
+        while (first := _trace(self.multiplier, self.costs, self.moves, end, self.positions)) == 0:
+            self.positions = np.empty((8 * len(self.positions), 2))
+        start = int(self.positions[first, 1]) * self.costs.shape[1] + int(self.positions[first, 0])
+        if start not in self.starts:
+            raise InputError(
+                "The terrain multipliers are too far apart to add up accurately. Lower "
+                "terrain.avoid_multiplier or the dearest land cover, and use terrain.exclusions for ground "
+                "that no line may cross."
+            )
+        return start, self.positions[first - 1 :]
+
+
+def straighten(multiplier: Floats, positions: Floats) -> tuple[Ints, Floats]:
+    """Which positions of a path remain as corners, and the cost of each stretch between them."""
+    kept, stretches = np.arange(len(positions)), np.empty(len(positions))
+    count = _drop_corners(multiplier, positions, kept, stretches, np.ones(len(positions), dtype=np.bool_))
+    before, totals = np.empty(count, dtype=np.int64), np.empty(count)
+    first = _cut_short(multiplier, positions, kept[:count], stretches, before, totals)
+    return kept[first:count], stretches[first + 1 : count]
+
+
+@compiled
+def line_cost(multiplier: Floats, x0: float, y0: float, x1: float, y1: float, limit: float) -> float:
+    """The integral of the multiplier along a line, in cell widths. It may be infinite past `limit`."""
+    run, fall = x1 - x0, y1 - y0
+    length = math.sqrt(run * run + fall * fall)
+    column, row = int(x0), int(y0)
+    across, down = 1 if run > 0 else -1, 1 if fall > 0 else -1
+    # Shares of the line: from one cell edge to the next, and from the start to the next edge.
+    per_column, per_row = abs(1 / run), abs(1 / fall)
+    next_column = (column + (run > 0) - x0) / run if run else math.inf
+    next_row = (row + (fall > 0) - y0) / fall if fall else math.inf
+    done = total = 0.0
+    while True:
+        edge = next_column if next_column < next_row else next_row
+        if edge > 1 - CORNER:
+            return (total + (1 - done) * multiplier[row, column]) * length
+        total += (edge - done) * multiplier[row, column]
+        if not total * length <= limit or total == math.inf:
+            return math.inf
+        done = edge
+        sideways, onward = next_column < edge + CORNER, next_row < edge + CORNER
+        if (
+            sideways
+            and onward
+            and multiplier[row + down, column] == multiplier[row, column + across] == math.inf
+        ):
+            return math.inf
+        if sideways:
+            column += across
+            next_column += per_column
+        if onward:
+            row += down
+            next_row += per_row
+
+
+@compiled
+def _trace(multiplier: Floats, costs: Floats, moves: Ints, end: int, positions: Floats) -> int:
+    """Fill `positions` backward from the last but one. Returns where the path begins, or 0 if out of room.
+
+    `moves` remembers the move back from each cell, counted from 1.
+    """
+    row, column = end // costs.shape[1], end % costs.shape[1]
+    for place in range(len(positions) - 2, 0, -1):
+        positions[place, 0], positions[place, 1] = column + 0.5, row + 0.5
+        if moves[row, column] == 0:
+            moves[row, column] = _move_back(multiplier, costs, row, column) + 1
+        move = moves[row, column] - 1
+        if move < 0:
+            return place
+        row, column = row + MOVES[move, 0], column + MOVES[move, 1]
+    return 0
+
+
+@compiled
+def _move_back(multiplier: Floats, costs: Floats, row: int, column: int) -> int:
+    """Which of `MOVES` leads to the cell from which this one was reached, or -1 at a start."""
+    height, width = costs.shape
+    here, reached = multiplier[row, column], costs[row, column]
+    best, chosen = reached * (1 + 1e-5), -1
+    for move in range(len(MOVES)):
+        down, across = MOVES[move, 0], MOVES[move, 1]
+        other_row, other_column = row + down, column + across
+        if not (0 <= other_row < height and 0 <= other_column < width):
+            continue
+        if not costs[other_row, other_column] < reached:
+            continue
+        ends = here + multiplier[other_row, other_column]
+        if down * across == 0:
+            cost = STRAIGHT * ends
+        elif abs(down) == 2:
+            middle = row + down // 2
+            cost = KNIGHT * (ends + multiplier[middle, column] + multiplier[middle, other_column])
+        elif abs(across) == 2:
+            middle = column + across // 2
+            cost = KNIGHT * (ends + multiplier[row, middle] + multiplier[other_row, middle])
+        elif multiplier[other_row, column] == multiplier[row, other_column] == math.inf:
+            continue
+        else:
+            cost = DIAGONAL * ends
+        if costs[other_row, other_column] + cost < best:
+            best, chosen = costs[other_row, other_column] + cost, move
+    return chosen
+
+
+@compiled
+def _drop_corners(multiplier: Floats, at: Floats, kept: Ints, stretches: Floats, untried: np.ndarray) -> int:
+    """Drop every other corner that can go, again and again, so that stretches double in each round.
+
+    `stretches` holds the cost of arriving at each kept corner. Returns how many are kept.
+    """
+    count = len(kept)
+    for end in range(1, count):
+        stretches[end] = line_cost(
+            multiplier, at[end - 1, 0], at[end - 1, 1], at[end, 0], at[end, 1], math.inf
+        )
+    while True:
+        corner = written = 1
+        while corner < count:
+            if corner + 1 < count and untried[corner]:
+                start, end = kept[written - 1], kept[corner + 1]
+                limit = (stretches[corner] + stretches[corner + 1]) * NO_DEARER
+                direct = line_cost(multiplier, at[start, 0], at[start, 1], at[end, 0], at[end, 1], limit)
+                untried[corner] = False
+                if direct <= limit:
+                    corner += 1
+                    stretches[corner] = direct
+                    untried[written - 1] = untried[corner] = True
+            kept[written], stretches[written], untried[written] = (
+                kept[corner],
+                stretches[corner],
+                untried[corner],
+            )
+            written += 1
+            corner += 1
+        if written == count:
+            return count
+        count = written
+
+
+@compiled
+def _cut_short(
+    multiplier: Floats, at: Floats, kept: Ints, stretches: Floats, before: Ints, totals: Floats
+) -> int:
+    """The cheapest chain through the corners, moved to the end of `kept`. Returns where it begins."""
+    totals[0] = 0.0
+    for corner in range(1, len(kept)):
+        before[corner], totals[corner] = corner - 1, totals[corner - 1] + stretches[corner]
+        for earlier in range(corner - 2, max(corner - LOOK_AHEAD, 0) - 1, -1):
+            start, end = kept[earlier], kept[corner]
+            limit = (totals[corner] - totals[earlier]) * NO_DEARER
+            direct = line_cost(multiplier, at[start, 0], at[start, 1], at[end, 0], at[end, 1], limit)
+            if direct <= limit:
+                before[corner], totals[corner], stretches[corner] = earlier, totals[earlier] + direct, direct
+    place = corner = len(kept) - 1
+    while corner:
+        kept[place], stretches[place] = kept[corner], stretches[corner]
+        place, corner = place - 1, before[corner]
+    kept[place] = kept[0]
+    return place

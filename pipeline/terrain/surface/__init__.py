@@ -1,0 +1,1 @@
+"""From terrain layers to the cost of a line in each cell."""

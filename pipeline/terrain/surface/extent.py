@@ -1,0 +1,141 @@
+"""Opens the rasters of a study, and chooses the grids on which to route it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline.feedback import Feedback
+from pipeline.geodesy import WGS84, distance_km, lon_lat, nearest, project
+from pipeline.inputs.places.points import Farms, Places, Sites
+from pipeline.limits import MAX_CELLS
+from pipeline.study.terrain import TerrainSection
+from pipeline.terrain.routing.terminals import refuse_off_dem
+from pipeline.terrain.surface.elevation import Elevation, open_elevation
+from pipeline.terrain.surface.grid import (
+    Bounds,
+    Grid,
+    check_cell,
+    extent_around,
+    grid_over,
+    routing_crs,
+    usual_cell_m,
+)
+from pipeline.terrain.surface.land_cover import LandCover, open_land_cover
+from pipeline.terrain.surface.osm import USE_A_FILE, can_download
+from pipeline.terrain.surface.roads import within_reach
+from pipeline.terrain.words import named
+from windcore.arrays import Floats
+
+# The room left for detours, as a share of the study's span. Each is tried only if the one before seems tight.
+MARGINS = (0.2, 0.6, 1.5, 4.0)
+WIDENED_CELLS = 50_000_000
+# Where the cell is Windcore's choice, it grows once a wider grid has this many times the usual cells.
+WIDENED_EFFORT = 4
+# However coarse the rasters, the outlines of areas deserve cells this fine.
+AREA_DETAIL_M = 100.0
+# A load is on the first grid if it is at most this many times as far from a farm as the nearest.
+RIVAL_LOADS = 1.3
+# A wider grid takes in no load that is farther than this from every farm.
+FARTHEST_LOAD_KM = 1000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Layers:
+    """The rasters of a study, opened, and where it lies in the CRS of its grids.
+
+    `xy` are the points that a grid leaves room around, and `extra_xy` those that it must merely hold.
+    `load_xy` are the loads that a line could reach.
+    """
+
+    section: TerrainSection
+    dem: Elevation | None
+    land_cover: LandCover | None
+    first_grid: Grid
+    farms: int
+    xy: Floats
+    extra_xy: Floats
+    load_xy: Floats
+    dem_bounds: Bounds | None
+
+    def with_points(self, xy: Floats) -> "Layers":
+        return replace(self, extra_xy=np.vstack([self.extra_xy, xy]))
+
+    def wider_grid(self, margin: float) -> Grid:
+        around = np.array(
+            [
+                extent_around(self.xy, margin, self.dem_bounds),
+                extent_around(np.vstack([self.xy, self.extra_xy]), MARGINS[0], self.dem_bounds),
+            ]
+        )
+        extent = (*around.min(axis=0)[:2].tolist(), *around.max(axis=0)[2:].tolist())
+        cell_m = self.first_grid.cell_m
+        if self.section.cell_size_m is None:
+            cell_m = usual_cell_m(extent, cell_m, self.farms, WIDENED_EFFORT)
+        return grid_over(self.first_grid.crs, extent, cell_m)
+
+    def obstacle_to(self, grid: Grid) -> str:
+        """What the user must change before this wider grid can be used. Empty where it can."""
+        first = self.first_grid.height * self.first_grid.width
+        if grid.height * grid.width > min(MAX_CELLS, max(3 * first, WIDENED_CELLS)):
+            return "give a larger terrain.cell_size_m"
+        if isinstance(self.section.roads, str) and not can_download(within_reach(grid, self.section)):
+            return USE_A_FILE
+        return ""
+
+
+def open_layers(
+    section: TerrainSection, farms: Farms, loads: Places, sites: Sites, crs: str, feedback: Feedback
+) -> Layers:
+    """Read the rasters' headers and choose the first grid, before any memory is set aside for cells."""
+    centre = float(farms.lon[0]), float(farms.lat[0])
+    dem = open_elevation(section, centre, feedback) if section.dem else None
+    land_cover = open_land_cover(section, centre, feedback) if section.land_cover else None
+    farm_points, site_points, load_points = lon_lat(farms), lon_lat(sites), lon_lat(loads)
+    if dem:
+        _check_cover(dem, farms, loads, feedback)
+        site_points, load_points = site_points[dem.covers(site_points)], load_points[dem.covers(load_points)]
+    points = np.vstack(
+        [
+            site_points,
+            _rival_loads(farm_points, load_points),
+            load_points[nearest(site_points, load_points)[0]],
+        ]
+    )
+    frame = routing_crs(points, crs)
+    xy, dem_bounds = project(points, WGS84, frame), dem.bounds(frame) if dem else None
+    extent = extent_around(xy, MARGINS[0], dem_bounds)
+    finest_m = min((layer.pixel_m for layer in (dem, land_cover) if layer), default=0.0)
+    if section.exclusions or section.avoid:
+        finest_m = min(finest_m, AREA_DETAIL_M)
+    grid = grid_over(frame, extent, section.cell_size_m or usual_cell_m(extent, finest_m, len(farms)))
+    check_cell(grid)
+    return Layers(
+        section=section,
+        dem=dem,
+        land_cover=land_cover,
+        first_grid=grid,
+        farms=len(farms),
+        xy=xy,
+        extra_xy=xy[:0],
+        load_xy=project(load_points, WGS84, frame)[nearest(load_points, farm_points)[1] < FARTHEST_LOAD_KM],
+        dem_bounds=dem_bounds,
+    )
+
+
+def _check_cover(dem: Elevation, farms: Farms, loads: Places, feedback: Feedback) -> None:
+    refuse_off_dem("farm", farms, ~dem.covers(lon_lat(farms)), dem.extent_text())
+    covered = dem.covers(lon_lat(loads))
+    if not covered.any():
+        refuse_off_dem("load", loads, ~covered, dem.extent_text())
+    if len(missed := np.setdiff1d(nearest(lon_lat(farms), lon_lat(loads))[0], np.flatnonzero(covered))):
+        feedback.warn(
+            f"The DEM does not reach {named('load', loads, missed)}, which some farms have nearest. "
+            "Lines go to the other loads."
+        )
+
+
+def _rival_loads(farms: Floats, loads: Floats) -> Floats:
+    _, nearest_km = nearest(farms, loads)
+    _, from_farms_km = nearest(loads, farms)
+    loads = loads[from_farms_km <= RIVAL_LOADS * nearest_km.max()]
+    return loads[(distance_km(farms[:, None], loads) <= RIVAL_LOADS * nearest_km[:, None]).any(axis=0)]

@@ -1,0 +1,60 @@
+"""Brings the shapes of a layer into the routing grid's CRS."""
+
+from typing import Any
+
+import numpy as np
+import shapely
+from pyproj import CRS
+
+from pipeline.geodesy import transformer
+from pipeline.terrain.surface.grid import Grid
+
+Shapes = np.ndarray
+"""An array of Shapely geometries."""
+
+# An edge that is straight in one CRS bends in another. Over this length it bends by centimetres.
+LONGEST_EDGE_M = 500.0
+
+
+def shapes_within(shapes: Shapes, crs: Any, grid: Grid) -> Shapes:
+    """The valid, single parts that lie in the grid, cut at its edge."""
+    system = CRS(crs).to_2d()
+    source, metres = (
+        system.to_wkt(),
+        111_000 if system.is_geographic else system.axis_info[0].unit_conversion_factor,
+    )
+    boxes = grid.boxes_in(source)
+    if system.is_geographic:
+        boxes = [
+            (west + turn, south, east + turn, north)
+            for west, south, east, north in boxes
+            for turn in (0, 360, -360)
+        ]
+    shapes = shapely.force_2d(shapes)
+    near = np.concatenate([shapes[:0], *(_cut(shapes, shapely.box(*box)) for box in boxes)])
+    moved = reproject(shapely.segmentize(near, LONGEST_EDGE_M / metres), source, grid.crs)
+    return _cut(moved, shapely.box(*grid.bounds))
+
+
+def reproject(shapes: Shapes, source: str, target: str) -> Shapes:
+    def move(points: np.ndarray) -> np.ndarray:
+        padded = np.vstack([points, points[:1]])  # so that pyproj never takes one point for a scalar
+        return np.column_stack(transformer(source, target).transform(*padded.T))[: len(points)]
+
+    return shapes if source == target else shapely.transform(shapes, move)
+
+
+def single_parts(shapes: Shapes) -> Shapes:
+    while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
+        shapes = shapely.get_parts(shapes)
+    return shapes[~shapely.is_empty(shapes) & ~shapely.is_missing(shapes)]
+
+
+def _cut(shapes: Shapes, box: shapely.Polygon) -> Shapes:
+    shapely.prepare(box)
+    near = shapes[shapely.intersects(box, shapely.envelope(shapes))]
+    broken = ~shapely.is_valid(near)
+    near[broken] = shapely.make_valid(near[broken], method="structure")
+    crossing = ~shapely.contains(box, near)
+    near[crossing] = shapely.intersection(near[crossing], box)
+    return single_parts(near)

@@ -1,0 +1,101 @@
+"""Series with a band for each time: GRIB files and GeoTIFF stacks."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipeline.inputs.tables.times import counted_from_start, parse_stamps, to_utc
+from pipeline.wind.formats.raster_cells import opened_raster, place_on, read_bands
+from pipeline.wind.formats.request import Request
+from pipeline.wind.formats.variables import Piece, choose, identify, no_wind, recognise, track_of
+from windcore.arrays import Ints
+from windcore.errors import InputError
+
+# GDAL has no names for ECMWF's table 228, which holds the winds at 100 and 200 m.
+_TABLE_228 = {"246": "u100", "247": "v100", "249": "ws100", "239": "u200", "240": "v200", "241": "ws200"}
+_STAMP = re.compile(
+    r"(?<!\d)((?:19|20|21)\d\d)[-_./]?(\d\d)[-_./]?(\d\d)(?:[T _-]?(\d\d)(?:[:_.-]?(\d\d))?(?:[:_.-]?\d\d)?)?"
+    r"(Z|[+-]\d\d:\d\d)?(?!\d)"
+)
+
+
+def read_banded(path: Path, source: str, request: Request) -> Piece | InputError:
+    """The wind around the farms. A file without wind gives the error to raise if no other has any."""
+    with opened_raster(path, source) as raster:
+        is_grib = raster.driver == "GRIB"
+        if is_grib:
+            tags = [raster.tags(band) for band in range(1, raster.count + 1)]
+            names = [_grib_name(each) for each in tags]
+        else:
+            labels = [label or "" for label in raster.descriptions]
+            _refuse_means(labels, path, source, request)
+            names = [_STAMP.sub("", label).strip(" _-") for label in labels]
+        meanings = {
+            name: identify([name], request) if is_grib else _stack_meaning(name, path.stem, request)
+            for name in dict.fromkeys(names)
+        }
+        found = [
+            (kind, m, band) for band, name in enumerate(names, 1) for kind, m in [meanings[name]] if kind
+        ]
+        chosen = choose(found, source, request)
+        if not any(quantity.height_m for quantity in chosen):
+            return no_wind(source, list(meanings), request)
+        placing, tracks = place_on(raster, source, request), {}
+        for quantity, bands in chosen.items() if len(placing.farms) else ():
+            if is_grib:
+                seconds = np.array([int(tags[band - 1]["GRIB_VALID_TIME"].split()[0]) for band in bands])
+                name, unit = names[bands[0] - 1], ""
+            else:
+                seconds = _stack_times([labels[band - 1] for band in bands], path, source, request)
+                name, unit = "The bands", raster.units[bands[0] - 1] or raster.tags().get("units", "")
+            request.admit(seconds, source)
+            values = read_bands(raster, bands, placing)
+            tracks[quantity] = track_of(quantity, name, unit, seconds, values, source, request)
+        return Piece(source, placing, tracks)
+
+
+def _grib_name(tags: dict[str, str]) -> str:
+    element, level = tags.get("GRIB_ELEMENT", ""), tags.get("GRIB_SHORT_NAME", "")
+    if found := re.match(r"var(\d+) of table 228", f"{element}{tags.get('GRIB_COMMENT', '')}"):
+        return _TABLE_228.get(found[1], element)
+    if level.endswith("-HTGL") and not re.search(r"\d", element):
+        return f"{element} {level.removesuffix('-HTGL')} m"
+    return element if level.endswith(("-SFC", "-HTGL")) else f"{element} at level {level}"
+
+
+def _refuse_means(labels: list[str], path: Path, source: str, request: Request) -> None:
+    """A few bands without times are more likely yearly, monthly or hour-of-day means than a series."""
+    timed = any(map(_STAMP.search, [*labels, path.stem])) or request.section.start_time
+    if len(labels) <= 24 and not timed:
+        raise InputError(
+            f"{source} has {len(labels)} band{'s' * (len(labels) > 1)} and no times. If it is a long-term "
+            "mean, give it as wind.mean_speed. If the bands are hours, set wind.start_time."
+        )
+
+
+def _stack_meaning(name: str, stem: str, request: Request) -> tuple[str | None, float | None]:
+    """A band is speed unless its label or the file's name says otherwise."""
+    if not re.fullmatch(r"(band|b|layer|hour|h|t|step|time)?[\W_]*\d*", name, re.IGNORECASE):
+        kind, height_m = identify([name], request)
+    else:
+        kind, height_m = recognise(_STAMP.sub("", stem))
+        kind, height_m = kind or "speed", height_m if kind and (height_m or 0) <= 500 else None
+    named = re.search(r"(?<![\d.])(\d{1,3}) ?m(?![a-z])", stem, re.IGNORECASE)
+    return kind, height_m or (float(named[1]) if named else None)
+
+
+def _stack_times(labels: list[str], path: Path, source: str, request: Request) -> Ints:
+    """From the bands' labels, or from the name of a file of one band, or else counted."""
+    found: list[Any] = [
+        _STAMP.search(label) or (len(labels) == 1 and _STAMP.search(path.stem)) for label in labels
+    ]
+    if all(found):
+        stamps = [f"{m[1]}-{m[2]}-{m[3]} {m[4] or '00'}:{m[5] or '00'}{m[6] or ''}" for m in found]
+        return to_utc(*parse_stamps(stamps, lambda at: f"{source}, band {at + 1}", request), source, request)
+    if any(found):
+        raise InputError(
+            f"Some bands of {source} have a time as their description and some do not. Add them."
+        )
+    return counted_from_start(len(labels), source, request)

@@ -1,0 +1,128 @@
+"""Which reader a wind file goes to. Its first bytes decide, since downloads are often misnamed."""
+
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+
+from pipeline.inputs.files import reading, split_layer
+from pipeline.text import in_words
+from pipeline.wind.formats.request import Request
+from pipeline.wind.formats.speed_tables import read_speed_table
+from pipeline.wind.formats.variables import Piece
+from windcore.errors import InputError
+
+_MAGIC = {
+    b"CDF": "NetCDF",
+    b"\x89HDF": "HDF5",
+    b"GRIB": "GRIB",
+    b"II*\0": "GeoTIFF",
+    b"II+\0": "GeoTIFF",
+    b"MM\0*": "GeoTIFF",
+    b"MM\0+": "GeoTIFF",
+    b"PK\x03\x04": "ZIP",
+}
+
+
+def read_pieces(sources: Sequence[Path | pd.DataFrame], request: Request) -> list[Piece]:
+    """Everything that the files hold for the farms. One file without wind, among others, is passed over."""
+    pieces: list[Piece] = []
+    without_wind: dict[str, InputError] = {}
+    with request.feedback.step("Reading wind", len(sources)) as advance:
+        for source in sources:
+            if isinstance(source, Path):
+                found = list(_read_file(source, source.name, request))
+            else:
+                found = [*read_speed_table(source, request)]
+            pieces += [each for each in found if isinstance(each, Piece)]
+            if len(errors := [each for each in found if isinstance(each, InputError)]) == len(found):
+                without_wind[source.name] = errors[0]
+            advance()
+    if not pieces:
+        raise next(iter(without_wind.values()))
+    if without_wind:
+        request.feedback.warn(f"No wind was found in {in_words(without_wind)}.")
+    return pieces
+
+
+def format_of(path: Path, key: str) -> str:
+    """One of NetCDF, HDF5, GRIB, GeoTIFF, ZIP and table."""
+    path, sheet = split_layer(path)
+    with reading(path, key), path.open("rb") as file:
+        start = file.read(4096)
+    if start.lstrip()[:14].lower().startswith((b"<!doctype html", b"<html")):
+        raise InputError(f"{path.name} is a web page, not data: the download failed. Download it again.")
+    kind = next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), "table")
+    if sheet or (kind == "ZIP" and (path.suffix.lower() in (".xlsx", ".xlsm", ".ods") or _is_workbook(path))):
+        return "table"
+    if (
+        kind == "table"
+        and (b"\0" in start.rstrip(b"\0") or not start)
+        and path.suffix.lower().startswith(".nc")
+    ):
+        raise InputError(f"{path.name} is not a NetCDF file, or is damaged. Download it again.")
+    return kind
+
+
+def _is_workbook(path: Path) -> bool:
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return "[Content_Types].xml" in archive.namelist()
+    return False
+
+
+def _read_file(path: Path, source: str, request: Request) -> Iterator[Piece | InputError]:
+    kind = format_of(path, "wind.series")
+    if kind == "table":
+        yield from read_speed_table(path, request)
+        return
+    try:
+        if kind == "ZIP":
+            yield from _read_archive(path, source, request)
+        elif kind in ("GRIB", "GeoTIFF"):
+            from pipeline.wind.formats.bands import read_banded
+
+            request.note(f"A {kind} series.")
+            yield read_banded(path, source, request)
+        else:
+            yield _read_hdf(path, kind, source, request)
+    except (OSError, RuntimeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(
+            f"{source} cannot be read as {'NetCDF or HDF5' if kind == 'HDF5' else kind} ({error}). "
+            "It may be damaged or cut short: download it again."
+        ) from None
+
+
+def _read_hdf(path: Path, kind: str, source: str, request: Request) -> Piece | InputError:
+    from pipeline.wind.formats.toolkit import is_toolkit, read_toolkit
+
+    if kind == "HDF5" and is_toolkit(path):
+        request.note("WIND Toolkit sites in HDF5.")
+        return read_toolkit(path, source, request)
+    from pipeline.wind.formats.netcdf import read_netcdf
+
+    request.note("A NetCDF series.")
+    return read_netcdf(path, source, request)
+
+
+def _read_archive(path: Path, source: str, request: Request) -> Iterator[Piece | InputError]:
+    """Each member is unpacked in turn to a temporary folder."""
+    data = (".nc", ".nc4", ".grib", ".grb", ".grib2", ".grb2", ".tif", ".tiff", ".h5", ".csv", ".srw")
+    with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        for member in archive.infolist():
+            name = member.filename.replace("\\", "/").rpartition("/")[2].replace(":", "_")
+            if not name.lower().endswith(data) or name.startswith("."):
+                continue
+            if member.file_size > shutil.disk_usage(folder).free:
+                raise InputError(f"There is no room in {folder} to unpack {source}. Unpack it yourself.")
+            unpacked = Path(folder) / name
+            with archive.open(member) as packed, unpacked.open("wb") as file:
+                shutil.copyfileobj(packed, file)
+            if format_of(unpacked, "wind.series") != "ZIP":
+                yield from _read_file(unpacked, f"{source} ({name})", request)
+            unpacked.unlink()
+    yield InputError(f"{source} is a ZIP archive with no wind file in it. Download it again.")

@@ -1,0 +1,72 @@
+"""What every wind reader is asked for, and the wording that they share."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline import limits
+from pipeline.feedback import Feedback
+from pipeline.inputs.places.points import Farms
+from pipeline.study.wind import WindSection
+from pipeline.text import in_words, when
+from windcore.arrays import Floats, Ints
+from windcore.errors import InputError
+
+HOUR_S = 3600
+
+
+@dataclass(eq=False)
+class Request:
+    """The farms to find wind for, with the settings and the period that has been read so far."""
+
+    section: WindSection
+    farms: Farms
+    feedback: Feedback
+    period_s: tuple[int, int] | None = None
+
+    @property
+    def hub_height_m(self) -> Floats:
+        given = self.farms.hub_height_m
+        return np.where(np.isnan(given), self.section.hub_height_m, given)
+
+    def note(self, text: str) -> None:
+        self.feedback.note("Wind", text)
+
+    def named(self, farms: Iterable[int]) -> str:
+        """Such as ``farm a`` or ``farms a, b and c``."""
+        ids = [self.farms.ids[farm] for farm in farms]
+        return f"farm{'s' if len(ids) > 1 else ''} {in_words(ids)}"
+
+    def need_capacities(self) -> None:
+        """Refuse farms of unknown size, where output has to be worked out from it."""
+        if len(unknown := np.flatnonzero(np.isnan(self.farms.capacity_mw))):
+            raise InputError(
+                f"No capacity is given for {self.named(unknown)}, and wind speed cannot be turned into "
+                "output without one. Add it to the farms, or set farms.capacity_field."
+            )
+
+    def admit(self, seconds: Ints, source: str) -> None:
+        """Refuse a file whose times take the record past the limits. Call it before reading the values."""
+        if len(seconds) == 0:
+            raise InputError(f"{source} holds no time steps. Download or save it again.")
+        ends = (int(seconds.min()), int(seconds.max()), *(self.period_s or ()))
+        self.period_s = first, last = min(ends), max(ends)
+        hours = last // HOUR_S - first // HOUR_S + 1
+        if hours > limits.MAX_HOURS:
+            raise InputError(
+                f"With {source}, the wind record runs from {when(first)} to {when(last)}: {hours:,} hours, "
+                f"and the limit is {limits.MAX_HOURS:,}. Correct a mistyped date, or use fewer years."
+            )
+        if len(self.farms) * max(hours, len(seconds)) > limits.MAX_FARM_HOURS:
+            raise InputError(
+                f"With {source}, the wind record has {max(hours, len(seconds)):,} time steps for each of "
+                f"{len(self.farms):,} farms, and the limit is {limits.MAX_FARM_HOURS:,} farm-hours. "
+                "Use fewer years or fewer farms."
+            )
+
+
+def sources_named(sources: Iterable[str]) -> str:
+    """The files that a record comes from, for a message."""
+    names = list(dict.fromkeys(sources))
+    return " and ".join(names if len(names) < 3 else [names[0], f"{len(names) - 1:,} more files"])

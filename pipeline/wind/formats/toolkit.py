@@ -1,0 +1,70 @@
+"""WIND Toolkit HDF5 files: a list of sites, with a dataset of time by site for each height."""
+
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pipeline.inputs.tables.times import parse_stamps, to_utc
+from pipeline.wind.formats.cells import read_cells
+from pipeline.wind.formats.request import Request
+from pipeline.wind.formats.variables import Piece, choose, identify, no_wind, only, track_of
+from pipeline.wind.placing import among_sites
+from windcore.arrays import Floats
+from windcore.errors import InputError
+
+
+def is_toolkit(path: Path) -> bool:
+    """Whether an HDF5 file is the Toolkit's, and not NetCDF."""
+    with _opened(path) as file:
+        return "time_index" in file and ("meta" in file or "coordinates" in file)
+
+
+def read_toolkit(path: Path, source: str, request: Request) -> Piece | InputError:
+    """The wind at the site nearest to each farm."""
+    with _opened(path) as file:
+        meanings = {name: identify([name], request) for name in file}
+        chosen = choose([(kind, m, name) for name, (kind, m) in meanings.items() if kind], source, request)
+        if not any(quantity.height_m for quantity in chosen):
+            return no_wind(source, list(file), request)
+        stamps = [_text(stamp) for stamp in file["time_index"][:]]
+        clock, offset_s = parse_stamps(stamps, lambda at: f"{source}, time_index {at}", request)
+        seconds = to_utc(clock, np.nan_to_num(offset_s), source, request)
+        request.admit(seconds, source)
+        if "coordinates" in file:
+            lat, lon = file["coordinates"][:].astype(float).T
+        else:
+            lat, lon = (file["meta"].fields(name)[:].astype(float) for name in ("latitude", "longitude"))
+        placing, tracks = among_sites(lon, lat, request), {}
+        for quantity, names in chosen.items() if len(placing.farms) else ():
+            name = only(names, names, source)
+            dataset = file[name]
+            if dataset.shape != (len(seconds), len(lon)):
+                raise InputError(f"{name} in {source} is not a table of times by sites. Download it again.")
+            packed = read_cells(
+                dataset.__getitem__, dataset.shape, dataset.chunks, 0, {1: placing.points[:, 0]}
+            )
+            unit = _text(dataset.attrs.get("units", ""))
+            values = _unpacked(packed, dataset.attrs)
+            tracks[quantity] = track_of(quantity, name, unit, seconds, values, source, request)
+        return Piece(source, placing, tracks)
+
+
+def _opened(path: Path) -> h5py.File:
+    """Without a lock, which network drives refuse, unless the user's script has the file open with one."""
+    try:
+        return h5py.File(path, "r", locking=False, rdcc_nbytes=0)
+    except OSError:
+        return h5py.File(path, "r", rdcc_nbytes=0)
+
+
+def _text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def _unpacked(packed: Any, attrs: Any) -> Floats:
+    """The Toolkit divides by its scale factor, the reverse of NetCDF, unless it also has an offset."""
+    values = np.where(packed == attrs.get("fill_value", np.nan), np.nan, packed)
+    scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
+    return values * scale + offset if offset else values / scale

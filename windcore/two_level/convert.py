@@ -1,0 +1,104 @@
+"""Between the types that all models share and the released `Problem` and `Design`."""
+
+import math
+
+from windcore.model_input import ModelInput
+from windcore.plan import Flows, Line, Node, Plan, Store
+from windcore.problem import Problem
+from windcore.two_level.design import Design, Junction, JunctionReplay, Replay
+
+ENERGY_PARTS = ("made", "delivered", "curtailed", "friction", "overflow")
+
+
+def as_problem(given: ModelInput) -> Problem:
+    """Each site's trunk goes to its cheapest load."""
+    return Problem(
+        wind=given.wind,
+        collector_km=given.site_km[: given.farms],
+        trunk_km=given.load_km.min(axis=1),
+        costs=given.costs,
+        storage=given.storage,
+        storage_allowed=given.storage_allowed,
+        connect_all=given.connect_all,
+        farm_ids=given.ids[: given.farms],
+    )
+
+
+def as_plan(given: ModelInput, design: Design, replay: Replay | None) -> Plan:
+    """Loads, then junctions, then the farms that are not at their own junction."""
+    load_of = [int(given.load_km[junction.site].argmin()) for junction in design.junctions]
+    loads = sorted(set(load_of))
+    runs = replay.junctions if replay else [None] * len(design.junctions)
+    nodes = [Node(place=given.sites + load) for load in loads]
+    for junction, load, run in zip(design.junctions, load_of, runs, strict=True):
+        mean_mw = float(run.trunk_flow_mw.mean()) if run else None
+        trunk = _line(
+            given, loads.index(load), given.load_km[junction.site, load], junction.trunk_mw, mean_mw
+        )
+        nodes.append(
+            Node(
+                place=junction.site,
+                farm=junction.site if junction.site in junction.farms else None,
+                is_junction=True,
+                line=trunk,
+                store=_store(given, junction, run),
+                energy_mwh_per_year=_energy(run) if run else None,
+                flows=_flows(run) if run else None,
+            )
+        )
+    for parent, (junction, run) in enumerate(zip(design.junctions, runs, strict=True), start=len(loads)):
+        for at, (farm, rating) in enumerate(zip(junction.farms, junction.collector_mw, strict=True)):
+            if farm != junction.site:
+                mean_mw = run.collector_mean_mw[at] if run else None
+                collector = _line(given, parent, given.site_km[farm, junction.site], rating, mean_mw)
+                nodes.append(Node(place=farm, farm=farm, line=collector))
+    return Plan(
+        model=design.model,
+        solver=design.solver,
+        status=design.status,
+        nodes=tuple(nodes),
+        unconnected=design.unconnected,
+        costs_per_year=design.costs_per_year,
+        lower_bound_per_year=design.lower_bound_per_year,
+        solver_gap=design.solver_gap,
+        replayed_costs_per_year=replay.costs_per_year if replay else None,
+        energy_mwh_per_year=_balance(replay) if replay else None,
+    )
+
+
+def _line(given: ModelInput, parent: int, km: float, rating_mw: float, mean_mw: float | None) -> Line:
+    voltage_kv, circuits = given.indicative_voltage(rating_mw)
+    return Line(
+        parent=parent,
+        weighted_km=float(km),
+        capacity_mw=rating_mw,
+        voltage_kv=voltage_kv,
+        circuits=circuits,
+        cost_per_year=given.costs.line_per_year(km, rating_mw),
+        mean_flow_mw=mean_mw,
+    )
+
+
+def _store(given: ModelInput, junction: Junction, run: JunctionReplay | None) -> Store | None:
+    if not (given.storage and junction.has_storage):
+        return None
+    return Store(
+        energy_mwh=junction.storage_mwh,
+        power_mw=junction.storage_mw,
+        cost_per_year=given.storage.cost_per_year(junction.storage_mwh, junction.storage_mw),
+        cycles_per_year=run.storage_cycles_per_year if run and junction.storage_mwh > 0 else None,
+    )
+
+
+def _flows(run: JunctionReplay) -> Flows:
+    return Flows(inflow_mw=run.inflow_mw, sent_mw=run.trunk_flow_mw, storage_level_mwh=run.storage_level_mwh)
+
+
+def _energy(run: JunctionReplay) -> dict[str, float]:
+    return {part: getattr(run, f"{part}_mwh_per_year") for part in ENERGY_PARTS}
+
+
+def _balance(replay: Replay) -> dict[str, float]:
+    energy = {part: math.fsum(_energy(run)[part] for run in replay.junctions) for part in ENERGY_PARTS}
+    left_out = replay.unconnected_mwh_per_year
+    return energy | {"made": energy["made"] + left_out, "unconnected": left_out}

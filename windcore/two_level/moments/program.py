@@ -1,0 +1,74 @@
+"""The coefficients of the conic layout program (13), and its cuts for the layout search."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from windcore.arrays import Floats
+from windcore.problem import Problem
+from windcore.two_level.layout.facilities import (
+    Facilities,
+    Pool,
+    Priced,
+    building_costs,
+    by_facility,
+    finite_km,
+)
+from windcore.two_level.moments.single import WIDTH_PER_STD, Uniform, curtailment, economic_line, es_free_line
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Facility f with the farms y costs ``fixed[f] + link[f] @ y + spread_cost[f] * E``.
+
+    E is the pooled width (12b): the norm of ``widths[f // 2] * y`` under `correlation`.
+    """
+
+    fixed: Floats
+    link: Floats
+    leave_out: Floats
+    spread_cost: Floats
+    widths: Floats
+    correlation: Floats
+
+    def facilities(self) -> Facilities:
+        return Facilities(self.fixed, self.link, np.zeros_like(self.link), self.leave_out, self._price)
+
+    def _price(self, pools: Sequence[Pool]) -> list[Priced]:
+        """The cut is the tangent of the norm."""
+        priced = []
+        for facility, weights in pools:
+            widths, farms = self.widths[facility // 2], np.flatnonzero(weights)
+            taken = widths[farms] * weights[farms]
+            covariance = taken @ self.correlation[farms]
+            pooled = np.sqrt(max(covariance[farms] @ taken, 0))
+            cost = self.spread_cost[facility]
+            slope = cost / pooled if pooled > 1e-7 * taken.sum() else 0.0
+            priced.append(Priced(cost * pooled, slope * widths * covariance))
+        return priced
+
+
+def layout_program(problem: Problem, friction_aware_collectors: bool) -> Program:
+    """The objective (13a), with the pooled mean of (12a) in every bracket, and optionally (EC.30)."""
+    costs, wind = problem.costs, problem.wind
+    fixed, link, leave_out = building_costs(problem)
+    width = WIDTH_PER_STD * wind.std_mw
+    collector_km, trunk_km = finite_km(problem)
+    q = costs.line_per_mw_km_year * collector_km
+    eta = q / costs.value_per_mw_year
+    lost, narrowing = curtailment(eta)
+
+    round_trip = problem.storage.round_trip if problem.storage else 1.0
+    collector_eta = by_facility(eta)
+    if friction_aware_collectors:
+        collector_eta[1::2] = np.minimum(eta / round_trip, 1)
+    link += by_facility(q) * (wind.mean_mw + (1 - collector_eta) / 2 * width)
+    link += by_facility(costs.line_per_mw_km_year * trunk_km[:, None] * (wind.mean_mw - lost * width))
+
+    spread = Uniform(mean_mw=0.0, width_mw=1.0)
+    trunks = [
+        (es_free_line(spread, km, costs), economic_line(spread, km, costs, round_trip)) for km in trunk_km
+    ]
+    spread_cost = np.array([sizes.cost_per_year for pair in trunks for sizes in pair])
+    return Program(fixed, link, leave_out, spread_cost, narrowing * width, wind.correlation)
