@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,12 @@ from pipeline.inputs.files import input_files
 from pipeline.inputs.fingerprint import input_hashes
 from pipeline.outputs.result.build import build_result
 from pipeline.outputs.result.result import Result
-from pipeline.pose import options_of, pose_problem, resolved_settings
+from pipeline.outputs.result.solved import Solved
+from pipeline.pose import model_input, options_of, pose_problem, resolved_settings
 from pipeline.prepare import read_points, routes_between, timed, wind_at
-from pipeline.solved import Solved
 from pipeline.study.reader import read_study, with_overrides
 from pipeline.study.schema import Study
+from windcore.two_level.convert import as_plan
 from windcore.two_level.planning import check_solver
 
 StudyOrPath = Study | str | os.PathLike[str]
@@ -76,24 +78,19 @@ def run(study: Study, input_paths: tuple[Path, ...], feedback: Feedback) -> Resu
             value = windcore.storage_value(problem, design, options)
     for caveat in caveats(problem, design, value):
         feedback.warn(caveat)
+    given = model_input(study, routes, points.loads, record.wind)
+    replay = windcore.replay(problem, design) if study.wind.has_series else None
     solved = Solved(
         farms=points.farms,
         loads=points.loads,
         routes=routes,
         record=record,
-        problem=problem,
-        design=design,
-        replay=windcore.replay(problem, design) if study.wind.has_series else None,
-        storage_value=value,
+        given=given,
+        plan=replace(as_plan(given, design, replay), storage_value=value),
         settings=resolved_settings(study, points.crs),
         input_hashes=hashes,
-        notes=tuple(feedback.notes),
-        warnings=tuple(feedback.warnings),
         seconds=seconds,
         input_paths=input_paths,
     )
     with feedback.step("Drawing the lines"):
-        result = build_result(solved)
-    for warning in result.summary["warnings"]:  # drawing adds its own, and none is shown twice
-        feedback.warn(warning)
-    return result
+        return build_result(solved, feedback)

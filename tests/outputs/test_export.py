@@ -13,9 +13,9 @@ import pytest
 import rasterio
 import shapely
 
-from pipeline.outputs.result.build import build_result
 from pipeline.outputs.result.result import read_result
 from pipeline.outputs.sheets import write_csv
+from tests.outputs.making import result_of
 from windcore.errors import InputError
 
 GEOD = pyproj.Geod(ellps="WGS84")
@@ -141,7 +141,7 @@ def test_formulas_are_defused_and_numbers_are_not(tmp_path):
 
 @pytest.mark.parametrize("crs", ["EPSG:32612", "EPSG:4326", "EPSG:3857", "EPSG:2256"])
 def test_a_corridor_has_its_true_width_in_any_crs(solved_study, tmp_path, crs):
-    result = build_result(solved_study(crs=crs))
+    result = result_of(solved_study(crs=crs))
     result.export(tmp_path, corridor_width_m=60)
     corridors = gpd.read_file(tmp_path / "corridors.shp")
     assert list(corridors["line_id"]) == list(result.lines["id"])
@@ -156,7 +156,7 @@ def test_a_corridor_has_its_true_width_in_any_crs(solved_study, tmp_path, crs):
 @pytest.mark.parametrize("crs", ["EPSG:32660", "EPSG:4326", "EPSG:3857"])
 @pytest.mark.parametrize(("format", "suffix"), [("shapefile", "shp"), ("geojson", "geojson")])
 def test_nothing_runs_around_the_globe_at_the_date_line(solved_study, tmp_path, format, suffix, crs):
-    result = build_result(solved_study(crs=crs, lon=179.9))
+    result = result_of(solved_study(crs=crs, lon=179.9))
     result.export(tmp_path, format=format, crs=4326, corridor_width_m=60)
     for name in ("lines", "corridors"):
         layer = gpd.read_file(tmp_path / f"{name}.{suffix}")
@@ -210,5 +210,5 @@ def test_text_too_long_for_a_shapefile_is_refused(result, tmp_path):
 )
 def test_a_bad_choice_is_explained(solved_study, tmp_path, options, message):
     with pytest.raises(InputError, match=message):
-        build_result(solved_study(terrain=False)).export(tmp_path / "out", **options)
+        result_of(solved_study(terrain=False)).export(tmp_path / "out", **options)
     assert not list(tmp_path.iterdir())

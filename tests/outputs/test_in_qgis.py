@@ -8,14 +8,14 @@ from pathlib import Path
 import pytest
 
 from pipeline.outputs import palette
-from pipeline.outputs.result.build import build_result
+from tests.outputs.making import result_of
 
 QGIS_PYTHON = "/usr/bin/python3"
 
 
 @pytest.fixture(scope="module")
 def plan(solved_study):
-    return build_result(solved_study(10, model="moments"))
+    return result_of(solved_study(10, model="moments"))
 
 
 @pytest.fixture(scope="module")

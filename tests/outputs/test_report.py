@@ -15,8 +15,8 @@ import pytest
 from pipeline.outputs import charts
 from pipeline.outputs.report import figures as report_charts
 from pipeline.outputs.report.network_map import draw_map
-from pipeline.outputs.result.build import build_result
 from pipeline.outputs.result.result import read_result
+from tests.outputs.making import result_of
 
 
 class Page(HTMLParser):
@@ -61,7 +61,7 @@ def test_every_kind_of_result_gets_a_self_contained_report(any_result, tmp_path,
 
 
 def test_the_report_has_every_part_from_the_file_alone(solved_study, names, tmp_path):
-    result = build_result(solved_study(10, model="moments"))
+    result = result_of(solved_study(10, model="moments"))
     path = read_result(result.write(tmp_path / "plan.gpkg")).report(tmp_path / "from_file.html")
     assert path.read_bytes() == result.report(tmp_path / "direct.html").read_bytes()
     page = Page(path)
@@ -90,23 +90,21 @@ def test_the_report_does_not_give_away_the_authors_folders(solved_study, tmp_pat
         "terrain.dem": ["/home/private/dem.tif"],
     }
     notes = (("Farms", r"6 farms from C:\Users\private\farms.csv"),)
-    solved = solved_study(
-        settings=settings, input_hashes={r"C:\Users\private\farms.csv": "0123"}, notes=notes
-    )
-    text = Page(build_result(solved).report(tmp_path / "report.html")).text
+    solved = solved_study(settings=settings, input_hashes={r"C:\Users\private\farms.csv": "0123"})
+    text = Page(result_of(solved, notes).report(tmp_path / "report.html")).text
     assert "farms.csv" in text and "dem.tif" in text
     assert "private" not in text
 
 
 def test_a_large_plan_says_what_its_charts_leave_out(solved_study, tmp_path):
-    page = Page(build_result(solved_study(100)).report(tmp_path / "report.html"))
+    page = Page(result_of(solved_study(100)).report(tmp_path / "report.html"))
     assert "the 12 largest of 33 junctions" in page.text
     assert "F99 left out" in page.text
 
 
 @pytest.mark.parametrize("crs", ["EPSG:3857", "EPSG:4326"])
 def test_the_map_is_true_to_its_scale_bar(solved_study, crs):
-    result = build_result(solved_study(crs=crs))
+    result = result_of(solved_study(crs=crs))
     with charts.style():
         axes = draw_map(result).axes[0]
     bar_km = next(float(text.get_text().split()[0]) for text in axes.texts if text.get_text().endswith(" km"))
@@ -127,7 +125,7 @@ def test_the_map_is_true_to_its_scale_bar(solved_study, crs):
 
 def test_no_label_of_a_crowded_map_covers_another(solved_study):
     with charts.style():
-        figure = draw_map(build_result(solved_study(40, model="moments", terrain=False)))
+        figure = draw_map(result_of(solved_study(40, model="moments", terrain=False)))
         figure.draw_without_rendering()
         boxes = [text.get_window_extent().padded(-1) for text in figure.axes[0].texts]
     assert len(boxes) > 25

@@ -11,10 +11,9 @@ import pandas as pd
 import pyogrio
 import pytest
 
-from pipeline.outputs.result import contents
-from pipeline.outputs.result.build import build_result
 from pipeline.outputs.result.fields import FIELDS, survey_fields
 from pipeline.outputs.result.result import read_result
+from tests.outputs.making import result_of
 from windcore.errors import InputError
 
 PROMISED_FIELDS = {
@@ -83,7 +82,7 @@ def test_the_run_table_holds_the_summary_the_settings_and_the_hashes(result, wri
 
 
 def test_the_layers_say_what_the_design_says(solved_study, names):
-    result = build_result(solved_study(10, model="moments"))
+    result = result_of(solved_study(10, model="moments"))
     assert list(result.farms["junction_id"].fillna("-")) == ["S1"] * 3 + [names[3]] * 3 + ["F6"] * 3 + ["-"]
     assert list(result.junctions["storage"]) == ["1,250 MWh, 60 MW", "base storage only", "none"]
     assert list(result.junctions["storage_cycles_per_year"].fillna(-1)) == [40, -1, -1]
@@ -106,16 +105,18 @@ def test_the_layers_say_what_the_design_says(solved_study, names):
 
 def test_the_hourly_series_are_the_replays(solved_study, tmp_path):
     solved = solved_study()
-    hourly = read_result(build_result(solved).write(tmp_path / "plan.gpkg")).hourly
+    hourly = read_result(result_of(solved).write(tmp_path / "plan.gpkg")).hourly
     assert list(hourly.index) == list(solved.record.times)
-    for junction, replay in zip(hourly["inflow_mw"], solved.replay.junctions, strict=True):
-        for quantity in contents.HOURLY_QUANTITIES:
-            assert np.allclose(hourly[quantity][junction], getattr(replay, quantity), rtol=1e-6)
+    flows = [node.flows for node in solved.plan.nodes if node.is_junction]
+    for junction, flow in zip(hourly["inflow_mw"], flows, strict=True):
+        assert np.allclose(hourly["inflow_mw"][junction], flow.inflow_mw, rtol=1e-6)
+        assert np.allclose(hourly["trunk_flow_mw"][junction], flow.sent_mw, rtol=1e-6)
+        assert np.allclose(hourly["storage_level_mwh"][junction], flow.storage_level_mwh, rtol=1e-6)
 
 
 def test_correlations_list_each_pair_once(solved_study, names, written):
     pairs = pyogrio.read_dataframe(written, layer="correlations")
-    expected = np.corrcoef(solved_study().problem.wind.power_mw)
+    expected = np.corrcoef(solved_study().given.wind.power_mw)
     assert len(pairs) == 15
     for first, second, value in pairs.itertuples(index=False):
         assert value == pytest.approx(expected[names.index(first), names.index(second)], abs=1e-6)
@@ -123,9 +124,9 @@ def test_correlations_list_each_pair_once(solved_study, names, written):
 
 def test_a_very_large_study_lists_the_closest_partners_and_keeps_the_matrix(solved_study, tmp_path):
     solved = solved_study(520, connected=False, terrain=False)
-    path = build_result(solved).write(tmp_path / "plan.gpkg")
+    path = result_of(solved).write(tmp_path / "plan.gpkg")
     pairs, matrix = pyogrio.read_dataframe(path, layer="correlations"), read_result(path).correlations
-    assert np.allclose(matrix, solved.problem.wind.correlation, atol=1e-6)
+    assert np.allclose(matrix, solved.given.wind.correlation, atol=1e-6)
     assert len(pairs) <= 520 * 40
     mine = pairs[(pairs["farm_a"] == "F99") | (pairs["farm_b"] == "F99")]
     assert set(matrix["F99"].nlargest(41).index) <= {*mine["farm_a"], *mine["farm_b"]}

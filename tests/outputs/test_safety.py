@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.outputs.result.build import build_result
 from pipeline.outputs.result.result import read_result
 from pipeline.outputs.safe import atomic_write, check_writable
+from tests.outputs.making import result_of
 from windcore.errors import InputError, WindcoreError
 
 HOLD_OPEN = """
@@ -99,7 +99,7 @@ def test_an_input_is_never_replaced(solved_study, tmp_path, way):
     except OSError:
         pytest.skip("this account may not make links")
     with pytest.raises(InputError, match="which is an input"):
-        build_result(solved_study(input_paths=(source,))).write(target, overwrite=True)
+        result_of(solved_study(input_paths=(source,))).write(target, overwrite=True)
     assert source.read_bytes() == b"precious"
 
 
@@ -109,7 +109,7 @@ def test_inputs_stay_protected_after_the_project_is_moved(solved_study, tmp_path
     inputs = tuple(old / name for name in ("hourly.csv", "sites.dbf", "roads.zip", "wind.html"))
     for path in inputs:
         path.write_text("precious")
-    build_result(solved_study(input_paths=inputs)).write(old / "out" / "plan.gpkg")
+    result_of(solved_study(input_paths=inputs)).write(old / "out" / "plan.gpkg")
     old.rename(new)
     result, before = read_result(new / "out" / "plan.gpkg"), snapshot(new)
     for action in (
@@ -129,7 +129,7 @@ def test_an_export_does_not_give_an_input_another_coordinate_system(solved_study
     source = tmp_path / "farms.csv"
     source.write_text("id,lon,lat")
     with pytest.raises(InputError, match=r"would change how the input .*farms\.csv is read"):
-        build_result(solved_study(input_paths=(source,))).export(tmp_path)
+        result_of(solved_study(input_paths=(source,))).export(tmp_path)
     assert list(tmp_path.iterdir()) == [source]
 
 

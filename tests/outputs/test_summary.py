@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 from rich.console import Console
 
-from pipeline.outputs.result.build import build_result
 from pipeline.outputs.summary import print_summary
 from pipeline.text import amount, gap_text, share
+from tests.outputs.making import result_of
 from windcore.plan import StorageValue
 
 
@@ -24,34 +24,34 @@ def flowing(text):
 
 def test_the_summary_is_the_promised_object(solved_study):
     solved = solved_study()
-    summary = build_result(solved).summary
+    summary = result_of(solved).summary
     expected = {
         "model": "hourly",
         "solver": "highs",
         "status": "optimal",
         "solver_gap": 0.0004,
-        "cost_per_year": solved.design.cost_per_year,
-        "lower_bound_per_year": solved.design.lower_bound_per_year,
-        "replayed_per_year": solved.replay.cost_per_year,
+        "cost_per_year": solved.plan.cost_per_year,
+        "lower_bound_per_year": solved.plan.lower_bound_per_year,
+        "replayed_per_year": sum(solved.plan.replayed_costs_per_year.values()),
         "junctions": 2,
         "storage_sites": 1,
         "unconnected": ["007"],
-        "warnings": list(solved.warnings),
+        "warnings": ["The record of <b>x</b> is shorter than a year."],
         "seconds": solved.seconds,
-        "costs_per_year": solved.design.costs_per_year,
+        "costs_per_year": solved.plan.costs_per_year,
     }
     assert {key: summary[key] for key in expected} == expected
     energy = dict(summary["energy_mwh_per_year"])
-    assert energy.pop("made") == pytest.approx(8760 * solved.problem.wind.mean_mw.sum())
+    assert energy.pop("made") == pytest.approx(8760 * solved.given.wind.mean_mw.sum())
     assert sum(energy.values()) == pytest.approx(summary["energy_mwh_per_year"]["made"])
 
 
 def test_what_was_not_worked_out_is_null(solved_study):
     solved = solved_study(series=False, storage_value=None)
-    design = replace(
-        solved.design, status="time_limit", solver_gap=float("inf"), lower_bound_per_year=float("-inf")
+    plan = replace(
+        solved.plan, status="time_limit", solver_gap=float("inf"), lower_bound_per_year=float("-inf")
     )
-    result = build_result(replace(solved, design=design))
+    result = result_of(replace(solved, plan=plan))
     summary = json.loads(json.dumps(result.summary, allow_nan=False))
     for key in ("solver_gap", "replayed_per_year", "energy_mwh_per_year", "storage_value"):
         assert summary[key] is None
@@ -77,7 +77,7 @@ def test_what_was_not_worked_out_is_null(solved_study):
     ],
 )
 def test_storage_gets_a_plain_answer(solved_study, value, words):
-    result = build_result(solved_study(storage_value=value))
+    result = result_of(solved_study(storage_value=value))
     assert result.summary["storage_value"]["verdict"] == value.verdict
     assert words in result.summary["storage_value"]["text"]
     assert words in flowing(printed(result))
@@ -92,7 +92,7 @@ def test_every_summary_fits_a_narrow_windows_console(any_result):
 
 
 def test_a_moments_plan_says_what_its_storage_and_its_bound_mean(solved_study, names):
-    text = flowing(printed(build_result(solved_study(10, model="moments"))))
+    text = flowing(printed(result_of(solved_study(10, model="moments"))))
     assert f"{names[3]} 3 300 210 159 base storage only" in text
     assert " 0 MWh" not in text
     assert "The replay uses the sized storage alone" in text
@@ -101,11 +101,11 @@ def test_a_moments_plan_says_what_its_storage_and_its_bound_mean(solved_study, n
 
 
 def test_control_characters_do_not_reach_the_terminal(solved_study):
-    assert "\x1b" not in printed(build_result(solved_study(settings={"name": "\x1b[2J"})))
+    assert "\x1b" not in printed(result_of(solved_study(settings={"name": "\x1b[2J"})))
 
 
 def test_many_junctions_are_cut_short_openly(solved_study):
-    assert "and 18 smaller ones" in printed(build_result(solved_study(100, terrain=False)))
+    assert "and 18 smaller ones" in printed(result_of(solved_study(100, terrain=False)))
 
 
 def test_numbers_read_well_and_a_gap_is_never_understated():

@@ -1,7 +1,6 @@
 """From a solved study to its result."""
 
 import json
-import math
 from dataclasses import asdict
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -10,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.feedback import Feedback
+from pipeline.outputs.figures import plan_figures
 from pipeline.outputs.result import map_layers as layers
 from pipeline.outputs.result.contents import (
     CORRELATION_DECIMALS,
-    HOURLY_QUANTITIES,
     Details,
     correlation_matrix,
     hourly_table,
@@ -21,18 +21,25 @@ from pipeline.outputs.result.contents import (
 )
 from pipeline.outputs.result.fields import FIELDS, conform
 from pipeline.outputs.result.result import Result
-from pipeline.outputs.wording import some, storage_text
-from pipeline.solved import Solved
+from pipeline.outputs.result.solved import Solved
+from pipeline.outputs.wording import storage_text
+from pipeline.text import listed
+
+_SUMMARY_FIGURES = (
+    "model", "solver", "status", "solver_gap", "cost_per_year", "lower_bound_per_year", "replayed_per_year",
+    "junctions", "storage_sites",
+)  # fmt: skip
 
 
-def build_result(solved: Solved) -> Result:
-    """Draw the chosen lines, and gather all that is known of the plan."""
+def build_result(solved: Solved, feedback: Feedback) -> Result:
+    """Draw the chosen lines, and gather all that is known of the plan, with the notes and warnings so far."""
     drawn = layers.draw_lines(solved)
+    _warn_of_dem_edge(drawn, feedback)
     lines, survey = layers.lines(solved, drawn)
-    costs = pd.DataFrame(list(solved.design.costs_per_year.items()), columns=["item", "cost_per_year"])
-    correlations = upper_triangle(solved.problem.wind.correlation).round(CORRELATION_DECIMALS)
+    costs = pd.DataFrame(list(solved.plan.costs_per_year.items()), columns=["item", "cost_per_year"])
+    correlations = upper_triangle(solved.given.wind.correlation).round(CORRELATION_DECIMALS)
     return Result(
-        summary=_summary(solved, _line_warnings(drawn)),
+        summary=_summary(solved, feedback.warnings),
         farms=layers.farms(solved),
         junctions=layers.junctions(solved),
         lines=lines,
@@ -46,8 +53,8 @@ def build_result(solved: Solved) -> Result:
         _details=Details(
             version=_version(),
             survey=survey,
-            replayed_costs_per_year=_strict_json(solved.replay and solved.replay.costs_per_year),
-            notes=tuple(solved.notes),
+            replayed_costs_per_year=_strict_json(solved.plan.replayed_costs_per_year),
+            notes=tuple(feedback.notes),
             attribution=solved.routes.attribution,
             input_hashes=dict(solved.input_hashes),
             input_paths=_input_paths(solved),
@@ -57,71 +64,45 @@ def build_result(solved: Solved) -> Result:
     )
 
 
-def _line_warnings(drawn: layers.Drawn) -> list[str]:
+def _warn_of_dem_edge(drawn: layers.DrawnLines, feedback: Feedback) -> None:
     held = [
         f"{row['id']} ({row['from_id']} to {row['to_id']})" for row, route in drawn if route.held_by_dem_edge
     ]
-    if not held:
-        return []
-    lines = f"Line {held[0]} runs" if len(held) == 1 else f"Lines {some(held, 6)} run"
-    return [
-        f"{lines} close to the edge of the DEM, and a cheaper route may lie beyond it. To find out, give "
-        "terrain.dem and the other terrain layers a wider extent."
-    ]
+    if held:
+        lines = f"Line {held[0]} runs" if len(held) == 1 else f"Lines {listed(held, 6)} run"
+        feedback.warn(
+            f"{lines} close to the edge of the DEM, and a cheaper route may lie beyond it. To find out, give "
+            "terrain.dem and the other terrain layers a wider extent."
+        )
 
 
-def _summary(solved: Solved, line_warnings: list[str]) -> dict[str, Any]:
-    design = solved.design
+def _summary(solved: Solved, warnings: list[str]) -> dict[str, Any]:
+    plan, figures, value = solved.plan, plan_figures(solved.plan), solved.plan.storage_value
     return _strict_json(
         {
             "name": solved.settings.get("name", "Study"),
-            "model": design.model,
-            "solver": design.solver,
-            "status": design.status,
-            "solver_gap": design.solver_gap,
-            "cost_per_year": design.cost_per_year,
-            "lower_bound_per_year": design.lower_bound_per_year,
-            "replayed_per_year": solved.replay and solved.replay.cost_per_year,
-            "price_per_mwh": solved.problem.costs.price_per_mwh,
-            "junctions": len(design.junctions),
-            "storage_sites": sum(junction.has_storage for junction in design.junctions),
-            "unconnected": [solved.farms.ids[farm] for farm in design.unconnected],
-            "costs_per_year": design.costs_per_year,
-            "energy_mwh_per_year": _energy(solved),
-            "storage_value": _storage_value(solved),
-            "warnings": [*solved.warnings, *line_warnings],
-            "seconds": solved.seconds,
+            **{key: figures[key] for key in _SUMMARY_FIGURES},
+            "price_per_mwh": solved.given.costs.price_per_mwh,
+            "unconnected": [solved.farms.ids[farm] for farm in plan.unconnected],
+            "costs_per_year": plan.costs_per_year,
+            "energy_mwh_per_year": plan.energy_mwh_per_year,
+            "storage_value": value
+            and asdict(value) | {"text": storage_text(value, solved.given.storage, plan.cost_per_year)},
+            "warnings": warnings,
+            "seconds": solved.seconds | plan.seconds,
         }
     )
 
 
-def _energy(solved: Solved) -> dict[str, float] | None:
-    """The yearly balance. The other five add up to `made`."""
-    if solved.replay is None:
-        return None
-    energy = {
-        part: math.fsum(getattr(junction, f"{part}_mwh_per_year") for junction in solved.replay.junctions)
-        for part in layers.ENERGY_PARTS
-    }
-    left_out = solved.replay.unconnected_mwh_per_year
-    return energy | {"made": energy["made"] + left_out, "unconnected": left_out}
-
-
-def _storage_value(solved: Solved) -> dict[str, Any] | None:
-    value = solved.storage_value
-    if value is None:
-        return None
-    return asdict(value) | {"text": storage_text(value, solved.problem.storage, solved.design.cost_per_year)}
-
-
 def _hourly(solved: Solved) -> pd.DataFrame | None:
-    if solved.replay is None or solved.record.times is None:
+    if solved.plan.replayed_costs_per_year is None or solved.record.times is None:
         return None
     series = {
-        solved.routes.sites.ids[junction.site]: np.array(
-            [getattr(replay, quantity) for quantity in HOURLY_QUANTITIES], dtype=np.float32
+        solved.given.ids[node.place]: np.array(
+            [flows.inflow_mw, flows.sent_mw, flows.storage_level_mwh], dtype=np.float32
         )
-        for junction, replay in zip(solved.design.junctions, solved.replay.junctions, strict=True)
+        for node in solved.plan.nodes
+        if (flows := node.flows)
     }
     return hourly_table(solved.record.times, series)
 

@@ -7,9 +7,8 @@ from typing import Any
 from pipeline.inputs.places.points import Farms, Places
 from pipeline.terrain.routing.routes import Routes
 from pipeline.wind.record import WindRecord
-from windcore.plan import StorageValue
-from windcore.problem import Problem
-from windcore.two_level.design import Design, Replay
+from windcore.model_input import ModelInput
+from windcore.plan import Plan
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -18,7 +17,7 @@ class Solved:
 
     `settings` holds every key as resolved, such as ``{"name": ..., "costs.price_per_mwh": 80.0}``, in values
     that JSON can carry. `input_hashes` maps the path of each input file, or the key of a layer given in
-    memory, to its hash. `seconds` times the routes, the wind, the layout and the storage value.
+    memory, to its hash. `seconds` times the stages that the plan has not timed itself.
     `input_paths` names every file that was read, the study file too: no output may replace one of them.
     """
 
@@ -26,13 +25,9 @@ class Solved:
     loads: Places
     routes: Routes
     record: WindRecord
-    problem: Problem
-    design: Design
-    replay: Replay | None
-    storage_value: StorageValue | None
+    given: ModelInput
+    plan: Plan
     settings: dict[str, Any]
     input_hashes: dict[str, str]
-    notes: tuple[tuple[str, str], ...]
-    warnings: tuple[str, ...]
     seconds: dict[str, float]
     input_paths: tuple[Path, ...] = ()
