@@ -1,8 +1,7 @@
-"""Results of slow stages, kept between runs in the user's cache folder."""
+"""Results of slow stages, kept between runs in the user's cache folder as data, never as pickles."""
 
 import hashlib
 import os
-import pickle  # nosec B403
 import tempfile
 import time
 from collections.abc import Callable
@@ -12,6 +11,7 @@ from typing import Any, TypeVar
 
 import platformdirs
 
+from pipeline.codec import decode, encode
 from pipeline.feedback import Feedback
 
 MAX_BYTES = 2 * 1024**3
@@ -81,14 +81,11 @@ def cached(kind: str, key: str, compute: Callable[[Feedback], Value], feedback: 
 
 
 def _load(path: Path) -> Any:
-    """An entry is the SHA-256 of its pickle and then the pickle, so that damage anywhere is noticed."""
     try:
         with path.open("rb") as file:
-            if file.read(32) != hashlib.file_digest(file, "sha256").digest():
-                return None
-            file.seek(32)
-            entry = pickle.load(file)  # nosec B301  # Windcore wrote it, in the user's own folder
-    except Exception:  # unpickling can raise anything once a library has changed
+            file.readinto(data := bytearray(os.fstat(file.fileno()).st_size))
+        entry = decode(data)
+    except (OSError, ValueError, MemoryError):
         return None
     with suppress(OSError):
         os.utime(path)
@@ -96,18 +93,14 @@ def _load(path: Path) -> Any:
 
 
 def _store(path: Path, entry: Any) -> None:
+    pieces = encode(entry)
+    if sum(map(len, pieces)) > MAX_BYTES:
+        return
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     handle, name = tempfile.mkstemp(suffix=_PARTIAL, dir=path.parent)
     try:
-        with os.fdopen(handle, "w+b") as file:
-            file.write(bytes(32))
-            pickle.dump(entry, file, protocol=pickle.HIGHEST_PROTOCOL)
-            if file.tell() > MAX_BYTES:
-                return
-            file.seek(32)
-            digest = hashlib.file_digest(file, "sha256").digest()
-            file.seek(0)
-            file.write(digest)
+        with os.fdopen(handle, "wb") as file:
+            file.writelines(pieces)
         Path(name).replace(path)
     finally:
         Path(name).unlink(missing_ok=True)

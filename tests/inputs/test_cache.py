@@ -64,13 +64,13 @@ def test_a_full_disk_leaves_nothing_behind(folder, monkeypatch):
     def full(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr(cache.pickle, "dump", full)
+    monkeypatch.setattr(cache.Path, "replace", full)
     assert get("a", 1) == 1
     assert not list(folder.iterdir())
 
 
 def test_the_least_recently_used_go_first_and_other_files_stay(folder, monkeypatch):
-    monkeypatch.setattr(cache, "MAX_BYTES", 2500)
+    monkeypatch.setattr(cache, "MAX_BYTES", 2800)
     get("a", "a" * 1000), get("b", "b" * 1000)
     (folder / "notes.txt").write_text("x" * 5000)
     (folder / "killed.windcore-partial").touch()
