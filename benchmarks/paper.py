@@ -22,8 +22,9 @@ from pipeline.analyses.rows import aligned
 from pipeline.analyses.runner import Runner, Setup, open_runner
 from pipeline.feedback import Feedback
 from pipeline.study.economics import CostsSection, StorageSection
-from pipeline.study.presets import KM_PER_MILE, resolve_costs, resolve_storage
+from pipeline.study.presets import resolve_costs, resolve_storage
 from pipeline.study.reader import read_study
+from pipeline.units import KM_PER_MILE
 from windcore import Options, Problem, Storage, Wind
 from windcore.two_level.hourly.replay import replay_junctions
 from windcore.two_level.planning import size_layout

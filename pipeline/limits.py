@@ -6,3 +6,8 @@ MAX_LOADS = 5_000
 MAX_CELLS = 150_000_000
 MAX_HOURS = 50 * 8_784
 MAX_FARM_HOURS = 250_000_000
+
+
+LARGEST_FARM_MW = 50_000
+"""A larger capacity or output is taken to be in another unit."""
+LOWEST_HUB_M, HIGHEST_HUB_M = 5, 400

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pipeline.cache import cached
 from pipeline.feedback import Feedback
 from pipeline.inputs.fingerprint import fingerprint
-from pipeline.inputs.maps.crs import result_crs
 from pipeline.inputs.places.points import Farms, Places, Sites
+from pipeline.inputs.places.positions import result_crs
 from pipeline.inputs.places.read_places import read_farms, read_loads, read_sites
 from pipeline.pose import options_of
 from pipeline.study.schema import Study

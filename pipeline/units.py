@@ -1,25 +1,46 @@
-"""Units of speed and of output, as headings and attributes spell them."""
+"""Units of power, length, speed and time, as headings and attributes spell them."""
 
 import re
 
-IN_MW = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "kWh": 1e-3, "MWh": 1.0}
+HOUR_S = 3600
+DAY_S = 24 * HOUR_S
+KM_PER_MILE = 1.609344
+
+METRES_PER = {"m": 1.0, "ft": 0.3048, "dm": 0.1, "cm": 0.01}
+LENGTH_UNITS = {"m": "m", "ft": "ft", "feet": "ft"} | dict.fromkeys(
+    ("meter", "meters", "metre", "metres"), "m"
+)
+"""The unit of a height, by its spelling in lower case."""
+
+MW_PER = {"W": 1e-6, "kW": 1e-3, "MW": 1.0, "GW": 1e3, "kWh": 1e-3, "MWh": 1.0}
+"""Energy counts as that of one hour."""
 SHARE_OF_CAPACITY = {"capacity_factor": 1.0, "percent": 0.01}
-POWER_UNITS = {unit.lower(): unit for unit in (*IN_MW, *SHARE_OF_CAPACITY)} | {"%": "percent"}
+_RATING_ENDINGS = ("e", "el", "elec", "p", "ac")
+RATING_SPELLINGS = {unit.lower() + end: unit for unit in ("kW", "MW", "GW") for end in _RATING_ENDINGS}
+RATING_SPELLINGS |= {"megawatt": "MW", "megawatts": "MW", "kilowatt": "kW", "kilowatts": "kW", "watts": "W"}
+CAPACITY_UNITS = {unit.lower(): unit for unit in ("W", "kW", "MW", "GW")} | RATING_SPELLINGS
+"""The unit of a capacity, by its spelling in lower case."""
+POWER_UNITS = (
+    CAPACITY_UNITS | {unit.lower(): unit for unit in (*MW_PER, *SHARE_OF_CAPACITY)} | {"%": "percent"}
+)
+"""The same for output, which may also be energy or a share of capacity."""
 POWER_UNITS |= dict.fromkeys(("cf", "pu", "p.u.", "capacity factor", "capacityfactor"), "capacity_factor")
+
+_UNIT_AT_THE_END = "|".join([*RATING_SPELLINGS, "[kmg]wh?|cf|%|m[/_]?s|mps|km[/_]?h|kph|mph|knots|kts?"])
 _M_S = {
     r"(m|met(er|re)s?)(/|per)?s(ec(ond)?)?(-1)?|mps": 1.0,
     r"cm/?s(-1)?": 0.01,
     r"km/?hr?(-1)?|kph": 1 / 3.6,
     r"kn|kts?|knots?": 1852 / 3600,
     r"mph|mp/h|mi/h": 0.44704,
-    r"ft/s": 0.3048,
+    r"ft/s": METRES_PER["ft"],
 }
 
 
 def split_unit(heading: str) -> tuple[str, str]:
     """``speed (m/s)`` as ``speed`` and ``m/s``, and ``power_kw`` as ``power`` and ``kw``."""
     found = re.fullmatch(r"(.*?)[\s_]*[(\[]([^()\[\]]*)[)\]]\s*", heading, re.DOTALL) or re.fullmatch(
-        r"(.*?)[\s_,]+(?:in )?([kmg]wh?|cf|%|m[/_]?s|mps|km[/_]?h|kph|mph|knots|kts?)", heading, re.IGNORECASE
+        rf"(.*?)[\s_,]+(?:in )?({_UNIT_AT_THE_END})", heading, re.IGNORECASE
     )
     return (found[1], found[2].strip()) if found else (heading.strip(), "")
 

@@ -1,21 +1,22 @@
 """Which files a study reads."""
 
-import difflib
 import glob
 import html
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pipeline.file_errors import missing_file, reading
+from pipeline.study.keys import values_of
+from pipeline.study.schema import Study
+from pipeline.study.wind import is_curve_file
 from windcore.errors import InputError
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-    from pipeline.study.schema import Study
 
 _BESIDE_ANY = (".aux.xml", ".msk", "-wal")
 _BESIDE_RASTER = (".prj", ".wld", ".tfw", ".tifw", ".hdr")
@@ -40,7 +41,7 @@ def expand(sources: Any, key: str) -> "list[Path | DataFrame]":
             continue
         paths = matches(Path(source))
         if not paths:
-            raise InputError(_missing(Path(source), key))
+            raise InputError(missing_file(split_layer(Path(source))[0], key))
         for path in paths:
             found.setdefault(path.resolve(), path)
     return list(found.values())
@@ -64,39 +65,9 @@ def split_layer(path: Path) -> tuple[Path, str | None]:
     return Path(file), layer or None
 
 
-def _missing(path: Path, key: str) -> str:
-    path = split_layer(path)[0]
-    if any(mark in str(path) for mark in "*?"):
-        return f"No file matches {path}. Check {key}."
-    if {"http:", "https:", "ftp:", "s3:"} & set(path.parts):
-        return f"{key} is a web address. Download the file, and give its path."
-    near: list[str] = []
-    with suppress(OSError, ValueError):
-        names = {entry.name.lower(): entry.name for entry in path.parent.iterdir()}
-        near = [names[name] for name in difflib.get_close_matches(path.name.lower(), names, 1, 0.7)]
-    hint = f'Did you mean "{near[0]}"?' if near else "A path in a study file starts from that file's folder."
-    return f"{path} does not exist. Check {key}. {hint}"
-
-
 def label_of(source: Any, key: str) -> str:
     """What a message calls a source."""
     return source.name if isinstance(source, Path) else f"The table given as {key}"
-
-
-@contextmanager
-def reading(path: Path, key: str) -> Iterator[None]:
-    """Turn the system's refusal to read a file into a message."""
-    try:
-        yield
-    except OSError as error:
-        if not path.exists():
-            raise InputError(_missing(path, key)) from None
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Give a file as {key}.") from None
-        raise InputError(
-            f"{path} cannot be read ({error.strerror or error}). Close any program that holds it open, "
-            "and check that you may read it."
-        ) from None
 
 
 def _sidecar_names(path: Path) -> list[Path]:
@@ -133,10 +104,8 @@ def _named_in(path: Path) -> list[Path]:
     return sorted({one.resolve() for one in found if os.path.isfile(one)})  # noqa: PTH113 - never raises
 
 
-def sources_of(study: "Study") -> Iterator[tuple[str, Any]]:
+def sources_of(study: Study) -> Iterator[tuple[str, Any]]:
     """Each path, pattern and table that the study gives, with its key."""
-    from pipeline.study.keys import values_of
-
     for key, given in values_of(study).items():
         value = curve_as_path(key, given)
         for one in value if isinstance(value, tuple) else [value]:
@@ -146,8 +115,6 @@ def sources_of(study: "Study") -> Iterator[tuple[str, Any]]:
 
 def curve_as_path(key: str, value: Any) -> Any:
     """The value of a key, with a turbine that names a file as the path that it is."""
-    from pipeline.study.wind import is_curve_file
-
     return Path(value) if key.rpartition(".")[2] == "turbine" and is_curve_file(value) else value
 
 
@@ -156,7 +123,7 @@ def files_of(source: Path) -> list[Path]:
     return [file for path in matches(source) for file in with_sidecars(split_layer(path)[0])]
 
 
-def input_files(study: "Study") -> list[Path]:
+def input_files(study: Study) -> list[Path]:
     """Every existing file that the study reads."""
     paths = [source for _, source in sources_of(study) if isinstance(source, Path)]
     return list(dict.fromkeys(file for path in paths for file in files_of(path)))

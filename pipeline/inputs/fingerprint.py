@@ -18,13 +18,8 @@ from pydantic import BaseModel
 
 from pipeline.cache import Key, cached
 from pipeline.feedback import Feedback
-from pipeline.inputs.files import (
-    curve_as_path,
-    files_of,
-    input_files,
-    reading,
-    sources_of,
-)
+from pipeline.file_errors import reading
+from pipeline.inputs.files import curve_as_path, files_of, input_files, sources_of
 from pipeline.study.schema import Study
 
 REMEMBER_BYTES = 32_000_000

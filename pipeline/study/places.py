@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, field_validator, model_validator
 
-from pipeline.inputs.tables.encoding import check_encoding
+from pipeline.encoding import check_encoding
 from pipeline.study.base import Section, Source, setting
 
 

@@ -8,9 +8,8 @@ from importlib.resources import files
 from typing import Any
 
 from pipeline.study.economics import CostsSection, StorageSection
+from pipeline.units import KM_PER_MILE
 from windcore.problem import Costs, Storage
-
-KM_PER_MILE = 1.609344
 
 
 @cache

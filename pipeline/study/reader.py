@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from pipeline.inputs.files import reading
+from pipeline.file_errors import reading
 from pipeline.study.base import Override, Section
 from pipeline.study.messages import explain, fields_of, sections_of, unknown_key
 from pipeline.study.schema import Study, check_format

@@ -9,6 +9,7 @@ from pipeline.study.economics import CostsSection, SolveSection, StorageSection
 from pipeline.study.places import Crs, FarmsSection, LoadSection, SitesSection
 from pipeline.study.terrain import TerrainSection
 from pipeline.study.wind import WindSection
+from windcore.models import MODELS
 
 FORMAT_VERSION = 1
 
@@ -47,14 +48,19 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _model_suits_solver_and_wind(self) -> Self:
-        if self.solve.model == "hourly" and self.solve.solver != "highs":
+        name, solver = self.solve.model, self.solve.solver
+        if name is None:
+            return self
+        if solver not in MODELS[name].solvers:
+            other = next(one for one, model in MODELS.items() if solver in model.solvers)
             raise ValueError(
-                f'solve.solver = "{self.solve.solver}" solves only the moments model. '
-                'Set solve.model = "moments", or solve.solver = "highs".'
+                f'solve.solver = "{solver}" solves only the {other} model. '
+                f'Set solve.model = "{other}", or solve.solver = "{MODELS[name].solvers[0]}".'
             )
-        if self.solve.model == "hourly" and not self.wind.has_series:
+        if MODELS[name].needs_series and not self.wind.has_series:
+            other = next(one for one, model in MODELS.items() if not model.needs_series)
             raise ValueError(
-                'solve.model = "hourly" needs wind through time. '
-                'Give wind.series or wind.power, or set solve.model = "moments".'
+                f'solve.model = "{name}" needs wind through time. '
+                f'Give wind.series or wind.power, or set solve.model = "{other}".'
             )
         return self

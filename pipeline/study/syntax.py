@@ -6,8 +6,8 @@ import re
 import tomllib
 from typing import Any
 
-from pipeline.inputs.tables.encoding import find_encoding
-from pipeline.inputs.tables.numbers import is_number
+from pipeline.encoding import find_encoding
+from pipeline.numerals import is_number
 from pipeline.study.messages import backslash_advice
 from windcore.errors import InputError
 

@@ -2,10 +2,13 @@
 
 import re
 from dataclasses import dataclass
+from datetime import UTC, timedelta, timezone, tzinfo
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
+from zoneinfo import ZoneInfo, available_timezones
 
-from pipeline.inputs.tables.numbers import readings
+from pipeline.numerals import readings
 
 
 @dataclass(frozen=True)
@@ -77,3 +80,20 @@ def _number(value: Any) -> Any:
     if point is None and comma is None:
         raise ValueError("give a plain number such as 0.9 or 1500, with no unit or sign beside it")
     return comma if point is None else point
+
+
+@cache
+def zone_named(name: str) -> tzinfo:
+    """The zone of a name such as ``Europe/Berlin``, or of a fixed offset such as ``UTC+12``."""
+    plain = name.strip().lower()
+    if plain in ("utc", "gmt", "z"):
+        return UTC
+    if offset := re.fullmatch(r"(?:utc|gmt)?\s*([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", plain):
+        shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(shift if offset[1] == "+" else -shift)
+    for known in available_timezones():
+        if known.lower() == plain:
+            return ZoneInfo(known)
+    raise ValueError(
+        'this is not a time zone. Give a name such as "Europe/Berlin", or an offset such as "UTC+1"'
+    )

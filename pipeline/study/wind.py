@@ -1,15 +1,16 @@
 """The [wind] section."""
 
 import re
-from datetime import UTC, date, timedelta, timezone, tzinfo
-from functools import cache
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
-from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
 
+from pipeline.limits import HIGHEST_HUB_M, LOWEST_HUB_M
 from pipeline.study.base import Section, Source, Sources, setting, to_source
+from pipeline.study.values import zone_named
+from pipeline.units import POWER_UNITS
 
 PowerUnit = Literal["MW", "kW", "MWh", "kWh", "capacity_factor", "percent"]
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
@@ -39,7 +40,9 @@ class WindSection(Section):
     mean_speed_height_m: float | None = setting(
         None, "The height of the long-term rasters.", unit="m", example=100, ge=2, le=500
     )
-    hub_height_m: float = setting(110.0, "The hub height of farms that give none.", unit="m", ge=5, le=400)
+    hub_height_m: float = setting(
+        110.0, "The hub height of farms that give none.", unit="m", ge=LOWEST_HUB_M, le=HIGHEST_HUB_M
+    )
     turbine: str = setting("IEA_Reference_3.4MW_130", "A turbine's name, or a CSV power curve.")
     loss_fraction: float = setting(
         0.15, "The share of energy lost to wakes, downtime and cables. Not taken from `power`.", ge=0, lt=1
@@ -105,7 +108,7 @@ class WindSection(Section):
     @field_validator("power_unit", mode="before")
     @classmethod
     def _spell_unit(cls, value: Any) -> Any:
-        return {"cf": "capacity_factor", "%": "percent"}.get(str(value).strip().lower(), value)
+        return POWER_UNITS.get(str(value).strip().lower(), value)
 
     @field_validator("start_time", mode="before")
     @classmethod
@@ -149,20 +152,3 @@ def is_curve_file(turbine: object) -> bool:
     if isinstance(turbine, str):
         return bool(re.search(r"[/\\]|\.(csv|tsv|txt|xlsx)$", turbine, re.IGNORECASE))
     return isinstance(turbine, Path)
-
-
-@cache
-def zone_named(name: str) -> tzinfo:
-    """The zone of a name such as ``Europe/Berlin``, or of a fixed offset such as ``UTC+12``."""
-    plain = name.strip().lower()
-    if plain in ("utc", "gmt", "z"):
-        return UTC
-    if offset := re.fullmatch(r"(?:utc|gmt)?\s*([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?", plain):
-        shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return timezone(shift if offset[1] == "+" else -shift)
-    for known in available_timezones():
-        if known.lower() == plain:
-            return ZoneInfo(known)
-    raise ValueError(
-        'this is not a time zone. Give a name such as "Europe/Berlin", or an offset such as "UTC+1"'
-    )

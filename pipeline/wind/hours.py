@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pipeline.text import in_words, spanned, when
-from pipeline.wind.formats.request import HOUR_S, Request, sources_named
+from pipeline.units import HOUR_S
+from pipeline.wind.formats.request import Request, sources_named
 from windcore.arrays import HOURS_PER_YEAR, Bools, Floats, Ints
 from windcore.errors import InputError
 from windcore.wind import Wind

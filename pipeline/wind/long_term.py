@@ -5,15 +5,17 @@ from pathlib import Path
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.spatial.distance import cdist
 from scipy.special import gamma
 
+from pipeline.geodesy import arc_km, space_km
 from pipeline.inputs.files import expand
 from pipeline.text import spanned
 from pipeline.wind.blend import blend
 from pipeline.wind.formats.raster_cells import opened_raster, place_on, read_bands
 from pipeline.wind.formats.request import Request
 from pipeline.wind.losses import net_curve
-from pipeline.wind.placing import distances_km, outside
+from pipeline.wind.placing import outside
 from pipeline.wind.record import WindRecord
 from pipeline.wind.shear import fixed_exponent
 from pipeline.wind.turbine import SPEEDS_M_S, farm_curve
@@ -46,7 +48,8 @@ def from_rasters(bulk_interval_h: int, request: Request) -> WindRecord:
     )
     mean = (chances * shares).sum(axis=1)
     std_mw = capacity_mw * np.sqrt(np.maximum((chances * shares**2).sum(axis=1) - mean**2, 0))
-    correlation = np.exp(-distances_km(request.farms) / section.correlation_length_km)
+    places = space_km(request.farms.lon, request.farms.lat)
+    correlation = np.exp(-arc_km(cdist(places, places)) / section.correlation_length_km)
     bulk_std_mw = std_mw * bulk_fraction(section.daily_std_fraction, bulk_interval_h)
     request.feedback.warn(
         "Long-term rasters do not say how the wind varies in time. Correlations between farms are assumed to "

@@ -8,8 +8,7 @@ import numpy as np
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from pipeline.inputs.places.outliers import arc_km, space_km
-from pipeline.inputs.places.points import Farms
+from pipeline.geodesy import lon_lat, nearest, space_km
 from pipeline.text import spanned
 from pipeline.wind.formats.request import Request
 from windcore.arrays import Floats, Ints
@@ -77,7 +76,7 @@ def by_name(farms: Sequence[int]) -> Placing:
 
 def among_sites(lon: Floats, lat: Floats, request: Request) -> Placing:
     """Each farm takes its nearest site, if that is within `max_distance_km`."""
-    site, distance_km = _nearest(lon, lat, request.farms)
+    site, distance_km = nearest(lon_lat(request.farms), np.column_stack([lon, lat]))
     served = np.flatnonzero(distance_km <= request.section.max_distance_km)
     sites, corners = np.unique(site[served], return_inverse=True)
     key = _key(served, lon[sites] % 360, lat[sites])
@@ -124,7 +123,8 @@ def on_curved_grid(lon: Floats, lat: Floats, request: Request) -> Placing:
         cells = np.column_stack(np.unravel_index(sites.points[:, 0], lon.shape))
         return replace(sites, points=cells)
     farms, (height, width) = request.farms, lon.shape
-    row, column = np.unravel_index(_nearest(lon.ravel(), lat.ravel(), farms)[0], lon.shape)
+    nodes = np.column_stack([lon.ravel(), lat.ravel()])
+    row, column = np.unravel_index(nearest(lon_lat(farms), nodes)[0], lon.shape)
 
     def node(rows: Ints, columns: Ints) -> Floats:
         return space_km(lon[rows, columns], lat[rows, columns])
@@ -185,22 +185,6 @@ def _bilinear(
 
 def _key(*parts: Any) -> bytes:
     return np.round(np.concatenate(parts).astype(float), 4).tobytes()
-
-
-def _nearest(lon: Floats, lat: Floats, farms: Farms) -> tuple[Ints, Floats]:
-    from scipy.spatial import KDTree
-
-    tree = KDTree(np.nan_to_num(space_km(lon, lat), nan=1e6), balanced_tree=False)
-    chord, index = tree.query(space_km(farms.lon, farms.lat))
-    return np.asarray(index), arc_km(np.asarray(chord))
-
-
-def distances_km(farms: Farms) -> Floats:
-    """Great-circle distances, farms by farms."""
-    from scipy.spatial.distance import cdist
-
-    points = space_km(farms.lon, farms.lat)
-    return arc_km(cdist(points, points))
 
 
 def grid_crs(stated: Any, source: str, request: Request) -> CRS | None:

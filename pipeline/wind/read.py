@@ -10,8 +10,9 @@ from pipeline.inputs.files import expand
 from pipeline.inputs.places.points import Farms
 from pipeline.study.wind import WindSection
 from pipeline.text import spanned, when
+from pipeline.units import HOUR_S
 from pipeline.wind.formats.power import read_power
-from pipeline.wind.formats.request import HOUR_S, Request
+from pipeline.wind.formats.request import Request
 from pipeline.wind.formats.speed_tables import HoldsPower
 from pipeline.wind.hours import Track, describe_period, fill_short_gaps, lay_out, runs, shared_hours, wind_of
 from pipeline.wind.record import WindRecord

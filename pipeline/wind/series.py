@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from pipeline.text import spanned
+from pipeline.units import HOUR_S
 from pipeline.wind.blend import assign
 from pipeline.wind.formats.registry import read_pieces
-from pipeline.wind.formats.request import HOUR_S, Request
+from pipeline.wind.formats.request import Request
 from pipeline.wind.hours import Track, merge, runs, to_hours
 from pipeline.wind.losses import net_output
 from pipeline.wind.shear import lift

@@ -5,9 +5,9 @@ import shapely
 from pyproj import CRS, Geod, Transformer
 
 from pipeline import limits
-from pipeline.inputs.maps.crs import result_crs
-from pipeline.inputs.places.outliers import nearest
+from pipeline.geodesy import nearest
 from pipeline.inputs.places.points import Places
+from pipeline.inputs.places.positions import result_crs
 from pipeline.inputs.places.read_places import read_loads, read_sites
 from pipeline.study.places import LoadSection, SitesSection
 from windcore.errors import InputError
@@ -74,7 +74,7 @@ def test_limits(farms_of, layer, feedback, monkeypatch):
 def test_nearest_agrees_with_geodesics():
     here, there = np.random.default_rng(1).uniform([-180, -80], [180, 80], (2, 40, 2))
     exact = [min(Geod(ellps="WGS84").inv(*a, *b)[2] for b in there) / 1000 for a in here]
-    assert nearest(*here.T, places(*there))[0] == pytest.approx(exact, rel=0.006)
+    assert nearest(here, there)[1] == pytest.approx(exact)
 
 
 @pytest.mark.parametrize(

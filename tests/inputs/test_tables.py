@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipeline.feedback import Feedback
-from pipeline.inputs.tables import large_csv as large_tables
+from pipeline.inputs.tables import delimited
 from pipeline.inputs.tables import table as tables
-from pipeline.inputs.tables.numbers import readings
 from pipeline.inputs.tables.table import read_table
+from pipeline.numerals import readings
 from windcore.errors import InputError
 
 
@@ -200,7 +200,7 @@ def test_the_quick_reader_agrees_with_the_values_written(tmp_path, monkeypatch, 
         "w", newline="", encoding=rng.choice(["utf-8-sig", "utf-16"])
     ) as file:
         csv.writer(file, delimiter=separator, quoting=int(rng.integers(2))).writerows(rows)
-    monkeypatch.setattr(large_tables, "CHUNK_CELLS", 100)
+    monkeypatch.setattr(delimited, "CHUNK_CELLS", 100)
     for threshold in (0, 10**9):
         monkeypatch.setattr(tables, "LARGE_BYTES", threshold)
         cells = read_table(path, key="k", feedback=Feedback()).read(text=[0], numbers=[5, 1, 2, 3, 4])

@@ -15,9 +15,9 @@ import shapely
 from pipeline.inputs.maps.crs import parse_crs
 from pipeline.inputs.maps.footer_rows import without_summaries
 from pipeline.inputs.maps.layer import MAX_ROWS, Layer, Request, called, too_many_rows, unique_names, words_of
-from pipeline.inputs.tables.encoding import cell_text
-from pipeline.inputs.tables.numbers import is_blank, is_number
+from pipeline.inputs.tables.columns import cell_text
 from pipeline.inputs.tables.table import read_table
+from pipeline.numerals import is_blank, is_number
 from pipeline.text import listed
 from windcore.arrays import Floats
 from windcore.errors import InputError

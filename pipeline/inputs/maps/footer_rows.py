@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pipeline.inputs.maps.layer import Layer
-from pipeline.inputs.tables.encoding import cell_text
-from pipeline.inputs.tables.numbers import is_number, readings
+from pipeline.inputs.tables.columns import cell_text
 from pipeline.inputs.tables.table import is_total
+from pipeline.numerals import is_number, readings
 
 
 def without_summaries(layer: Layer, located: list[bool], position_fields: list[str]) -> Layer:

@@ -9,8 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pipeline.feedback import Feedback
-from pipeline.inputs.tables.columns import NumberStyle, parse_numbers
-from pipeline.inputs.tables.encoding import cell_text
+from pipeline.inputs.tables.columns import NumberStyle, cell_text, parse_numbers
 from pipeline.text import listed
 from windcore.arrays import Floats
 from windcore.errors import InputError

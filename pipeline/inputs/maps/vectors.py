@@ -15,11 +15,12 @@ import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from pipeline.inputs.files import reading, with_sidecars
+from pipeline.encoding import decode
+from pipeline.file_errors import reading
+from pipeline.inputs.files import with_sidecars
 from pipeline.inputs.maps.layer import MAX_ROWS, Layer, Request, too_many_rows, unique_names
-from pipeline.inputs.tables.columns import NumberStyle
-from pipeline.inputs.tables.encoding import cell_text, decode
-from pipeline.inputs.tables.numbers import proven_marks
+from pipeline.inputs.tables.columns import NumberStyle, cell_text
+from pipeline.numerals import proven_marks
 from pipeline.text import listed
 from windcore.errors import InputError
 

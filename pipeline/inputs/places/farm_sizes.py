@@ -8,28 +8,18 @@ import numpy as np
 
 from pipeline.inputs.maps.layer import Layer, called, words_of
 from pipeline.inputs.places.points import Farms
+from pipeline.limits import HIGHEST_HUB_M, LARGEST_FARM_MW, LOWEST_HUB_M
 from pipeline.study.places import FarmsSection
 from pipeline.text import counted, listed
+from pipeline.units import CAPACITY_UNITS, LENGTH_UNITS, METRES_PER, MW_PER
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
-MW_PER = {"MW": 1.0, "kW": 1e-3, "GW": 1e3, "W": 1e-6}
-METRES_PER = {"m": 1.0, "ft": 0.3048, "feet": 0.3048}
 NO_VALUE = (-9999, -999, -99999)
 RARE_FARM_MW = 8_000.0
-LARGEST_FARM_MW = 50_000.0
-HUB_HEIGHTS_M = (5.0, 350.0)
 
-_POWER_WORDS = {
-    **{
-        unit.lower() + tail: unit
-        for unit in ("MW", "kW", "GW")
-        for tail in ("", "e", "el", "elec", "p", "ac")
-    },
-    **{"megawatt": "MW", "megawatts": "MW", "kilowatt": "kW", "kilowatts": "kW", "w": "W", "watts": "W"},
-}
 _NAMED_UNITS = {"tcap": "kW", "pcap": "MW", "capacitym": "MW", "capacityk": "kW", "capacityg": "GW"}
-_BESIDE = {*_POWER_WORDS, "in", "installed", "rated", "nameplate", "nominal", "electrical", "wind", "ac"}
+_BESIDE = {*CAPACITY_UNITS, "in", "installed", "rated", "nameplate", "nominal", "electrical", "wind", "ac"}
 _BESIDE |= {"der", "einheit", "en"}
 _WHOLE_FARM = {"project", "farm", "windfarm", "plant", "park", "site", "total"}
 _CAPACITY = called(
@@ -59,19 +49,7 @@ _NOT_CAPACITY = {
 _HUB_HEIGHT = called(
     "hubheight hubht hubhgt hub hh thh nabenhohe nabenhoehe hauteurmoyeu hauteurdumoyeu alturabuje "
     "alturadebuje ashoogte",
-    beside={
-        *METRES_PER,
-        "in",
-        "meters",
-        "metres",
-        "turbine",
-        "agl",
-        "mean",
-        "average",
-        "avg",
-        "der",
-        "windenergieanlage",
-    },
+    beside={*LENGTH_UNITS, "in", "turbine", "agl", "mean", "average", "avg", "der", "windenergieanlage"},
 )
 _LIKE_HUB_HEIGHT = re.compile("hubh|heightofhub|nabenh|moyeu|buje|towerh|hauteur(du)?mat")
 
@@ -107,7 +85,7 @@ def read_capacities(layer: Layer, section: FarmsSection) -> Capacities | None:
             f"farms.capacity_unit says, although its name says {named}."
         )
     unit = section.capacity_unit or named
-    mw, own_units = _measured(layer, name, MW_PER, unit or "MW")
+    mw, own_units = _measured(layer, name, CAPACITY_UNITS, unit or "MW")
     if len(bad := np.flatnonzero(mw <= 0)):
         raise InputError(
             f'{layer.label}, {layer.rows(bad)}: the capacity in "{name}" is {layer.text(name)[bad[0]]}. '
@@ -157,9 +135,9 @@ def read_hub_heights(layer: Layer, section: FarmsSection) -> Floats:
         feedback.note("Farms", "no field of hub height")
         return np.full(len(layer.frame), np.nan)
     unit = "ft" if {"ft", "feet"} & set(words_of(name)) else "m"
-    metres, own_units = _measured(layer, name, METRES_PER, unit)
+    metres, own_units = _measured(layer, name, LENGTH_UNITS, unit)
     metres[metres == 0] = np.nan
-    if len(bad := np.flatnonzero((metres < HUB_HEIGHTS_M[0]) | (metres > HUB_HEIGHTS_M[1]))):
+    if len(bad := np.flatnonzero((metres < LOWEST_HUB_M) | (metres > HIGHEST_HUB_M))):
         raise InputError(
             f'{layer.label}, {layer.rows(bad)}: "{name}" gives a hub height of {metres[bad[0]]:g} m. Correct '
             'it, leave it empty, or end the heading in "ft" if it is in feet.'
@@ -206,18 +184,18 @@ def _capacity_field(layer: Layer, section: FarmsSection) -> str | None:
 
 def _unit_in(name: str) -> str | None:
     words = words_of(name)
-    named = next((_POWER_WORDS[word] for word in reversed(words) if word in _POWER_WORDS), None)
-    return named or _NAMED_UNITS.get("".join(words)) or _POWER_WORDS.get("".join(words)[-2:])
+    named = next((CAPACITY_UNITS[word] for word in reversed(words) if word in CAPACITY_UNITS), None)
+    return named or _NAMED_UNITS.get("".join(words)) or CAPACITY_UNITS.get("".join(words)[-2:])
 
 
-def _measured(layer: Layer, name: str, factors: Mapping[str, float], unit: str) -> tuple[Floats, bool]:
+def _measured(layer: Layer, name: str, spellings: Mapping[str, str], unit: str) -> tuple[Floats, bool]:
     """A field in the base unit, and whether its cells carry units of their own, as in "150 MW"."""
-    cells, by_word = layer.frame[name].tolist(), {word.lower(): factor for word, factor in factors.items()}
+    cells, factors = layer.frame[name].tolist(), MW_PER | METRES_PER
     scale, own_units = np.full(len(cells), factors[unit]), False
     for at, cell in enumerate(cells):
         parts = re.fullmatch(r"(.*\d)\s*([A-Za-z]+)\s*", cell) if isinstance(cell, str) else None
-        if parts and parts[2].lower() in by_word:
-            cells[at], scale[at], own_units = parts[1], by_word[parts[2].lower()], True
+        if parts and parts[2].lower() in spellings:
+            cells[at], scale[at], own_units = parts[1], factors[spellings[parts[2].lower()]], True
     values = layer.numbers(name, cells)
     values[np.isin(values, NO_VALUE)] = np.nan
     return np.where(scale < 0.1, values / np.round(1 / np.minimum(scale, 1)), values * scale), own_units

@@ -9,12 +9,13 @@ from pyproj.exceptions import ProjError
 
 from pipeline import limits
 from pipeline.feedback import Feedback
+from pipeline.geodesy import extent_text, lon_lat, nearest, unwrapped, wrapped
 from pipeline.inputs.maps.layer import Layer, Request, called
 from pipeline.inputs.maps.read_layer import open_layer
 from pipeline.inputs.places.farm_sizes import check_capacities, read_capacities, read_hub_heights
 from pipeline.inputs.places.ids import identify, made_unique
-from pipeline.inputs.places.outliers import check_near, extent_text, nearest, unwrapped, wrapped
 from pipeline.inputs.places.points import Farms, Places, Sites
+from pipeline.inputs.places.positions import check_near
 from pipeline.inputs.places.turbine_rows import (
     farm_capacities,
     group_field,
@@ -92,14 +93,13 @@ def read_sites(section: SitesSection, farms: Farms, feedback: Feedback) -> Sites
     check_near(own, "site", farms, "farm", feedback, needed=False)
     own_allowed = _storage_allowed(layer, section)
     if not own_allowed.all():
-        barred = Places((), (), own.lon[~own_allowed], own.lat[~own_allowed])
-        allowed = nearest(farms.lon, farms.lat, barred)[0] > SAME_GROUND_KM
+        allowed = nearest(lon_lat(farms), lon_lat(own)[~own_allowed])[1] > SAME_GROUND_KM
     if not allowed.all():
         feedback.warn(
             f"A site that forbids storage stands within {1000 * SAME_GROUND_KM:g} m of these farms, so "
             f"storage is forbidden at them too: {listed(np.array(farms.ids)[~allowed])}."
         )
-    kept = np.flatnonzero(nearest(own.lon, own.lat, farms)[0] > SAME_POINT_KM)
+    kept = np.flatnonzero(nearest(lon_lat(own), lon_lat(farms))[1] > SAME_POINT_KM)
     if len(kept) < len(own):
         feedback.note(
             "Sites",

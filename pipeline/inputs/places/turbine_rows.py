@@ -4,9 +4,9 @@ from collections import Counter
 
 import numpy as np
 
+from pipeline.geodesy import space_km, unwrapped, wrapped
 from pipeline.inputs.maps.layer import Layer, called
 from pipeline.inputs.places.farm_sizes import Capacities, read_capacities
-from pipeline.inputs.places.outliers import space_km, unwrapped, wrapped
 from pipeline.inputs.places.points import Farms
 from pipeline.study.places import FarmsSection
 from pipeline.text import counted, listed

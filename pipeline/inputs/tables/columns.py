@@ -1,21 +1,55 @@
-"""A column of cells as numbers. What could be read in two ways is settled by evidence, or refused."""
+"""Cells as text, and columns as numbers. An ambiguous number is settled by evidence, or refused."""
 
+import datetime
 import math
+import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from pipeline.feedback import Feedback
-from pipeline.inputs.tables.encoding import cell_text
-from pipeline.inputs.tables.numbers import is_blank, is_doubtful, proven_marks, readings
+from pipeline.numerals import is_blank, is_doubtful, proven_marks, readings
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
 _MARK_NAMES = {".": "point", ",": "comma"}
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u202a\u202c\x1a\x00"))
+
+
+class ShownNumber(float):
+    """A number in a spreadsheet, with the text that its format shows, such as 007."""
+
+    text: str
+
+
+def tidy(text: str) -> str:
+    """One line of text, without surrounding space or invisible marks, and with its accents composed."""
+    if text.isascii() and text.isprintable():
+        return text.strip()
+    spaced = re.sub(r"[\x00-\x1f\x7f\xa0]+", " ", text.translate(_INVISIBLE))
+    return unicodedata.normalize("NFC", spaced).strip()
+
+
+def cell_text(value: Any) -> str:
+    """A cell as its user sees it. A blank is the empty string."""
+    if isinstance(value, str):
+        return tidy(value)
+    if isinstance(value, ShownNumber):
+        return value.text
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return ""
+    if isinstance(value, Real) and not isinstance(value, Integral):
+        if math.isnan(value):
+            return ""
+        return str(int(float(value))) if float(value).is_integer() else str(value)
+    if isinstance(value, datetime.date | datetime.time):
+        return value.isoformat()
+    return str(value)
 
 
 @dataclass(frozen=True)

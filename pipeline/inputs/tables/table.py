@@ -12,13 +12,12 @@ import numpy as np
 import pandas as pd
 
 from pipeline.feedback import Feedback
-from pipeline.inputs.files import label_of, reading, split_layer
-from pipeline.inputs.tables.columns import NumberStyle, parse_numbers
-from pipeline.inputs.tables.delimited import SEPARATORS, Delimited, sniff
-from pipeline.inputs.tables.encoding import cell_text
-from pipeline.inputs.tables.large_csv import count_lines, read_large
-from pipeline.inputs.tables.numbers import is_doubtful, is_number, proven_marks
+from pipeline.file_errors import reading
+from pipeline.inputs.files import label_of, split_layer
+from pipeline.inputs.tables.columns import NumberStyle, cell_text, parse_numbers
+from pipeline.inputs.tables.delimited import SEPARATORS, Delimited, read_large, sniff
 from pipeline.inputs.tables.workbooks import read_sheets
+from pipeline.numerals import is_doubtful, is_number, proven_marks
 from pipeline.text import listed
 from windcore.arrays import Floats
 from windcore.errors import InputError
@@ -88,7 +87,7 @@ class Table:
     def most_rows(self) -> int:
         """A bound on the number of data rows, found without holding them in memory."""
         if isinstance(self.body, Delimited):
-            return max(0, count_lines(self.body) - self.first_row)
+            return max(0, self.body.count_lines() - self.first_row)
         return len(self.body) + isinstance(self.body, pd.DataFrame) - self.first_row
 
     def records(self, *, ragged: bool = False) -> Iterator[tuple[int, list[Any]]]:

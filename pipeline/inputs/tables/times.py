@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import date, tzinfo
 
 import numpy as np
 import pandas as pd
 from dateutil import parser
 
-from pipeline.study.wind import zone_named
+from pipeline import limits
+from pipeline.feedback import Feedback
+from pipeline.study.values import zone_named
 from pipeline.text import when
-from pipeline.wind.formats.request import HOUR_S, Request
+from pipeline.units import DAY_S, HOUR_S
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
-DAY_S = 86_400
 DRIFT_S = 180
 NOMINAL_START = "2001-01-01"
 
@@ -41,6 +43,32 @@ Where = Callable[[int], str]
 """Names the cell at a position, for messages."""
 
 
+@dataclass(frozen=True)
+class TimeSettings:
+    """What the study says of an input's times. `section` holds those keys, and `subject` heads the notes."""
+
+    section: str
+    subject: str
+    feedback: Feedback
+    time_zone: str | None = None
+    day_first: bool | None = None
+    start_time: str | None = None
+
+    def note(self, text: str) -> None:
+        self.feedback.note(self.subject, text)
+
+    def count_hours(self, first_s: int, last_s: int, source: str) -> int:
+        """The hours that a record spans. One that passes the limit is refused."""
+        hours = last_s // HOUR_S - first_s // HOUR_S + 1
+        if hours > limits.MAX_HOURS:
+            raise InputError(
+                f"With {source}, the {self.subject.lower()} record runs from {when(first_s)} to "
+                f"{when(last_s)}: {hours:,} hours, and the limit is {limits.MAX_HOURS:,}. Correct a mistyped "
+                "date, or use fewer years."
+            )
+        return hours
+
+
 def is_stamp(text: str) -> bool:
     """Whether the text is a date, with or without a time of day."""
     found = _STAMP.fullmatch(text)
@@ -53,7 +81,7 @@ def clock_s(text: str) -> float | None:
     return _since_midnight(found) if found else None
 
 
-def parse_stamps(texts: Sequence[str], where: Where, request: Request) -> tuple[Floats, Floats]:
+def parse_stamps(texts: Sequence[str], where: Where, settings: TimeSettings) -> tuple[Floats, Floats]:
     """The clock time of each text in seconds, and its offset from UTC, or NaN where it states none."""
     codes, distinct = pd.factorize(np.asarray(texts, dtype=object))
     dates, clocks, offsets = [], np.empty(len(distinct)), np.empty(len(distinct))
@@ -61,18 +89,15 @@ def parse_stamps(texts: Sequence[str], where: Where, request: Request) -> tuple[
         found = _STAMP.fullmatch(text)
         clock = _since_midnight(found) if found else None
         if found is None or clock is None:
-            raise _unreadable(where(texts.index(text)), text)
+            what = f'holds "{text[:60]}", which is not a date and time' if text else "has no time"
+            raise InputError(
+                f"{where(texts.index(text))} {what}. Write times as 2024-01-31 13:00, and their zone as "
+                f"+01:00 or in {settings.section}.time_zone."
+            )
         dates.append(found["date"])
         clocks[at], offsets[at] = clock, _offset_s(found["zone"])
-    days = _days(dates, lambda at: where(texts.index(distinct[at])), request)
+    days = _days(dates, lambda at: where(texts.index(distinct[at])), settings)
     return (days * DAY_S + clocks)[codes], offsets[codes]
-
-
-def _unreadable(where: str, text: str) -> InputError:
-    what = f'holds "{text[:60]}", which is not a date and time' if text else "has no time"
-    return InputError(
-        f"{where} {what}. Write times as 2024-01-31 13:00, and their zone as +01:00 or in wind.time_zone."
-    )
 
 
 def _since_midnight(found: re.Match[str]) -> float | None:
@@ -82,6 +107,12 @@ def _since_midnight(found: re.Match[str]) -> float | None:
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"][0] in "pP")
     return hour * HOUR_S + minute * 60 + second
+
+
+def offset_in_heading(heading: str) -> float | None:
+    """The seconds ahead of UTC that a heading such as "Time (UTC-5)" states."""
+    found = re.search(r"(?<![a-z])(utc|gmt)( ?[+-]\d\d?:?(\d\d)?)?", heading.lower())
+    return _offset_s(found[0].rstrip(":")) if found else None
 
 
 def _offset_s(zone: str | None) -> float:
@@ -109,10 +140,10 @@ def _day(text: str, first: str) -> int | None:
         return None
 
 
-def _days(dates: list[str], where: Where, request: Request) -> Floats:
+def _days(dates: list[str], where: Where, settings: TimeSettings) -> Floats:
     """The parts go in the one order that fits every date, or that leaves no day out."""
     codes, distinct = pd.factorize(np.asarray(dates, dtype=object))
-    given = request.section.day_first
+    given, key = settings.day_first, f"{settings.section}.day_first"
     orders = _ORDERS if given is None else ("day" if given else "month",)
     days = {order: np.array([_day(text, order) for text in distinct], dtype=float) for order in orders}
     fits = [order for order in orders if not np.isnan(days[order]).any()]
@@ -120,8 +151,7 @@ def _days(dates: list[str], where: Where, request: Request) -> Floats:
         wrong = distinct[np.argmax(min((np.isnan(each) for each in days.values()), key=np.sum))]
         raise InputError(
             f'{where(dates.index(wrong))} holds the date "{wrong}", which does not exist, or has day and '
-            f"month in another order than {'the rest' if given is None else 'wind.day_first says'}. "
-            "Correct it."
+            f"month in another order than {'the rest' if given is None else f'{key} says'}. Correct it."
         )
     # A year of two digits seldom comes first: only where the dates are far closer together that way.
     if "year" in fits[1:] and len(distinct):
@@ -135,26 +165,27 @@ def _days(dates: list[str], where: Where, request: Request) -> Floats:
             doubtful = distinct[np.argmax(days["day"] != days["month"])]
             raise InputError(
                 f'{where(dates.index(doubtful))} holds the date "{doubtful}", in which either number may be '
-                "the day. Set wind.day_first to true or false."
+                f"the day. Set {key} to true or false."
             )
     if len(distinct) and re.fullmatch(r"\d\d?\W+\d\d?\W+\d+", distinct[0]):
-        request.note(f"Dates are read with the {fits[0]} first.")
+        settings.note(f"Dates are read with the {fits[0]} first.")
     return days[fits[0]][codes]
 
 
-def to_utc(clock: Floats, offset_s: Floats, source: str, request: Request) -> Ints:
+def to_utc(clock: Floats, offset_s: Floats, source: str, settings: TimeSettings) -> Ints:
     """One series' times in UTC, to the minute. Those with no offset are in the study's zone."""
     seconds = without_drift(np.round((clock - np.nan_to_num(offset_s)) / 60).astype(np.int64) * 60)
-    local, zone = np.isnan(offset_s), request.section.time_zone
+    local, zone = np.isnan(offset_s), settings.time_zone
+    key = f"{settings.section}.time_zone"
     if not local.any():
-        request.note("Times carry their own zone.")
+        settings.note("Times carry their own zone.")
     elif zone is not None:
-        request.note(f"Times are read in the zone {zone}.")
-        seconds[local] = _from_zone(seconds[local], zone_named(zone), source, request)
+        settings.note(f"Times are read in the zone {zone}.")
+        seconds[local] = _from_zone(seconds[local], zone_named(zone), source, settings)
     elif local.all():
-        request.note("Times state no zone, and are taken to be UTC (wind.time_zone).")
+        settings.note(f"Times state no zone, and are taken to be UTC ({key}).")
     else:
-        raise InputError(f"Some times in {source} state their zone and others do not. Set wind.time_zone.")
+        raise InputError(f"Some times in {source} state their zone and others do not. Set {key}.")
     return seconds
 
 
@@ -170,16 +201,17 @@ def without_drift(seconds: Ints) -> Ints:
     return seconds - off_s if has_drifted else seconds
 
 
-def _from_zone(clock: Ints, zone: tzinfo, source: str, request: Request) -> Ints:
+def _from_zone(clock: Ints, zone: tzinfo, source: str, settings: TimeSettings) -> Ints:
     """Of the hour that comes twice in autumn, the first to be listed is in summer time."""
-    request.admit(clock, source)
+    settings.count_hours(int(clock.min()), int(clock.max()), source)
     rising = clock[0] <= clock[-1]
     in_summer = (pd.Series(clock).groupby(clock).cumcount(ascending=rising) % 2 == 0).to_numpy()
     times = pd.to_datetime(clock, unit="s").tz_localize(zone, ambiguous=in_summer, nonexistent="NaT")
     if times.hasnans:
         raise InputError(
             f"{source} has the time {when(clock[np.argmax(times.isna())])}, which the clocks of {zone} "
-            'skipped. If the file keeps standard time all year, set wind.time_zone to an offset, as "UTC+1".'
+            f"skipped. If the file keeps standard time all year, set {settings.section}.time_zone to an "
+            'offset, as "UTC+1".'
         )
     return to_seconds(times)
 
@@ -189,13 +221,13 @@ def to_seconds(times: pd.DatetimeIndex) -> Ints:
     return (times.as_unit("s").to_numpy(dtype="datetime64[s]").astype(np.int64) + 30) // 60 * 60
 
 
-def counted_from_start(hours: int, source: str, request: Request) -> Ints:
+def counted_from_start(hours: int, source: str, settings: TimeSettings) -> Ints:
     """The times of rows or bands that have none: an hour apart, from `start_time`."""
-    start = request.section.start_time
+    start, key = settings.start_time, f"{settings.section}.start_time"
     if start is None:
-        request.feedback.warn(
+        settings.feedback.warn(
             f"{source} has no dates. Its values are taken to be one hour apart, from {NOMINAL_START}. "
-            "If they are hourly, set wind.start_time; if not, add their times."
+            f"If they are hourly, set {key}; if not, add their times."
         )
-    clock, offset_s = parse_stamps([start or NOMINAL_START], lambda _: "wind.start_time", request)
-    return to_utc(clock, offset_s, "wind.start_time", request)[0] + HOUR_S * np.arange(hours)
+    clock, offset_s = parse_stamps([start or NOMINAL_START], lambda _: key, settings)
+    return to_utc(clock, offset_s, key, settings)[0] + HOUR_S * np.arange(hours)

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from pipeline.inputs.tables.encoding import ShownNumber
+from pipeline.inputs.tables.columns import ShownNumber
 from windcore.errors import InputError
 
 MAX_SHEET_CELLS = 30_000_000

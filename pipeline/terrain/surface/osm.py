@@ -19,8 +19,8 @@ import shapely
 
 from pipeline.cache import cached
 from pipeline.feedback import Feedback
+from pipeline.file_errors import reading
 from pipeline.geodesy import WGS84
-from pipeline.inputs.files import reading
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.surface.grid import Grid
 from pipeline.terrain.surface.shapes import Shapes, single_parts

@@ -93,9 +93,11 @@ def _stack_times(labels: list[str], path: Path, source: str, request: Request) -
     ]
     if all(found):
         stamps = [f"{m[1]}-{m[2]}-{m[3]} {m[4] or '00'}:{m[5] or '00'}{m[6] or ''}" for m in found]
-        return to_utc(*parse_stamps(stamps, lambda at: f"{source}, band {at + 1}", request), source, request)
+        return to_utc(
+            *parse_stamps(stamps, lambda at: f"{source}, band {at + 1}", request.times), source, request.times
+        )
     if any(found):
         raise InputError(
             f"Some bands of {source} have a time as their description and some do not. Add them."
         )
-    return counted_from_start(len(labels), source, request)
+    return counted_from_start(len(labels), source, request.times)

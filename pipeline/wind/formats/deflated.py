@@ -1,13 +1,11 @@
 """The quick way through a compressed HDF5 or NetCDF-4 variable.
 
 HDF5 unpacks one chunk at a time, and puts all its bytes back in order. Here chunks are unpacked on every
-core, and only the bytes of the wanted cells are picked out.
+core with libdeflate, and only the bytes of the wanted cells are picked out. docs/wind.md gives the gain.
 """
 
-import os
 import zlib
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windcore.arrays import Ints
+from windcore.parallel import on_all_cores
 
 WHOLE_CHUNK_BYTES = 32 * 2**20  # a larger chunk is unpacked piece by piece
 PIECE_BYTES = 4 * 2**20
@@ -71,8 +70,7 @@ def _read(
     jobs = [
         (group, starts[at : at + run]) for at in range(0, len(starts), run) for group in range(len(corners))
     ]
-    with ThreadPoolExecutor(min(MOST_THREADS, os.cpu_count() or 1)) as pool:
-        list(pool.map(read_run, jobs))
+    on_all_cores(read_run, jobs, MOST_THREADS)
     return values
 
 

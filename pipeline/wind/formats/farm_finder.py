@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from pipeline.inputs.tables.encoding import tidy
-from pipeline.inputs.tables.numbers import is_number
+from pipeline.inputs.tables.columns import tidy
 from pipeline.inputs.tables.time_columns import names_time
+from pipeline.numerals import is_number
 from pipeline.units import is_unit, split_unit
 from pipeline.wind.formats.request import Request
 from windcore.errors import InputError

@@ -9,6 +9,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from pipeline.units import LENGTH_UNITS
 from pipeline.wind.formats.cells import read_cells
 from pipeline.wind.formats.deflated import read_deflated
 from pipeline.wind.formats.netcdf_axes import place, read_times, values_of
@@ -21,7 +22,6 @@ LARGE_VALUES = 200_000
 
 _HEIGHT_NAMES = ("height", "heightaboveground", "height_above_ground", "level", "lev", "z", "altitude")
 _OF_THE_GROUND = ("altitude", "elevation", "sea", "terrain", "orography")
-_METRES = ("m", "meter", "meters", "metre", "metres")
 
 
 def read_netcdf(path: Path, source: str, request: Request) -> Piece | InputError:
@@ -99,12 +99,12 @@ def _levels(
         if name not in dataset.variables or not name.lower().rstrip("0123456789_").endswith(_HEIGHT_NAMES):
             continue
         axis = dataset[name]
-        unit = str(axis.attrs.get("units", "m" if "height" in name.lower() else "")).lower()
-        if unit in _METRES and name in variable.dims:
+        unit = LENGTH_UNITS.get(str(axis.attrs.get("units", "m" if "height" in name.lower() else "")).lower())
+        if unit == "m" and name in variable.dims:
             return [(float(height_m), {name: index}) for index, height_m in enumerate(values_of(axis))]
         said = f"{name} {axis.attrs.get('standard_name')} {axis.attrs.get('long_name')}".lower()
         of_the_ground = any(word in said for word in _OF_THE_GROUND)
-        if unit in _METRES and axis.size == 1 and named_m is None and not of_the_ground:
+        if unit == "m" and axis.size == 1 and named_m is None and not of_the_ground:
             return [(float(values_of(axis).item()), {})]
     return [(named_m, {})]
 

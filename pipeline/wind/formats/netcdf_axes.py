@@ -8,15 +8,9 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from pipeline import limits
-from pipeline.inputs.tables.times import (
-    DAY_S,
-    counted_from_start,
-    parse_stamps,
-    to_seconds,
-    to_utc,
-    without_drift,
-)
+from pipeline.inputs.tables.times import counted_from_start, parse_stamps, to_seconds, to_utc, without_drift
 from pipeline.text import in_words
+from pipeline.units import DAY_S
 from pipeline.wind.formats.request import Request
 from pipeline.wind.placing import Placing, among_sites, grid_crs, on_axes, on_curved_grid
 from windcore.arrays import Floats, Ints
@@ -81,9 +75,9 @@ def _without_origin(axis: xr.DataArray, source: str, request: Request) -> Ints:
     elif axis.dtype.kind in "OU":
         shares, texts = np.zeros(axis.size), [str(text) for text in axis.values]
     else:
-        return counted_from_start(axis.size, source, request)
-    clock, offset_s = parse_stamps(texts, lambda at: f"{source}, time {at + 1}", request)
-    return to_utc(clock + shares * DAY_S, np.nan_to_num(offset_s), source, request)
+        return counted_from_start(axis.size, source, request.times)
+    clock, offset_s = parse_stamps(texts, lambda at: f"{source}, time {at + 1}", request.times)
+    return to_utc(clock + shares * DAY_S, np.nan_to_num(offset_s), source, request.times)
 
 
 def place(

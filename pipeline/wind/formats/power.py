@@ -9,10 +9,19 @@ import numpy as np
 import pandas as pd
 
 from pipeline.inputs.tables.time_columns import names_time
+from pipeline.limits import LARGEST_FARM_MW
 from pipeline.text import in_words, when
-from pipeline.units import IN_MW, POWER_UNITS, SHARE_OF_CAPACITY, speed_factor, split_unit
+from pipeline.units import (
+    HOUR_S,
+    MW_PER,
+    POWER_UNITS,
+    RATING_SPELLINGS,
+    SHARE_OF_CAPACITY,
+    speed_factor,
+    split_unit,
+)
 from pipeline.wind.formats.registry import format_of
-from pipeline.wind.formats.request import HOUR_S, Request, sources_named
+from pipeline.wind.formats.request import Request, sources_named
 from pipeline.wind.formats.site_tables import Part, TimeTable, open_table, read_parts
 from pipeline.wind.hours import Track, merge, runs, to_hours, usual_step_s
 from pipeline.wind.placing import Extent, Placing, describe_sites, outside
@@ -21,7 +30,6 @@ from windcore.errors import InputError
 
 MISSING_MARKS = (-9999, -999, -999.9, -99)
 MOST_OF_CAPACITY = 1.5
-LARGEST_FARM_MW = 20_000
 _OTHER_UNITS = 'If the values are not in MW, set wind.power_unit: "kW", "capacity_factor" or "percent".'
 
 _POWER = re.compile(
@@ -83,11 +91,7 @@ def _from_nearest(offers: Offers, request: Request) -> list[Track]:
 
 def _unit_of(heading: str) -> str | None:
     name, unit = split_unit(heading)
-    return (
-        POWER_UNITS.get(unit.lower())
-        or POWER_UNITS.get(name.lower().replace("_", " "))
-        or POWER_UNITS.get(name.lower())
-    )
+    return POWER_UNITS.get(unit.lower()) or POWER_UNITS.get(name.lower())
 
 
 def _is_power(heading: str) -> bool:
@@ -100,6 +104,8 @@ def _power_column(opened: TimeTable) -> list[int]:
     found = [at for at, heading in enumerate(opened.headings) if _is_power(heading)]
     if any(opened.finder(heading) is not None for heading in opened.headings):
         return found[:1]
+    # Beside a column of output, one headed only "MWp" or "kWe" is the farm's rating.
+    found = [at for at in found if opened.headings[at].lower() not in RATING_SPELLINGS] or found
     if len(found) > 1:
         raise InputError(
             f"{opened.table.label} has several columns of output: "
@@ -137,7 +143,7 @@ def _in_mw(part: Part, row: int, farm: int, request: Request) -> tuple[Track, bo
             "capacity. Add it to the farms, or set farms.capacity_field."
         )
     if (
-        unit in IN_MW
+        unit in MW_PER
         and not modelled_kw
         and part.placing.extent
         and part.placing.distance_km.max(initial=0) > 1
@@ -146,7 +152,7 @@ def _in_mw(part: Part, row: int, farm: int, request: Request) -> tuple[Track, bo
             f"{part.source} does not say which farm its output is for. Name the file after the farm's id, "
             'or add a column "farm_id".'
         )
-    factor = IN_MW[unit] if unit in IN_MW else SHARE_OF_CAPACITY[unit] * capacity_mw
+    factor = MW_PER[unit] if unit in MW_PER else SHARE_OF_CAPACITY[unit] * capacity_mw
     if unit.endswith("h"):
         factor *= HOUR_S / _even_step_s(part)
     return Track(part.source, part.seconds, values[None] * factor), not (given or stated or modelled_kw)

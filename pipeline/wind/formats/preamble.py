@@ -7,11 +7,10 @@ from itertools import chain, pairwise, repeat, takewhile
 
 import numpy as np
 
-from pipeline.inputs.tables.numbers import is_number
 from pipeline.inputs.tables.table import Table
-from pipeline.inputs.tables.times import DAY_S, is_stamp
-from pipeline.units import is_unit, split_unit
-from pipeline.wind.formats.request import HOUR_S
+from pipeline.inputs.tables.times import is_stamp
+from pipeline.numerals import is_number
+from pipeline.units import DAY_S, HOUR_S, is_unit, split_unit
 from windcore.arrays import HOURS_PER_YEAR, Ints
 from windcore.errors import InputError
 

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from pipeline.inputs.files import reading, split_layer
+from pipeline.file_errors import reading
+from pipeline.inputs.files import split_layer
 from pipeline.text import in_words
 from pipeline.wind.formats.request import Request
 from pipeline.wind.formats.speed_tables import read_speed_table

@@ -8,12 +8,11 @@ import numpy as np
 from pipeline import limits
 from pipeline.feedback import Feedback
 from pipeline.inputs.places.points import Farms
+from pipeline.inputs.tables.times import TimeSettings
 from pipeline.study.wind import WindSection
-from pipeline.text import in_words, when
+from pipeline.text import in_words
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
-
-HOUR_S = 3600
 
 
 @dataclass(eq=False)
@@ -29,6 +28,11 @@ class Request:
     def hub_height_m(self) -> Floats:
         given = self.farms.hub_height_m
         return np.where(np.isnan(given), self.section.hub_height_m, given)
+
+    @property
+    def times(self) -> TimeSettings:
+        keys = self.section
+        return TimeSettings("wind", "Wind", self.feedback, keys.time_zone, keys.day_first, keys.start_time)
 
     def note(self, text: str) -> None:
         self.feedback.note("Wind", text)
@@ -51,13 +55,8 @@ class Request:
         if len(seconds) == 0:
             raise InputError(f"{source} holds no time steps. Download or save it again.")
         ends = (int(seconds.min()), int(seconds.max()), *(self.period_s or ()))
-        self.period_s = first, last = min(ends), max(ends)
-        hours = last // HOUR_S - first // HOUR_S + 1
-        if hours > limits.MAX_HOURS:
-            raise InputError(
-                f"With {source}, the wind record runs from {when(first)} to {when(last)}: {hours:,} hours, "
-                f"and the limit is {limits.MAX_HOURS:,}. Correct a mistyped date, or use fewer years."
-            )
+        self.period_s = min(ends), max(ends)
+        hours = self.times.count_hours(*self.period_s, source)
         if len(self.farms) * max(hours, len(seconds)) > limits.MAX_FARM_HOURS:
             raise InputError(
                 f"With {source}, the wind record has {max(hours, len(seconds)):,} time steps for each of "

@@ -10,10 +10,10 @@ import pandas as pd
 
 from pipeline import limits
 from pipeline.inputs.files import split_layer
-from pipeline.inputs.tables.numbers import is_number
-from pipeline.inputs.tables.table import Cells, Table, is_total, read_table
-from pipeline.inputs.tables.time_columns import TimeColumns, find_time_columns, read_times
-from pipeline.inputs.tables.times import counted_from_start, is_stamp, to_utc
+from pipeline.inputs.tables.table import Table, read_table
+from pipeline.inputs.tables.time_columns import find_time_columns, utc_reader, without_footers
+from pipeline.inputs.tables.times import is_stamp
+from pipeline.numerals import is_number
 from pipeline.text import in_words
 from pipeline.wind.formats.farm_finder import FarmFinder
 from pipeline.wind.formats.preamble import Preamble, read_preamble, srw_times
@@ -103,10 +103,11 @@ def read_parts(opened: TimeTable, value_columns: Sequence[int], request: Request
     # The Toolkit writes some files with more cells in every row than it has headings.
     ragged = opened.preamble != Preamble() and all(len(row) > len(headings) for row in opened.sample)
     cells = table.read(text=[*times.positions, *keys], numbers=[*numbers, *by_place], ragged=ragged)
-    cells = _without_footers(cells, len(numbers)) if times.positions else cells
+    cells = without_footers(cells, len(numbers)) if times.positions else cells
     if not len(cells.rows):
         raise InputError(f"{label} has headings but no values for the farms.")
-    seconds_of = _timer(opened, times, cells, request)
+    if (year := opened.preamble.srw_year) is None:
+        seconds_of = utc_reader(times, headings, cells, label, request.times, opened.preamble.offset_s)
     groups: list[tuple[Placing, Ints]]
     if wide:
         groups = [(by_name(list(wide)), np.arange(len(cells.rows)))]
@@ -120,7 +121,7 @@ def read_parts(opened: TimeTable, value_columns: Sequence[int], request: Request
     clock = in_words([f'"{headings[at]}"' for at in times.positions])
     request.note(f"A table ({table.form}) with {layout}" + (f", and times in {clock}." if clock else "."))
     for placing, rows in groups:
-        seconds = seconds_of(rows)
+        seconds = seconds_of(rows) if year is None else srw_times(year, len(rows), label)
         request.admit(seconds, label)
         values = cells.numbers[rows, : len(numbers)].T
         yield Part(
@@ -130,43 +131,6 @@ def read_parts(opened: TimeTable, value_columns: Sequence[int], request: Request
 
 def _column(headings: Sequence[str], pattern: str) -> int | None:
     return next((at for at, text in enumerate(headings) if re.fullmatch(pattern, text.lower())), None)
-
-
-def _without_footers(cells: Cells, count: int) -> Cells:
-    """Without rows of totals, and remarks that stand where a time should."""
-    empty = np.isnan(cells.numbers[:, :count]).sum(axis=1) == count
-    kept = [
-        at
-        for at, text in enumerate(cells.text[0])
-        if text[:1].isdigit() or not (empty[at] or text.startswith("#") or is_total(text))
-    ]
-    if len(kept) == len(cells.rows):
-        return cells
-    text = [[column[at] for at in kept] for column in cells.text]
-    return Cells([cells.rows[at] for at in kept], text, cells.numbers[kept])
-
-
-def _timer(opened: TimeTable, times: TimeColumns, cells: Cells, request: Request) -> Callable[[Ints], Ints]:
-    """What gives the UTC times of one farm's rows."""
-    label, preamble = opened.table.label, opened.preamble
-    if (year := preamble.srw_year) is not None:
-        return lambda rows: srw_times(year, len(rows), label)
-    if not times.positions:
-        if cells.rows[-1] - cells.rows[0] >= len(cells.rows):
-            request.feedback.warn(f"{label} has no times, and its empty rows are not counted as hours.")
-        return lambda rows: counted_from_start(len(rows), label, request)
-    clock, offset_s = read_times(
-        times, cells.text[: len(times.positions)], lambda at: f"{label}, row {cells.rows[at]}", label, request
-    )
-    heading = " ".join(opened.headings[at] for at in times.positions).lower()
-    stated_s = None if "local" in heading else preamble.offset_s
-    if found := re.search(r"(?<![a-z])(?:utc|gmt) ?(?:([+-])(\d\d?):?(\d\d)?)?", heading):
-        stated_s = float(f"{found[1] or ''}1") * (int(found[2] or 0) * 3600 + int(found[3] or 0) * 60)
-    if stated_s is not None:
-        offset_s = np.where(np.isnan(offset_s), stated_s, offset_s)
-    if "local" in heading and np.isnan(offset_s).any() and request.section.time_zone is None:
-        request.feedback.warn(f"The local times of {label} are taken to be UTC. Set wind.time_zone.")
-    return lambda rows: to_utc(clock[rows], offset_s[rows], label, request)
 
 
 def _by_farm(ids: list[str], opened: TimeTable, request: Request) -> list[tuple[Placing, Ints]]:

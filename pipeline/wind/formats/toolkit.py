@@ -29,8 +29,8 @@ def read_toolkit(path: Path, source: str, request: Request) -> Piece | InputErro
         if not any(quantity.height_m for quantity in chosen):
             return no_wind(source, list(file), request)
         stamps = [_text(stamp) for stamp in file["time_index"][:]]
-        clock, offset_s = parse_stamps(stamps, lambda at: f"{source}, time_index {at}", request)
-        seconds = to_utc(clock, np.nan_to_num(offset_s), source, request)
+        clock, offset_s = parse_stamps(stamps, lambda at: f"{source}, time_index {at}", request.times)
+        seconds = to_utc(clock, np.nan_to_num(offset_s), source, request.times)
         request.admit(seconds, source)
         if "coordinates" in file:
             lat, lon = file["coordinates"][:].astype(float).T

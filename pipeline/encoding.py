@@ -1,13 +1,8 @@
-"""Text as people save it: any encoding, and cells that a spreadsheet has typed."""
+"""The encoding of a text file: proven by its bytes, named by the study, or guessed with a warning."""
 
 import codecs
-import datetime
 import locale
-import math
 import re
-import unicodedata
-from numbers import Integral, Real
-from typing import Any
 
 from pipeline.feedback import Feedback
 from windcore.errors import InputError
@@ -31,13 +26,6 @@ _CODE_PAGES = [
     "cp949",
     "cp950",
 ]
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\u202a\u202c\x1a\x00"))
-
-
-class ShownNumber(float):
-    """A number in a spreadsheet, with the text that its format shows, such as 007."""
-
-    text: str
 
 
 def find_encoding(data: bytes, *, whole: bool = True) -> tuple[str, bool]:
@@ -105,28 +93,3 @@ def check_encoding(name: str) -> str:
     except LookupError:
         raise InputError(f'"{name}" is not a known encoding: write one such as "utf-8" or "cp1250"') from None
     return codecs.lookup(name).name
-
-
-def tidy(text: str) -> str:
-    """One line of text, without surrounding space or invisible marks, and with its accents composed."""
-    if text.isascii() and text.isprintable():
-        return text.strip()
-    spaced = re.sub(r"[\x00-\x1f\x7f\xa0]+", " ", text.translate(_INVISIBLE))
-    return unicodedata.normalize("NFC", spaced).strip()
-
-
-def cell_text(value: Any) -> str:
-    """A cell as its user sees it. A blank is the empty string."""
-    if isinstance(value, str):
-        return tidy(value)
-    if isinstance(value, ShownNumber):
-        return value.text
-    if value is None or type(value).__name__ in ("NAType", "NaTType"):
-        return ""
-    if isinstance(value, Real) and not isinstance(value, Integral):
-        if math.isnan(value):
-            return ""
-        return str(int(float(value))) if float(value).is_integer() else str(value)
-    if isinstance(value, datetime.date | datetime.time):
-        return value.isoformat()
-    return str(value)
