@@ -29,7 +29,11 @@ def in_words(items: Iterable[Any], most: int = 6) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Such as "1 farm" or "1,200 farms"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {plural(noun, count)}"
+
+
+def plural(noun: str, count: int) -> str:
+    return noun if count == 1 else f"{noun}s"
 
 
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")

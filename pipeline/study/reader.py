@@ -25,7 +25,25 @@ _REPLACES = {
 
 
 def read_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
-    """Read a study file. `overrides` maps ``"section.key"`` to a value, or to None for the default."""
+    """Read a study file and check its settings. The files that it names are not opened.
+
+    Parameters
+    ----------
+    path
+        The TOML file, or a folder that holds ``study.toml``. Its paths start from its own folder.
+    overrides
+        Maps ``"section.key"`` to a value, or to None for the default. Paths start from the current folder.
+
+    Returns
+    -------
+    Study
+        The settings, with defaults filled in and paths made absolute.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is of a later format, or has an unknown key or an invalid value.
+    """
     path = Path(path)
     if path.is_dir() and (path / "study.toml").is_file():
         path /= "study.toml"

@@ -27,7 +27,23 @@ def check_format(version: Any) -> Any:
 class Study(Section):
     """The settings of a study, section by section as in the study file.
 
-    A section may be given as a dict, and a layer as a GeoDataFrame.
+    A section may be given as a dict, and a layer as a GeoDataFrame. A study cannot be changed once made.
+
+    Parameters
+    ----------
+    farms, load, wind
+        The wind farms, the substations, and one source of wind. These three are required.
+    sites, terrain
+        Further candidate junctions, and what makes a line dearer.
+    costs, storage, solve
+        The costs of lines and energy, the storage technology, and how the network is found.
+    name, crs, format_version
+        The title and the coordinate system of the result, and the version of the study format.
+
+    Raises
+    ------
+    InputError
+        If a key is unknown or missing, or a value is invalid. The message names each key and its remedy.
     """
 
     format_version: Annotated[int, AfterValidator(check_format)] = setting(

@@ -1,14 +1,15 @@
 """From time steps as files have them to the hours that all farms share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from pipeline.text import in_words, spanned, when
 from pipeline.units import HOUR_S
-from pipeline.wind.formats.request import Request, sources_named
+from pipeline.wind.formats.request import WindRequest, sources_named
+from pipeline.wind.formats.variables import TimeSeries
 from windcore.arrays import HOURS_PER_YEAR, Bools, Floats, Ints
 from windcore.errors import InputError
 from windcore.wind import Wind
@@ -17,31 +18,24 @@ LONGEST_STEP_H = 6
 FULL_INTERVAL = 0.75  # the share of its hours that a bulk interval needs in order to count
 
 
-@dataclass(frozen=True, eq=False)
-class Track:
-    """Values through time, a row a farm or a point. `seconds` counts from 1970 in UTC. A blank is NaN."""
-
-    source: str
-    seconds: Ints
-    values: Floats
-
-
-def merge(tracks: Sequence[Track], request: Request) -> Track:
-    """Join tracks of the same rows in time order. A time may be repeated only with the same values."""
-    seconds = np.concatenate([track.seconds for track in tracks])
-    values = tracks[0].values if len(tracks) == 1 else np.hstack([track.values for track in tracks])
-    source = sources_named(track.source for track in tracks)
+def merge(all_series: Sequence[TimeSeries], request: WindRequest) -> TimeSeries:
+    """Join series of the same rows in time order. A time may be repeated only with the same values."""
+    seconds = np.concatenate([series.seconds for series in all_series])
+    values = (
+        all_series[0].values if len(all_series) == 1 else np.hstack([series.values for series in all_series])
+    )
+    source = sources_named(series.source for series in all_series)
     if np.all(np.diff(seconds) > 0):
-        return Track(source, seconds, values)
+        return TimeSeries(source, seconds, values)
     order = np.argsort(seconds, kind="stable")
     times, starts = np.unique(seconds[order], return_index=True)
     if len(times) == len(seconds):
-        return Track(source, times, values[:, order])
+        return TimeSeries(source, times, values[:, order])
     low, high = (pick.reduceat(values[:, order], starts, axis=1) for pick in (np.fmin, np.fmax))
     clashes = np.argwhere((high - low > 0.005 + 0.001 * np.abs(high)).T)
     if len(clashes):
         step, row = clashes[0]
-        files = list(dict.fromkeys(track.source for track in tracks if times[step] in track.seconds))
+        files = list(dict.fromkeys(series.source for series in all_series if times[step] in series.seconds))
         remedy = "Leave out one of the files." if len(files) > 1 else "Remove one of the two."
         if len(files) == 1 and np.sum(seconds == times[step]) > 2:
             remedy = 'Give each row its time of day, as 13:30, and any farm ids the heading "farm_id".'
@@ -52,57 +46,62 @@ def merge(tracks: Sequence[Track], request: Request) -> Track:
             f"({low[row, step]:g} and {high[row, step]:g}). {remedy}"
         )
     request.note("Times that are repeated with the same values count once.")
-    return Track(source, times, high)
+    return TimeSeries(source, times, high)
 
 
-def usual_step_s(track: Track) -> int:
-    """The commonest time between two steps of a merged track."""
-    if len(track.seconds) < 2:
-        raise InputError(f"{track.source} holds only one time step. Give a series, best of a year or more.")
-    steps, counts = np.unique(np.diff(track.seconds), return_counts=True)
+def usual_step_s(series: TimeSeries) -> int:
+    """The commonest time between two steps of a merged series."""
+    if len(series.seconds) < 2:
+        raise InputError(f"{series.source} holds only one time step. Give a series, best of a year or more.")
+    steps, counts = np.unique(np.diff(series.seconds), return_counts=True)
     return int(steps[np.argmax(counts)])
 
 
-def to_hours(track: Track, request: Request) -> Track:
+def to_hours(series: TimeSeries, request: WindRequest) -> TimeSeries:
     """Average shorter steps into the hour that they start in, and hold longer ones for their length."""
-    step_s = usual_step_s(track)
-    hours = track.seconds // HOUR_S
+    step_s = usual_step_s(series)
+    hours = series.seconds // HOUR_S
     if step_s > HOUR_S:
-        return _held(track, step_s, request)
+        return _held(series, step_s, request)
     times, starts = np.unique(hours, return_index=True)
     if len(times) == len(hours):
-        return Track(track.source, hours * HOUR_S, track.values)
+        return TimeSeries(series.source, hours * HOUR_S, series.values)
     request.note(f"Steps of {step_s / 60:g} minutes are averaged to hours.")
-    known = ~np.isnan(track.values)
+    known = ~np.isnan(series.values)
     counts = np.add.reduceat(known, starts, axis=1, dtype=np.int32)
-    totals = np.add.reduceat(np.where(known, track.values, 0), starts, axis=1)
-    return Track(track.source, times * HOUR_S, totals / np.where(counts > 0, counts, np.nan))
+    totals = np.add.reduceat(np.where(known, series.values, 0), starts, axis=1)
+    return TimeSeries(series.source, times * HOUR_S, totals / np.where(counts > 0, counts, np.nan))
 
 
-def _held(track: Track, step_s: int, request: Request) -> Track:
+def _held(series: TimeSeries, step_s: int, request: WindRequest) -> TimeSeries:
     step_h = step_s / HOUR_S
     if step_h > LONGEST_STEP_H or step_s % HOUR_S:
         raise InputError(
-            f"{track.source} has a value every {step_h:g} hours. Lines and storage are sized on the swings "
+            f"{series.source} has a value every {step_h:g} hours. Lines and storage are sized on the swings "
             f"within a day: give hourly values, or whole steps of at most {LONGEST_STEP_H} hours."
         )
     request.feedback.warn(
         f"The wind record has a value only every {step_h:g} hours, and each is held for that long. "
         "Faster swings are missing, so lines and storage may be sized less well than on hourly data."
     )
-    starts = track.seconds // HOUR_S * HOUR_S
+    starts = series.seconds // HOUR_S * HOUR_S
     times = np.unique(starts[:, None] + np.arange(0, step_s, HOUR_S))
-    return Track(track.source, times, track.values[:, np.searchsorted(starts, times, side="right") - 1])
+    return TimeSeries(
+        series.source, times, series.values[:, np.searchsorted(starts, times, side="right") - 1]
+    )
 
 
-def lay_out(tracks: Sequence[Track]) -> Track:
-    """The first row of each hourly track, on one unbroken run of hours."""
-    first, last = min(track.seconds[0] for track in tracks), max(track.seconds[-1] for track in tracks)
+def on_common_hours(all_series: Sequence[TimeSeries]) -> TimeSeries:
+    """The first row of each hourly series, on one unbroken run of hours."""
+    first, last = (
+        min(series.seconds[0] for series in all_series),
+        max(series.seconds[-1] for series in all_series),
+    )
     seconds = np.arange(first, last + 1, HOUR_S)
-    values = np.full((len(tracks), len(seconds)), np.nan)
-    for row, track in enumerate(tracks):
-        values[row, (track.seconds - first) // HOUR_S] = track.values[0]
-    return Track(sources_named(track.source for track in tracks), seconds, values)
+    values = np.full((len(all_series), len(seconds)), np.nan)
+    for row, series in enumerate(all_series):
+        values[row, (series.seconds - first) // HOUR_S] = series.values[0]
+    return TimeSeries(sources_named(series.source for series in all_series), seconds, values)
 
 
 def runs(flags: Bools) -> tuple[Ints, Ints]:
@@ -111,7 +110,7 @@ def runs(flags: Bools) -> tuple[Ints, Ints]:
     return edges[::2], edges[1::2]
 
 
-def fill_short_gaps(hourly: Track, request: Request) -> None:
+def fill_short_gaps(hourly: TimeSeries, request: WindRequest) -> None:
     """Bridge gaps of up to `max_gap_h` with a straight line, in place."""
     filled = np.zeros(len(hourly.values), dtype=int)
     for farm, row in enumerate(hourly.values):
@@ -129,7 +128,7 @@ def fill_short_gaps(hourly: Track, request: Request) -> None:
         )
 
 
-def shared_hours(hourly: Track, request: Request) -> Bools:
+def shared_hours(hourly: TimeSeries, request: WindRequest) -> Bools:
     """The hours in which every farm has a value. Says how many are dropped, and for whose sake."""
     blank = np.isnan(hourly.values)
     if blank.all(axis=1).any():
@@ -161,7 +160,7 @@ def shared_hours(hourly: Track, request: Request) -> Bools:
     return kept
 
 
-def describe_period(seconds: Ints, request: Request) -> None:
+def describe_period(seconds: Ints, request: WindRequest) -> None:
     """Note the period, and warn if it does not weigh the seasons evenly."""
     hours = len(seconds)
     request.note(f"{hours:,} hours, from {when(seconds[0])} to {when(seconds[-1])} UTC.")
@@ -178,7 +177,9 @@ def describe_period(seconds: Ints, request: Request) -> None:
         )
 
 
-def wind_of(power_mw: Floats, kept: Bools, capacity_mw: Floats, interval_h: int, request: Request) -> Wind:
+def wind_of(
+    power_mw: Floats, kept: Bools, capacity_mw: Floats, interval_h: int, request: WindRequest
+) -> Wind:
     """The statistics of the kept hours. Bulk intervals follow the clock, and never span a dropped stretch."""
     wind = Wind.from_series(power_mw[:, kept], capacity_mw=capacity_mw, bulk_interval_h=interval_h)
     hours = np.flatnonzero(kept)

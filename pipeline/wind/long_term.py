@@ -11,14 +11,13 @@ from scipy.special import gamma
 from pipeline.geodesy import arc_km, space_km
 from pipeline.inputs.files import expand
 from pipeline.text import spanned
-from pipeline.wind.blend import blend
+from pipeline.wind.formats.farm_points import not_covered
 from pipeline.wind.formats.raster_cells import opened_raster, place_on, read_bands
-from pipeline.wind.formats.request import Request
-from pipeline.wind.losses import net_curve
-from pipeline.wind.placing import outside
+from pipeline.wind.formats.request import WindRequest
+from pipeline.wind.interpolation import interpolate
 from pipeline.wind.record import WindRecord
 from pipeline.wind.shear import fixed_exponent
-from pipeline.wind.turbine import SPEEDS_M_S, farm_curve
+from pipeline.wind.turbine import SPEEDS_M_S, farm_curve, net_curve
 from windcore.arrays import Floats
 from windcore.errors import InputError
 from windcore.wind import Wind
@@ -28,7 +27,7 @@ _PLAUSIBLE = {"mean_speed": (0.5, 20.0), "weibull_a": (0.5, 23.0), "weibull_k": 
 _NAMED = {"weibull_a": r"weib(ull)?[\W_]*a(?![a-z])", "mean_speed": r"^(?!.*weib).*(wind|mean)[\W_]*speed"}
 
 
-def from_rasters(bulk_interval_h: int, request: Request) -> WindRecord:
+def from_rasters(bulk_interval_h: int, request: WindRequest) -> WindRecord:
     """Moments of the Weibull distribution through the power curve, with assumed correlations."""
     section, capacity_mw = request.section, request.farms.capacity_mw
     request.need_capacities()
@@ -75,7 +74,7 @@ def bulk_fraction(daily_fraction: float, interval_h: int) -> float:
     return fraction(brentq(lambda persistence: fraction(persistence, 24) - daily_fraction, 0, 1), interval_h)
 
 
-def sample_raster(key: str, request: Request) -> Floats:
+def sample_raster(key: str, request: WindRequest) -> Floats:
     """The value at each farm of the raster that the study gives as `key`."""
     path, values = _path(key, request), np.empty(len(request.farms))
     with opened_raster(path, path.name) as raster:
@@ -84,13 +83,13 @@ def sample_raster(key: str, request: Request) -> Floats:
                 f"{path.name} has {raster.count} bands, and wind.{key} needs a raster of one. "
                 "A stack of hours goes in wind.series."
             )
-        placing = place_on(raster, path.name, request)
-        if len(missing := np.setdiff1d(np.arange(len(values)), placing.farms)):
-            raise outside(missing, path.name, [placing], request)
-        cells = read_bands(raster, [1], placing)
+        located = place_on(raster, path.name, request)
+        if len(missing := np.setdiff1d(np.arange(len(values)), located.farms)):
+            raise not_covered(missing, path.name, [located], request)
+        cells = read_bands(raster, [1], located)
     cells[~(cells > 0) | (cells > 1e14)] = np.nan  # nodata that the file does not declare
-    for farm, (corners, weights) in enumerate(zip(placing.corners, placing.weights, strict=True)):
-        values[farm] = blend(cells[corners], weights, keep_variance=False)[0]
+    for farm, (corners, weights) in enumerate(zip(located.corners, located.weights, strict=True)):
+        values[farm] = interpolate(cells[corners], weights, keep_variance=False)[0]
     if np.isnan(values).any():
         raise InputError(
             f"{path.name} has no data at {request.named(np.flatnonzero(np.isnan(values)))}. "
@@ -113,7 +112,7 @@ def sample_raster(key: str, request: Request) -> Floats:
     return values
 
 
-def raster_height_m(request: Request) -> float:
+def raster_height_m(request: WindRequest) -> float:
     """The study's setting, or else the height in the files' names, as the Global Wind Atlas writes it."""
     keys = ("mean_speed",) if request.section.weibull_a is None else ("weibull_a", "weibull_k")
     paths, given_m = [_path(key, request) for key in keys], request.section.mean_speed_height_m
@@ -136,7 +135,7 @@ def raster_height_m(request: Request) -> float:
     return given_m or min(named_m)
 
 
-def _path(key: str, request: Request) -> Path:
+def _path(key: str, request: WindRequest) -> Path:
     paths = expand(getattr(request.section, key), f"wind.{key}")
     if len(paths) > 1 or not isinstance(paths[0], Path):
         raise InputError(f"wind.{key} must be one raster file. Merge tiles in QGIS first.")

@@ -11,10 +11,11 @@ from pipeline.inputs.places.points import Farms
 from pipeline.study.wind import WindSection
 from pipeline.text import spanned, when
 from pipeline.units import HOUR_S
-from pipeline.wind.formats.power import read_power
-from pipeline.wind.formats.request import Request
+from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.formats.speed_tables import HoldsPower
-from pipeline.wind.hours import Track, describe_period, fill_short_gaps, lay_out, runs, shared_hours, wind_of
+from pipeline.wind.formats.variables import TimeSeries
+from pipeline.wind.hours import describe_period, fill_short_gaps, on_common_hours, runs, shared_hours, wind_of
+from pipeline.wind.power import read_power
 from pipeline.wind.record import WindRecord
 from pipeline.wind.series import read_series
 from windcore.errors import InputError
@@ -25,10 +26,10 @@ HIGH_MEAN_M_S = 13.0
 
 def read_wind(section: WindSection, farms: Farms, bulk_interval_h: int, feedback: Feedback) -> WindRecord:
     """Read whichever source the section gives. What was understood of it goes to `feedback`."""
-    request = Request(section, farms, feedback)
+    request = WindRequest(section, farms, feedback)
     with warnings.catch_warnings(action="ignore"):  # what libraries say of a file is checked here instead
         if section.has_series:
-            record = _from_tracks(_read_tracks(request), bulk_interval_h, request)
+            record = _to_record(_read_outputs(request), bulk_interval_h, request)
         else:
             from pipeline.wind.long_term import from_rasters
 
@@ -37,7 +38,7 @@ def read_wind(section: WindSection, farms: Farms, bulk_interval_h: int, feedback
     return record
 
 
-def _read_tracks(request: Request) -> list[Track]:
+def _read_outputs(request: WindRequest) -> list[TimeSeries]:
     section = request.section
     if section.power:
         return read_power(expand(section.power, "wind.power"), "wind.power", request)
@@ -53,17 +54,17 @@ def _read_tracks(request: Request) -> list[Track]:
         return read_power(sources, "wind.series", request)
 
 
-def _from_tracks(tracks: list[Track], bulk_interval_h: int, request: Request) -> WindRecord:
-    """Each track has a row of MW, and a second of speeds where it was made from them."""
-    hourly = lay_out(tracks)
+def _to_record(all_series: list[TimeSeries], bulk_interval_h: int, request: WindRequest) -> WindRecord:
+    """Each series has a row of MW, and a second of speeds where it was made from them."""
+    hourly = on_common_hours(all_series)
     _warn_of_unused_period(hourly, request)
     fill_short_gaps(hourly, request)
     kept = shared_hours(hourly, request)
     describe_period(hourly.seconds[kept], request)
     capacity_mw, mean_speed_m_s = request.farms.capacity_mw, None
-    if len(tracks[0].values) > 1:
+    if len(all_series[0].values) > 1:
         used = hourly.seconds[kept]
-        mean_speed_m_s = np.array([np.nanmean(t.values[1, np.isin(t.seconds, used)]) for t in tracks])
+        mean_speed_m_s = np.array([np.nanmean(t.values[1, np.isin(t.seconds, used)]) for t in all_series])
     else:
         _warn_of_idle_farms(hourly, request)
     if len(unknown := np.flatnonzero(np.isnan(capacity_mw))):
@@ -75,7 +76,7 @@ def _from_tracks(tracks: list[Track], bulk_interval_h: int, request: Request) ->
     return WindRecord(wind, pd.to_datetime(hourly.seconds[kept], unit="s", utc=True), mean_speed_m_s)
 
 
-def _warn_of_unused_period(hourly: Track, request: Request) -> None:
+def _warn_of_unused_period(hourly: TimeSeries, request: WindRequest) -> None:
     used = hourly.seconds[0], hourly.seconds[-1]
     first, last = request.period_s or used
     if max(used[0] - first, last - used[1]) >= 24 * HOUR_S:
@@ -86,7 +87,7 @@ def _warn_of_unused_period(hourly: Track, request: Request) -> None:
         )
 
 
-def _warn_of_idle_farms(hourly: Track, request: Request) -> None:
+def _warn_of_idle_farms(hourly: TimeSeries, request: WindRequest) -> None:
     idle = []
     for farm, row in enumerate(hourly.values):
         starts, ends = runs(row == 0)
@@ -98,7 +99,7 @@ def _warn_of_idle_farms(hourly: Track, request: Request) -> None:
         )
 
 
-def _describe(record: WindRecord, request: Request) -> None:
+def _describe(record: WindRecord, request: WindRequest) -> None:
     wind, speeds, hubs_m = record.wind, record.mean_speed_m_s, request.hub_height_m
     if speeds is not None:
         request.note(f"Mean speed is {spanned(speeds, '.2f')} m/s at hub height ({spanned(hubs_m, 'g')} m).")

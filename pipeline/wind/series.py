@@ -8,22 +8,22 @@ import pandas as pd
 
 from pipeline.text import spanned
 from pipeline.units import HOUR_S
-from pipeline.wind.blend import assign
-from pipeline.wind.formats.registry import read_pieces
-from pipeline.wind.formats.request import Request
-from pipeline.wind.hours import Track, merge, runs, to_hours
-from pipeline.wind.losses import net_output
-from pipeline.wind.shear import lift
-from pipeline.wind.turbine import farm_curve
+from pipeline.wind.formats.registry import read_wind_files
+from pipeline.wind.formats.request import WindRequest
+from pipeline.wind.formats.variables import TimeSeries
+from pipeline.wind.hours import merge, runs, to_hours
+from pipeline.wind.interpolation import nearest_files
+from pipeline.wind.shear import to_hub_height
+from pipeline.wind.turbine import farm_curve, net_output
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
 MONTH_S = 30 * 24 * HOUR_S
 
 
-def read_series(sources: Sequence[Path | pd.DataFrame], request: Request) -> list[Track]:
-    """For each farm, an hourly track of two rows: output in MW, and speed at hub height."""
-    assigned = assign(read_pieces(sources, request), request)
+def read_series(sources: Sequence[Path | pd.DataFrame], request: WindRequest) -> list[TimeSeries]:
+    """For each farm, an hourly series of two rows: output in MW, and speed at hub height."""
+    assigned = nearest_files(read_wind_files(sources, request), request)
     request.need_capacities()
     curve, hub_heights_m = farm_curve(request), request.hub_height_m
     long_term_m = long_term_m_s = None
@@ -31,24 +31,26 @@ def read_series(sources: Sequence[Path | pd.DataFrame], request: Request) -> lis
         from pipeline.wind.long_term import raster_height_m, sample_raster
 
         long_term_m_s, long_term_m = sample_raster("mean_speed", request), raster_height_m(request)
-    tracks, factors, becalmed = [], np.ones(len(assigned)), []
+    all_series, factors, becalmed = [], np.ones(len(assigned)), []
     for farm, nearest in enumerate(assigned):
         lifted = [
-            Track(
+            TimeSeries(
                 points.source,
                 points.seconds,
-                lift(points.profile(row), hub_heights_m[farm], long_term_m, request),
+                to_hub_height(points.profile(row), hub_heights_m[farm], long_term_m, request),
             )
             for points, row in nearest
         ]
-        track = merge(lifted, request)
-        _check_mean(track, farm, request)
+        series = merge(lifted, request)
+        _check_mean(series, farm, request)
         if long_term_m_s is not None:
-            factors[farm] = long_term_m_s[farm] / np.nanmean(track.values[1])
-        speed = track.values[0] * factors[farm]
+            factors[farm] = long_term_m_s[farm] / np.nanmean(series.values[1])
+        speed = series.values[0] * factors[farm]
         power_mw = request.farms.capacity_mw[farm] * net_output(curve, speed, request.section.loss_fraction)
-        tracks.append(to_hours(Track(track.source, track.seconds, np.stack([power_mw, speed])), request))
-        starts, ends = runs(tracks[-1].values[1] == 0)
+        all_series.append(
+            to_hours(TimeSeries(series.source, series.seconds, np.stack([power_mw, speed])), request)
+        )
+        starts, ends = runs(all_series[-1].values[1] == 0)
         becalmed += [farm] if np.any(ends - starts >= 24) else []
     if long_term_m is not None:
         _describe_rescaling(factors, long_term_m, request)
@@ -57,26 +59,26 @@ def read_series(sources: Sequence[Path | pd.DataFrame], request: Request) -> lis
             f"The wind at {request.named(becalmed)} is exactly zero for a day or more, and is taken as calm. "
             "If the zeros stand for missing values, make them blanks."
         )
-    return tracks
+    return all_series
 
 
-def _check_mean(track: Track, farm: int, request: Request) -> None:
-    if np.isnan(track.values[0]).all():
+def _check_mean(series: TimeSeries, farm: int, request: WindRequest) -> None:
+    if np.isnan(series.values[0]).all():
         raise InputError(
-            f"{track.source} holds only blanks at {request.named([farm])}. "
+            f"{series.source} holds only blanks at {request.named([farm])}. "
             "Use data that covers its position: some grids leave out the sea, or the land."
         )
-    mean_m_s = np.nanmean(track.values[0])
-    most_m_s = 18 if np.ptp(track.seconds) >= MONTH_S else 30  # a short record may be one storm
+    mean_m_s = np.nanmean(series.values[0])
+    most_m_s = 18 if np.ptp(series.seconds) >= MONTH_S else 30  # a short record may be one storm
     if not 1 <= mean_m_s <= most_m_s:
         raise InputError(
-            f"By {track.source}, the mean wind at the hubs of {request.named([farm])} is {mean_m_s:.3g} "
+            f"By {series.source}, the mean wind at the hubs of {request.named([farm])} is {mean_m_s:.3g} "
             "m/s, which is not plausible. Check that the file holds speeds and states their unit, as in "
             'the heading "speed (km/h)". A table of output goes in wind.power.'
         )
 
 
-def _describe_rescaling(factors: Floats, height_m: float, request: Request) -> None:
+def _describe_rescaling(factors: Floats, height_m: float, request: WindRequest) -> None:
     request.note(f"Speeds are multiplied by {spanned(factors, '.2f')} to match the mean at {height_m:g} m.")
     if len(far := np.flatnonzero(np.abs(np.log(factors)) > np.log(1.5))):
         request.feedback.warn(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pipeline.wind.formats.request import Request
+from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.formats.variables import Quantity, levels_for
 from windcore.arrays import Floats
 
@@ -15,7 +15,7 @@ FARTHEST_LIFT = 4  # as a ratio of heights
 Profile = Mapping[Quantity, Floats]
 
 
-def fixed_exponent(known_m: float, hub_m: float, request: Request) -> float:
+def fixed_exponent(known_m: float, hub_m: float, request: WindRequest) -> float:
     """The study's exponent, or else the usual one, with a warning where much rests on it."""
     exponent = request.section.shear_exponent
     if known_m != hub_m:
@@ -29,7 +29,7 @@ def fixed_exponent(known_m: float, hub_m: float, request: Request) -> float:
     return USUAL_EXPONENT if exponent is None else exponent
 
 
-def lift(profile: Profile, hub_m: float, long_term_m: float | None, request: Request) -> Floats:
+def to_hub_height(profile: Profile, hub_m: float, long_term_m: float | None, request: WindRequest) -> Floats:
     """One farm's speeds at hub height, and in a second row at `long_term_m` if that is given."""
     heights_m = [quantity.height_m for quantity in profile if quantity.kind == "speed"]
     near_m, *far_m = levels_for(hub_m, heights_m)

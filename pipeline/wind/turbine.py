@@ -1,4 +1,4 @@
-"""A turbine's power curve, and a farm's."""
+"""A turbine's power curve, and a farm's after smoothing and losses."""
 
 import difflib
 import importlib.util
@@ -13,13 +13,15 @@ from pipeline.inputs.tables.table import read_table
 from pipeline.study.wind import is_curve_file
 from pipeline.text import in_words
 from pipeline.units import speed_factor, split_unit
-from pipeline.wind.formats.request import Request
+from pipeline.wind.formats.request import WindRequest
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
 SPEEDS_M_S = np.linspace(0, 60, 3001)
 USUAL_CUT_OUT_M_S = 25.0
 _POWER = re.compile(r"pow(?!er.?coef)|output|leistung(?!sbeiwert)|puissance|^(p|[km]w|value)$")
+STEADY_LOSS = 0.04
+"""Downtime and cables, which take their share in any wind. Metered farms peak at about 96% of nameplate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,7 @@ class Curve:
         return np.interp(speed_m_s, SPEEDS_M_S, self.shares, right=0)
 
 
-def farm_curve(request: Request) -> Curve:
+def farm_curve(request: WindRequest) -> Curve:
     """The study's turbine, smoothed over the speeds within a farm and an hour, before losses."""
     section = request.section
     path, cut_out_m_s = _find(section.turbine)
@@ -88,7 +90,7 @@ def _find(turbine: str) -> tuple[Path, float | None]:
     return path, float(stated[1]) if stated else None
 
 
-def _read_curve(path: Path, request: Request) -> tuple[Floats, Floats]:
+def _read_curve(path: Path, request: WindRequest) -> tuple[Floats, Floats]:
     """Speeds in rising order, and power as a share of the highest."""
     table = read_table(
         path,
@@ -128,3 +130,43 @@ def _curve_columns(headings: Sequence[str]) -> tuple[list[int], list[int]]:
     power = [at for at, name in enumerate(names) if _POWER.search(name)]
     speed = [at for at, name in enumerate(names) if re.search(r"^speed|wind|vitesse|^(v|ws|u)$", name)]
     return [at for at in speed if at not in power], power
+
+
+def net_output(curve: Curve, speed_m_s: Floats, loss_fraction: float) -> Floats:
+    """The share of capacity that is made at each speed of a record. Blanks stay blank."""
+    known = speed_m_s[np.isfinite(speed_m_s)]
+    return net_curve(curve, known, np.ones(len(known)), loss_fraction)(speed_m_s)
+
+
+def net_curve(curve: Curve, speeds_m_s: Floats, chances: Floats, loss_fraction: float) -> Curve:
+    """The curve that makes `loss_fraction` less energy in this wind.
+
+    Beyond the steady loss, the loss is a wake: it slows the wind, and so fades once the turbines reach rated
+    power. Turbines still stop for a storm at the true speed.
+    """
+    weights = _on_the_grid(speeds_m_s, chances)
+    wanted = (1 - loss_fraction) * weights @ curve.shares
+    rising = np.maximum.accumulate(curve.shares)
+    running = (1 - STEADY_LOSS) * curve.shares / np.where(rising > 0, rising, 1)
+
+    def slowed(factor: float) -> Floats:
+        return running * np.interp(factor * SPEEDS_M_S, SPEEDS_M_S, rising)
+
+    if loss_fraction <= STEADY_LOSS or weights @ slowed(0) >= wanted:
+        return Curve((1 - loss_fraction) * curve.shares)
+    low, high = 0.0, 1.0
+    for _ in range(40):  # bisection: importing scipy.optimize for brentq would add half a second to a run
+        middle = (low + high) / 2
+        low, high = (middle, high) if weights @ slowed(middle) < wanted else (low, middle)
+    return Curve(slowed(high))
+
+
+def _on_the_grid(speeds_m_s: Floats, chances: Floats) -> Floats:
+    """Each chance, shared between the two nearest of `SPEEDS_M_S` as a curve interpolates between them."""
+    count = len(SPEEDS_M_S)
+    places = np.clip(speeds_m_s / SPEEDS_M_S[1], 0, count - 1)
+    below = np.minimum(places.astype(int), count - 2)
+    above = chances * (places - below)
+    return np.asarray(
+        np.bincount(below, chances - above, count) + np.bincount(below + 1, above, count), float
+    )

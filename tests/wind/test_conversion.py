@@ -8,10 +8,9 @@ from scipy import integrate, signal, stats
 
 from pipeline.feedback import Feedback
 from pipeline.study.wind import WindSection
-from pipeline.wind.formats.request import Request
+from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.long_term import bulk_fraction
-from pipeline.wind.losses import net_output
-from pipeline.wind.turbine import farm_curve, library
+from pipeline.wind.turbine import farm_curve, library, net_output
 from tests.wind.making import LAT, LON, TIMES, Reading, era5, farms_at, geotiff, saved, speeds_of
 from windcore.errors import InputError
 
@@ -19,7 +18,7 @@ SPEEDS = np.random.default_rng(5).uniform(3, 12, 96)
 
 
 def curve_of(**settings):
-    return farm_curve(Request(WindSection(series="any.nc", **settings), farms_at(), Feedback()))
+    return farm_curve(WindRequest(WindSection(series="any.nc", **settings), farms_at(), Feedback()))
 
 
 def level(path, value):

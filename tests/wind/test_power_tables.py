@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.wind.making import TIMES, Reading, farms_at, power_table, written
+from tests.wind.making import TIMES, Reading, assert_same, farms_at, power_table, written
 from windcore.errors import InputError
 
 TABLE = power_table()
@@ -163,3 +163,9 @@ def test_a_long_run_of_zeros_is_pointed_out():
 def test_refusals(table, message, tmp_path):
     with pytest.raises(InputError, match=message):
         Reading(power=written(table, tmp_path / "power.csv"))
+
+
+@pytest.mark.parametrize("heading", ["{} (kWe)", "{}_kwel", "{} [kilowatts]"])
+def test_output_takes_the_spellings_of_a_capacity(heading):
+    table = power_table().set_index("time")
+    assert_same(Reading(power=(1000 * table).rename(columns=heading.format)), Reading(power=table))

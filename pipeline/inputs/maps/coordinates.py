@@ -13,11 +13,18 @@ import pandas as pd
 import shapely
 
 from pipeline.inputs.maps.crs import parse_crs
-from pipeline.inputs.maps.footer_rows import without_summaries
-from pipeline.inputs.maps.layer import MAX_ROWS, Layer, Request, called, too_many_rows, unique_names, words_of
+from pipeline.inputs.maps.layer import (
+    MAX_ROWS,
+    Layer,
+    LayerRequest,
+    heading_test,
+    too_many_rows,
+    unique_names,
+    words_of,
+)
 from pipeline.inputs.tables.columns import cell_text
-from pipeline.inputs.tables.table import read_table
-from pipeline.numerals import is_blank, is_number
+from pipeline.inputs.tables.table import is_total, read_table
+from pipeline.numerals import is_blank, is_number, readings
 from pipeline.text import listed
 from windcore.arrays import Floats
 from windcore.errors import InputError
@@ -28,14 +35,20 @@ _BESIDE = {
     *("e", "n", "w", "s", "east", "north", "west", "south"),
     *("coord", "coordinate", "koordinate", "point", "site", "farm", "plant", "project", "centroid", "gps"),
 }
-_LON = called(
+_LON = heading_test(
     "lon long lng longitude xlong longitud longitudine langengrad laengengrad lengtegraad 经度 долгота",
     beside=_BESIDE,
 )
-_LAT = called("lat latitude ylat latitud latitudine breitengrad breedtegraad 纬度 широта", beside=_BESIDE)
-_X = called("x xcoord easting eastings east rechtswert ostwert utmx utme", beside=_BESIDE - {"east", "e"})
-_Y = called("y ycoord northing northings north hochwert nordwert utmy utmn", beside=_BESIDE - {"north", "n"})
-_WKT = called("wkt geometry geom thegeom wktgeom shape")
+_LAT = heading_test(
+    "lat latitude ylat latitud latitudine breitengrad breedtegraad 纬度 широта", beside=_BESIDE
+)
+_X = heading_test(
+    "x xcoord easting eastings east rechtswert ostwert utmx utme", beside=_BESIDE - {"east", "e"}
+)
+_Y = heading_test(
+    "y ycoord northing northings north hochwert nordwert utmy utmn", beside=_BESIDE - {"north", "n"}
+)
+_WKT = heading_test("wkt geometry geom thegeom wktgeom shape")
 _UNIT = re.compile(r"[\[(]?(-|[kmg]?w|m|ft|°[enws]?|deg\w*( \w+)?)[\])]?", flags=re.IGNORECASE)
 _WKT_START = re.compile(r"(multi)?(point|linestring|polygon)|geometrycollection", flags=re.IGNORECASE)
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -45,13 +58,13 @@ _ANGLE = re.compile(
 )
 
 
-def read_table_layer(source: Path | pd.DataFrame, request: Request) -> Layer:
+def read_table_layer(source: Path | pd.DataFrame, request: LayerRequest) -> Layer:
     """A table with its positions as geometry. The CRS is set only where the headings speak of degrees."""
     layer = _read_rows(source, request)
     given = parse_crs(request.crs, request.setting("crs")) if request.crs else None
     projected = bool(given and given.is_projected)
     fields = _position_fields(layer, projected)
-    layer = without_summaries(layer, _has_position(layer, fields), fields)
+    layer = _without_summaries(layer, _has_position(layer, fields), fields)
     if len(fields) == 1:
         return _located(layer, _from_wkt(layer, fields[0]), None, f'geometry from "{fields[0]}"')
     named_degrees = any(_LON(name) or _LAT(name) for name in fields)
@@ -63,7 +76,7 @@ def read_table_layer(source: Path | pd.DataFrame, request: Request) -> Layer:
     return _located(layer, points, crs, f'position from "{fields[0]}" and "{fields[1]}"')
 
 
-def _read_rows(source: Path | pd.DataFrame, request: Request) -> Layer:
+def _read_rows(source: Path | pd.DataFrame, request: LayerRequest) -> Layer:
     def is_header(row: Sequence[str]) -> bool:
         if request.x_field:
             return any(words_of(cell) == words_of(request.x_field) for cell in row)
@@ -120,16 +133,8 @@ def _position_fields(layer: Layer, projected: bool) -> list[str]:
     request = layer.request
     keys = f"{request.setting('x_field')} and {request.setting('y_field')}"
     for x_test, y_test in ((_X, _Y), (_LON, _LAT))[:: 1 if projected else -1]:
-        x = (
-            layer.named(request.x_field, "x_field")
-            if request.x_field
-            else layer.recognised("x_field", x_test)
-        )
-        y = (
-            layer.named(request.y_field, "y_field")
-            if request.y_field
-            else layer.recognised("y_field", y_test)
-        )
+        x = layer.recognised("x_field", x_test, given=request.x_field)
+        y = layer.recognised("y_field", y_test, given=request.y_field)
         if x and x == y:
             raise InputError(f'"{x}" of {layer.label} cannot be both coordinates. Set {keys}.')
         if x and y:
@@ -186,3 +191,36 @@ def _located(layer: Layer, shapes: Any, crs: str | None, fact: str) -> Layer:
         layer.frame.drop(columns="geometry", errors="ignore"), geometry=list(shapes), crs=crs
     )
     return replace(layer, frame=frame, facts=(*layer.facts, fact))
+
+
+def _without_summaries(layer: Layer, located: list[bool], position_fields: list[str]) -> Layer:
+    """Leave out totals, comments and footnotes. Warn where one could be a place that lacks its position."""
+    last = max((at for at, has in enumerate(located) if has), default=len(located))
+    left_out = []
+    for at in [*(at for at, has in enumerate(located) if not has), *([last] if any(located) else [])]:
+        row = [cell_text(cell) for cell in layer.frame.iloc[at]]
+        cells = [text for text in row if text] or [""]
+        words = [text for text in cells if not is_number(text)]
+        total = any(map(is_total, words[:1]))
+        if located[at]:  # a farm may well be called Total
+            left_out += [at] if total and _is_sum_or_mean(layer.text(position_fields[0])[: at + 1]) else []
+        elif cells[0].startswith("# ") or (total and len(words) == len(words[0].split()) == 1):
+            left_out.append(at)
+        elif total or (at > last and (len(cells) == 1 or not (row[0] or words))):
+            left_out.append(at)
+            layer.request.feedback.warn(
+                f'{layer.label}, {layer.rows([at])} ("{cells[0][:60]}") has no position. It is taken for a '
+                "footnote or a total, and left out."
+            )
+    if not left_out:
+        return layer
+    fact = f"{layer.rows(sorted(left_out))} left out as totals or comments"
+    return replace(
+        layer, frame=layer.frame.drop(index=layer.frame.index[left_out]), facts=(*layer.facts, fact)
+    )
+
+
+def _is_sum_or_mean(column: list[str]) -> bool:
+    """Whether the last cell sums up the others, as when a spreadsheet totals the coordinates too."""
+    *others, last = [readings(cell.replace(",", "."))[0] or 0.0 for cell in column]
+    return len(others) > 1 and bool(np.isclose(last, [np.sum(others), np.mean(others)], rtol=1e-4).any())

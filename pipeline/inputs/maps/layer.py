@@ -10,7 +10,7 @@ import pandas as pd
 
 from pipeline.feedback import Feedback
 from pipeline.inputs.tables.columns import NumberStyle, cell_text, parse_numbers
-from pipeline.text import listed
+from pipeline.text import listed, plural
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
@@ -19,7 +19,7 @@ MAX_ROWS = 500_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Request:
+class LayerRequest:
     """How the study asks for a layer. `of_points` marks the farms, loads and sites, which have more keys."""
 
     key: str
@@ -53,7 +53,7 @@ class Layer:
     label: str
     noun: str
     form: str
-    request: Request
+    request: LayerRequest
     style: NumberStyle = field(default_factory=NumberStyle)
     facts: tuple[str, ...] = ()
 
@@ -66,7 +66,7 @@ class Layer:
     def rows(self, positions: Iterable[Any]) -> str:
         """Such as "rows 3, 7"."""
         numbers = self.frame.index[list(positions)]
-        return f"{self.noun}{'s' if len(numbers) > 1 else ''} {listed(numbers)}"
+        return f"{plural(self.noun, len(numbers))} {listed(numbers)}"
 
     def where(self, position: int, name: str) -> str:
         """The place of one cell, for a message."""
@@ -101,8 +101,10 @@ class Layer:
             f"{listed(self.fields, 40)}."
         )
 
-    def recognised(self, setting: str, *tests: Callable[[str], bool]) -> str | None:
-        """The field that passes the earliest test. Empty fields do not count, and rivals must agree."""
+    def recognised(self, setting: str, *tests: Callable[[str], bool], given: str | None = None) -> str | None:
+        """The `given` field, or else the filled one that passes the earliest test. Rivals must agree."""
+        if given:
+            return self.named(given, setting)
         for test in tests:
             found = {name: self.text(name) for name in self.fields if test(name)}
             names = [name for name, cells in found.items() if any(cells)]
@@ -125,7 +127,7 @@ def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r" #\d+$", "", plain))
 
 
-def called(names: str, *, beside: Collection[str] = ()) -> Callable[[str], bool]:
+def heading_test(names: str, *, beside: Collection[str] = ()) -> Callable[[str], bool]:
     """A test for a heading that is one of the names, run together, once the words `beside` are left out."""
     known = set(names.split())
 

@@ -15,7 +15,7 @@ from pipeline.feedback import Feedback
 from pipeline.inputs.files import expand, label_of, split_layer
 from pipeline.inputs.maps.coordinates import read_table_layer
 from pipeline.inputs.maps.crs import crs_name, parse_crs
-from pipeline.inputs.maps.layer import Layer, Request, unique_names
+from pipeline.inputs.maps.layer import Layer, LayerRequest, unique_names
 from pipeline.inputs.maps.vectors import read_vector
 from pipeline.inputs.tables.columns import NumberStyle
 from pipeline.text import counted, listed
@@ -40,7 +40,7 @@ def read_layer(
     `bbox` is west, south, east and north in WGS84 degrees. Across the date line, west exceeds east or east
     exceeds 180. Features that touch it are kept whole, and others may be left out.
     """
-    found = open_layer(source, Request(key=key, feedback=feedback, layer=layer, crs=crs), bbox)
+    found = open_layer(source, LayerRequest(key=key, feedback=feedback, layer=layer, crs=crs), bbox)
     shapeless = np.flatnonzero(found.frame.geometry.isna())
     if len(shapeless):
         feedback.warn(f"{found.label} has no geometry in {found.rows(shapeless)}, which the plan leaves out.")
@@ -50,7 +50,7 @@ def read_layer(
     return frame.reset_index(drop=True)
 
 
-def open_layer(source: Path | pd.DataFrame, request: Request, bbox: Box | None = None) -> Layer:
+def open_layer(source: Path | pd.DataFrame, request: LayerRequest, bbox: Box | None = None) -> Layer:
     """Every row of one source. The frame has a CRS, and None in place of an empty geometry."""
     first, *more = expand(source, request.key)
     if more:
@@ -69,7 +69,7 @@ def open_layer(source: Path | pd.DataFrame, request: Request, bbox: Box | None =
     return _with_crs(_repaired(layer))
 
 
-def _from_memory(given: gpd.GeoDataFrame, request: Request) -> Layer:
+def _from_memory(given: gpd.GeoDataFrame, request: LayerRequest) -> Layer:
     keep_index = given.index.name is not None and given.index.name not in given.columns
     fields = pd.DataFrame(given.drop(columns=[given.active_geometry_name, "geometry"], errors="ignore"))
     fields = fields.reset_index(drop=not keep_index)

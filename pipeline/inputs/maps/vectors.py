@@ -18,7 +18,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pipeline.encoding import decode
 from pipeline.file_errors import reading
 from pipeline.inputs.files import with_sidecars
-from pipeline.inputs.maps.layer import MAX_ROWS, Layer, Request, too_many_rows, unique_names
+from pipeline.inputs.maps.layer import MAX_ROWS, Layer, LayerRequest, too_many_rows, unique_names
 from pipeline.inputs.tables.columns import NumberStyle, cell_text
 from pipeline.numerals import proven_marks
 from pipeline.text import listed
@@ -42,7 +42,7 @@ Window = Callable[[dict[str, Any]], tuple[float, ...] | None]
 """From what GDAL says of a layer to the box to read, in the layer's own coordinates."""
 
 
-def read_vector(path: Path, request: Request, window: Window) -> Layer:
+def read_vector(path: Path, request: LayerRequest, window: Window) -> Layer:
     """The features of the chosen layer as the file has them."""
     with reading(path, request.key), _gdal(path, request):
         chosen = _choose(path, _layers_in(path, request), request)
@@ -68,7 +68,7 @@ def read_vector(path: Path, request: Request, window: Window) -> Layer:
 
 
 @contextmanager
-def _gdal(path: Path, request: Request) -> Iterator[None]:
+def _gdal(path: Path, request: LayerRequest) -> Iterator[None]:
     """Keep GDAL's remarks off the terminal, and turn its failures into a message."""
     try:
         with warnings.catch_warnings():
@@ -89,7 +89,7 @@ def _gdal(path: Path, request: Request) -> Iterator[None]:
         ) from None
 
 
-def _datasets(path: Path, request: Request) -> list[str | bytes]:
+def _datasets(path: Path, request: LayerRequest) -> list[str | bytes]:
     """What to hand to GDAL: the file, the members of an archive, or text turned into UTF-8."""
     suffix = path.suffix.lower()
     misread = "!" in str(path) or ";" in path.name  # pyogrio takes these for parts of an address
@@ -124,7 +124,7 @@ def _clean_kml(path: Path) -> bytes | None:
     return data[declared.end() :].decode(f"cp{int(declared[1])}", errors="replace").encode()
 
 
-def _clean_json(path: Path, request: Request) -> bytes:
+def _clean_json(path: Path, request: LayerRequest) -> bytes:
     """GDAL wants UTF-8, and passes over a feature without a word if its "type" is misspelt."""
     data, key = path.read_bytes(), request.setting("encoding") if request.of_points else None
     text = decode(data, path.name, encoding=request.encoding, encoding_key=key, feedback=request.feedback)[0]
@@ -141,7 +141,7 @@ def _clean_json(path: Path, request: Request) -> bytes:
     return text.encode()
 
 
-def _members(path: Path, request: Request) -> list[str]:
+def _members(path: Path, request: LayerRequest) -> list[str]:
     with zipfile.ZipFile(path) as archive:
         names = [name for name in archive.namelist() if "__MACOSX" not in name and not name.endswith("/")]
     found = sorted({re.sub(r"(?i)(\.gdb)/.*", r"\1", name) for name in names})
@@ -158,7 +158,7 @@ def _members(path: Path, request: Request) -> list[str]:
     return found
 
 
-def _check_parts(shapefile: str, present: list[str], request: Request) -> None:
+def _check_parts(shapefile: str, present: list[str], request: LayerRequest) -> None:
     for ending in (".shx", ".dbf") if request.of_points else (".shx",):
         if (part := shapefile[:-4] + ending).lower() not in {name.lower() for name in present}:
             raise InputError(
@@ -170,7 +170,7 @@ def _handle(dataset: str | bytes) -> Any:
     return io.BytesIO(dataset) if isinstance(dataset, bytes) else dataset
 
 
-def _layers_in(path: Path, request: Request) -> dict[str, tuple[str | bytes, int]]:
+def _layers_in(path: Path, request: LayerRequest) -> dict[str, tuple[str | bytes, int]]:
     """The layers with geometry, by name."""
     found = [
         (str(name), dataset, number)
@@ -182,7 +182,7 @@ def _layers_in(path: Path, request: Request) -> dict[str, tuple[str | bytes, int
     return {name: (dataset, number) for name, (_, dataset, number) in zip(names, found, strict=True)}
 
 
-def _choose(path: Path, layers: dict[str, Any], request: Request) -> dict[str, Any]:
+def _choose(path: Path, layers: dict[str, Any], request: LayerRequest) -> dict[str, Any]:
     if not layers:
         raise InputError(f"{path.name} has no layer with geometry. Check {request.key}.")
     remedy = (
@@ -218,7 +218,7 @@ def _choose(path: Path, layers: dict[str, Any], request: Request) -> dict[str, A
 
 
 def _read(
-    path: Path, dataset: str | bytes, number: int, request: Request, window: Window
+    path: Path, dataset: str | bytes, number: int, request: LayerRequest, window: Window
 ) -> tuple[gpd.GeoDataFrame, str]:
     info = pyogrio.read_info(_handle(dataset), layer=number)
     if request.of_points and info["features"] > MAX_ROWS:

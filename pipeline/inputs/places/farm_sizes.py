@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.inputs.maps.layer import Layer, called, words_of
+from pipeline.inputs.maps.layer import Layer, heading_test, words_of
 from pipeline.inputs.places.points import Farms
 from pipeline.limits import HIGHEST_HUB_M, LARGEST_FARM_MW, LOWEST_HUB_M
 from pipeline.study.places import FarmsSection
@@ -22,14 +22,14 @@ _NAMED_UNITS = {"tcap": "kW", "pcap": "MW", "capacitym": "MW", "capacityk": "kW"
 _BESIDE = {*CAPACITY_UNITS, "in", "installed", "rated", "nameplate", "nominal", "electrical", "wind", "ac"}
 _BESIDE |= {"der", "einheit", "en"}
 _WHOLE_FARM = {"project", "farm", "windfarm", "plant", "park", "site", "total"}
-_CAPACITY = called(
+_CAPACITY = heading_test(
     "capacity cap capacitym capacityk capacityg capacitymw capacitykw tcap nameplate leistung nennleistung "
     "installierteleistung "
     "nettonennleistung puissance puissanceinstallee potencia potenciainstalada potenza capacidad capacite "
     "vermogen",
     beside=_BESIDE,
 )
-_QUALIFIED = called(
+_QUALIFIED = heading_test(
     "capacity cap pcap power rating", beside={*_BESIDE, *_WHOLE_FARM, "turbine", "net", "gross"}
 )
 _NOT_CAPACITY = {
@@ -46,7 +46,7 @@ _NOT_CAPACITY = {
     "line",
     "per",
 }
-_HUB_HEIGHT = called(
+_HUB_HEIGHT = heading_test(
     "hubheight hubht hubhgt hub hh thh nabenhohe nabenhoehe hauteurmoyeu hauteurdumoyeu alturabuje "
     "alturadebuje ashoogte",
     beside={*LENGTH_UNITS, "in", "turbine", "agl", "mean", "average", "avg", "der", "windenergieanlage"},
@@ -121,10 +121,8 @@ def check_capacities(capacities: Capacities, farms: Farms, layer: Layer) -> None
 
 def read_hub_heights(layer: Layer, section: FarmsSection) -> Floats:
     """The hub height of each row in metres, with NaN where it is blank or zero."""
-    given, feedback = section.hub_height_field, layer.request.feedback
-    name = (
-        layer.named(given, "hub_height_field") if given else layer.recognised("hub_height_field", _HUB_HEIGHT)
-    )
+    feedback = layer.request.feedback
+    name = layer.recognised("hub_height_field", _HUB_HEIGHT, given=section.hub_height_field)
     if name is None:
         like = [one for one in layer.fields if _LIKE_HUB_HEIGHT.search("".join(words_of(one)))]
         if hints := [one for one in like if any(layer.text(one))]:
@@ -158,14 +156,13 @@ def read_hub_heights(layer: Layer, section: FarmsSection) -> Floats:
 
 
 def _capacity_field(layer: Layer, section: FarmsSection) -> str | None:
-    if section.capacity_field:
-        return layer.named(section.capacity_field, "capacity_field")
     name = layer.recognised(
         "capacity_field",
         _CAPACITY,
         lambda one: _QUALIFIED(one) and not section.group_by and "turbine" not in words_of(one),
         _QUALIFIED,
-        called("mw kw", beside=_BESIDE - {"mw", "kw"}),
+        heading_test("mw kw", beside=_BESIDE - {"mw", "kw"}),
+        given=section.capacity_field,
     )
     if name is None:
         hints = [one for one in layer.fields if _unit_in(one) and not _NOT_CAPACITY & set(words_of(one))]

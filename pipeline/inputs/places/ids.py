@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from pipeline.inputs.maps.layer import Layer, called
+from pipeline.inputs.maps.layer import Layer, heading_test
 from pipeline.text import listed
 from windcore.errors import InputError
 
@@ -20,14 +20,14 @@ _KINDS = {
     "bus",
     *("du", "de", "del", "des", "parc", "parque", "windpark", "windparks", "eolien", "eolico"),
 }
-_ID = called("id")
-_OTHER_ID = called("id code identifier", beside=_KINDS)
-_NAME = called("name")
-_OTHER_NAME = called(
+_ID = heading_test("id")
+_OTHER_ID = heading_test("id code identifier", beside=_KINDS)
+_NAME = heading_test("name")
+_OTHER_NAME = heading_test(
     "name nom nombre nome naam navn namn nazwa bezeichnung название 名称 farmname sitename", beside=_KINDS
 )
-_KIND_AS_NAME = called("farm windfarm windpark project plant park site substation station label title")
-_SERIAL = called("fid objectid ogcfid gid no nr number caseid")
+_KIND_AS_NAME = heading_test("farm windfarm windpark project plant park site substation station label title")
+_SERIAL = heading_test("fid objectid ogcfid gid no nr number caseid")
 
 
 def identify(layer: Layer, id_field: str | None, noun: str) -> tuple[list[str], list[str], str]:
@@ -45,16 +45,13 @@ def identify(layer: Layer, id_field: str | None, noun: str) -> tuple[list[str], 
         ),
         None,
     )
-    if id_field:
-        field: str | None = layer.named(id_field, "id_field")
-    else:
-        field = layer.recognised(
-            "id_field",
-            lambda one: _ID(one) and not _is_unfilled(layer.text(one)),
-            lambda one: _OTHER_ID(one) and not _is_unfilled(layer.text(one)),
-            lambda one: one == name_field,
-        )
-        field = field or next(filter(_SERIAL, layer.fields), None)
+    field = layer.recognised(
+        "id_field",
+        lambda one: _ID(one) and not _is_unfilled(layer.text(one)),
+        lambda one: _OTHER_ID(one) and not _is_unfilled(layer.text(one)),
+        lambda one: one == name_field,
+        given=id_field,
+    ) or next(filter(_SERIAL, layer.fields), None)
     given = layer.text(field) if field else [""] * len(layer.frame)
     if field and (id_field or noun == "farm"):
         _check_ids(layer, field, given, noun)

@@ -10,7 +10,7 @@ from pyproj.exceptions import ProjError
 from pipeline import limits
 from pipeline.feedback import Feedback
 from pipeline.geodesy import extent_text, lon_lat, nearest, unwrapped, wrapped
-from pipeline.inputs.maps.layer import Layer, Request, called
+from pipeline.inputs.maps.layer import Layer, LayerRequest, heading_test
 from pipeline.inputs.maps.read_layer import open_layer
 from pipeline.inputs.places.farm_sizes import check_capacities, read_capacities, read_hub_heights
 from pipeline.inputs.places.ids import identify, made_unique
@@ -32,7 +32,7 @@ SAME_POINT_KM = 0.001
 SAME_GROUND_KM = 0.1
 _YES = {"yes", "y", "true", "t", "1", "1.0", "-1", "allowed", "ja", "wahr", "oui", "vrai", "si", "sí", "sim"}
 _NO = {"no", "n", "false", "f", "0", "0.0", "forbidden", "nein", "falsch", "non", "faux", "nee", "nej", "não"}
-_STORAGE = called("storageallowed allowstorage storageal allowstor storageok canstore")
+_STORAGE = heading_test("storageallowed allowstorage storageal allowstor storageok canstore")
 
 
 def read_farms(section: FarmsSection, feedback: Feedback) -> Farms:
@@ -131,7 +131,9 @@ def _open(section: LayerSection, name: str, feedback: Feedback) -> Layer:
     keys = {
         key: getattr(section, key) for key in ("layer", "crs", "x_field", "y_field", "decimal", "encoding")
     }
-    layer = open_layer(section.path, Request(key=f"{name}.path", feedback=feedback, of_points=True, **keys))
+    layer = open_layer(
+        section.path, LayerRequest(key=f"{name}.path", feedback=feedback, of_points=True, **keys)
+    )
     if layer.frame.empty:
         raise InputError(f"{layer.label} has no {layer.noun}s. Check {name}.path.")
     feedback.note(name.title(), f"{layer.label}: {'; '.join(layer.facts)}")
@@ -208,14 +210,13 @@ def _across_date_line(points: Floats) -> Floats:
 
 def _storage_allowed(layer: Layer, section: SitesSection) -> Bools:
     def is_yes_or_no(name: str) -> bool:
-        return called("storage")(name) and {cell.lower() for cell in layer.text(name)} <= {"", *_YES, *_NO}
+        return heading_test("storage")(name) and {cell.lower() for cell in layer.text(name)} <= {
+            "",
+            *_YES,
+            *_NO,
+        }
 
-    given = section.storage_field
-    name = (
-        layer.named(given, "storage_field")
-        if given
-        else layer.recognised("storage_field", _STORAGE, is_yes_or_no)
-    )
+    name = layer.recognised("storage_field", _STORAGE, is_yes_or_no, given=section.storage_field)
     if name is None:
         return np.ones(len(layer.frame), dtype=bool)
     answers = [cell.lower() for cell in layer.text(name)]

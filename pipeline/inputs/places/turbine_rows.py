@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from pipeline.geodesy import space_km, unwrapped, wrapped
-from pipeline.inputs.maps.layer import Layer, called
+from pipeline.inputs.maps.layer import Layer, heading_test
 from pipeline.inputs.places.farm_sizes import Capacities, read_capacities
 from pipeline.inputs.places.points import Farms
 from pipeline.study.places import FarmsSection
@@ -17,7 +17,7 @@ APART_KM = 50.0
 """Turbines of one name with a wider gap between them are different farms."""
 USUAL_TURBINE_MW = 8.0
 SMALL_TURBINE_KW = 200.0
-_TURBINE_COUNT = called(
+_TURBINE_COUNT = heading_test(
     "turbines nturbines numturbines noturbines turbinecount turbinescount anzahl anzahlwea",
     beside={"number", "of"},
 )
@@ -29,8 +29,8 @@ def group_field(layer: Layer, section: FarmsSection) -> str | None:
     """The field that names each row's farm: the one given, or that of the US Wind Turbine Database."""
     if section.group_by:
         return layer.named(section.group_by, "group_by")
-    if not section.id_field and any(map(called("tcap"), layer.fields)):
-        return layer.recognised("group_by", called("pname"))
+    if not section.id_field and any(map(heading_test("tcap"), layer.fields)):
+        return layer.recognised("group_by", heading_test("pname"))
     return None
 
 
@@ -171,7 +171,7 @@ def _evident_per(layer: Layer, known: dict[str, Floats], capacities: Capacities)
 
 def _or_project_totals(layer: Layer, groups: Groups, totals: Floats, section: FarmsSection) -> Floats:
     """The US Wind Turbine Database often knows a project's capacity where it knows none of its turbines'."""
-    name = layer.recognised("capacity_field", called("pcap"))
+    name = layer.recognised("capacity_field", heading_test("pcap"))
     projects = name and read_capacities(
         layer, section.model_copy(update={"capacity_field": name, "capacity_unit": None})
     )

@@ -7,9 +7,17 @@ from typing import Any
 import numpy as np
 
 from pipeline.inputs.tables.times import counted_from_start, parse_stamps, to_utc
+from pipeline.text import counted
 from pipeline.wind.formats.raster_cells import opened_raster, place_on, read_bands
-from pipeline.wind.formats.request import Request
-from pipeline.wind.formats.variables import Piece, choose, identify, no_wind, recognise, track_of
+from pipeline.wind.formats.request import WindRequest
+from pipeline.wind.formats.variables import (
+    WindFileData,
+    identify,
+    needed_variables,
+    no_wind,
+    recognise,
+    series_in_m_s,
+)
 from windcore.arrays import Ints
 from windcore.errors import InputError
 
@@ -21,10 +29,11 @@ _STAMP = re.compile(
 )
 
 
-def read_banded(path: Path, source: str, request: Request) -> Piece | InputError:
+def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputError:
     """The wind around the farms. A file without wind gives the error to raise if no other has any."""
     with opened_raster(path, source) as raster:
         is_grib = raster.driver == "GRIB"
+        request.note(f"A {'GRIB' if is_grib else 'GeoTIFF'} series.")
         if is_grib:
             tags = [raster.tags(band) for band in range(1, raster.count + 1)]
             names = [_grib_name(each) for each in tags]
@@ -39,21 +48,21 @@ def read_banded(path: Path, source: str, request: Request) -> Piece | InputError
         found = [
             (kind, m, band) for band, name in enumerate(names, 1) for kind, m in [meanings[name]] if kind
         ]
-        chosen = choose(found, source, request)
+        chosen = needed_variables(found, source, request)
         if not any(quantity.height_m for quantity in chosen):
             return no_wind(source, list(meanings), request)
-        placing, tracks = place_on(raster, source, request), {}
-        for quantity, bands in chosen.items() if len(placing.farms) else ():
+        located, all_series = place_on(raster, source, request), {}
+        for quantity, bands in chosen.items() if len(located.farms) else ():
             if is_grib:
                 seconds = np.array([int(tags[band - 1]["GRIB_VALID_TIME"].split()[0]) for band in bands])
                 name, unit = names[bands[0] - 1], ""
             else:
                 seconds = _stack_times([labels[band - 1] for band in bands], path, source, request)
                 name, unit = "The bands", raster.units[bands[0] - 1] or raster.tags().get("units", "")
-            request.admit(seconds, source)
-            values = read_bands(raster, bands, placing)
-            tracks[quantity] = track_of(quantity, name, unit, seconds, values, source, request)
-        return Piece(source, placing, tracks)
+            request.check_period(seconds, source)
+            values = read_bands(raster, bands, located)
+            all_series[quantity] = series_in_m_s(quantity, name, unit, seconds, values, source, request)
+        return WindFileData(source, located, all_series)
 
 
 def _grib_name(tags: dict[str, str]) -> str:
@@ -65,17 +74,17 @@ def _grib_name(tags: dict[str, str]) -> str:
     return element if level.endswith(("-SFC", "-HTGL")) else f"{element} at level {level}"
 
 
-def _refuse_means(labels: list[str], path: Path, source: str, request: Request) -> None:
+def _refuse_means(labels: list[str], path: Path, source: str, request: WindRequest) -> None:
     """A few bands without times are more likely yearly, monthly or hour-of-day means than a series."""
     timed = any(map(_STAMP.search, [*labels, path.stem])) or request.section.start_time
     if len(labels) <= 24 and not timed:
         raise InputError(
-            f"{source} has {len(labels)} band{'s' * (len(labels) > 1)} and no times. If it is a long-term "
+            f"{source} has {counted(len(labels), 'band')} and no times. If it is a long-term "
             "mean, give it as wind.mean_speed. If the bands are hours, set wind.start_time."
         )
 
 
-def _stack_meaning(name: str, stem: str, request: Request) -> tuple[str | None, float | None]:
+def _stack_meaning(name: str, stem: str, request: WindRequest) -> tuple[str | None, float | None]:
     """A band is speed unless its label or the file's name says otherwise."""
     if not re.fullmatch(r"(band|b|layer|hour|h|t|step|time)?[\W_]*\d*", name, re.IGNORECASE):
         kind, height_m = identify([name], request)
@@ -86,7 +95,7 @@ def _stack_meaning(name: str, stem: str, request: Request) -> tuple[str | None, 
     return kind, height_m or (float(named[1]) if named else None)
 
 
-def _stack_times(labels: list[str], path: Path, source: str, request: Request) -> Ints:
+def _stack_times(labels: list[str], path: Path, source: str, request: WindRequest) -> Ints:
     """From the bands' labels, or from the name of a file of one band, or else counted."""
     found: list[Any] = [
         _STAMP.search(label) or (len(labels) == 1 and _STAMP.search(path.stem)) for label in labels

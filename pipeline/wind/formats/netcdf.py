@@ -5,16 +5,30 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import cftime
 import netCDF4
 import numpy as np
+import pandas as pd
 import xarray as xr
+from pyproj import CRS
+from pyproj.exceptions import CRSError
 
-from pipeline.units import LENGTH_UNITS
+from pipeline import limits
+from pipeline.inputs.tables.times import counted_from_start, parse_stamps, to_seconds, to_utc, without_drift
+from pipeline.text import in_words
+from pipeline.units import DAY_S, LENGTH_UNITS
 from pipeline.wind.formats.cells import read_cells
 from pipeline.wind.formats.deflated import read_deflated
-from pipeline.wind.formats.netcdf_axes import place, read_times, values_of
-from pipeline.wind.formats.request import Request
-from pipeline.wind.formats.variables import Piece, choose, identify, no_wind, only, track_of
+from pipeline.wind.formats.farm_points import FarmPoints, among_sites, grid_crs, on_axes, on_curved_grid
+from pipeline.wind.formats.request import WindRequest
+from pipeline.wind.formats.variables import (
+    WindFileData,
+    identify,
+    needed_variables,
+    no_wind,
+    series_in_m_s,
+    single_variable,
+)
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
@@ -22,10 +36,16 @@ LARGE_VALUES = 200_000
 
 _HEIGHT_NAMES = ("height", "heightaboveground", "height_above_ground", "level", "lev", "z", "altitude")
 _OF_THE_GROUND = ("altitude", "elevation", "sea", "terrain", "orography")
+_LON = ("longitude", "lon", "xlon", "xlong", "long", "nav_lon")
+_LAT = ("latitude", "lat", "xlat", "nav_lat")
+_X = ("x", "rlon", "west_east", "easting", "xc", "projection_x_coordinate", "grid_longitude")
+_Y = ("y", "rlat", "south_north", "northing", "yc", "projection_y_coordinate", "grid_latitude")
+_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 
 
-def read_netcdf(path: Path, source: str, request: Request) -> Piece | InputError:
+def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputError:
     """The wind around the farms. A file without wind gives the error to raise if no other has any."""
+    request.note("A NetCDF series.")
     with _opened(path, source) as dataset:
         found = []
         for name, variable in dataset.data_vars.items():
@@ -34,25 +54,25 @@ def read_netcdf(path: Path, source: str, request: Request) -> Piece | InputError
             if kind is not None and variable.ndim:
                 levels = _levels(dataset, variable, height_m)
                 found += [(kind, level_m, (str(name), at)) for level_m, at in levels]
-        chosen = choose(found, source, request)
+        chosen = needed_variables(found, source, request)
         if not any(quantity.height_m for quantity in chosen):
             return no_wind(source, [str(name) for name in dataset.data_vars], request)
         first = dataset[next(handles[0][0] for quantity, handles in chosen.items() if quantity.height_m)]
-        time_dim, seconds = read_times(dataset, first, source, request)
-        request.admit(seconds, source)
-        placing, space_dims = place(dataset, first, time_dim, source, request)
-        tracks = {}
-        for quantity, handles in chosen.items() if len(placing.farms) else ():
-            name, level = only(handles, [name for name, _ in handles], source)
+        time_dim, seconds = _read_times(dataset, first, source, request)
+        request.check_period(seconds, source)
+        located, space_dims = _farm_points(dataset, first, time_dim, source, request)
+        all_series = {}
+        for quantity, handles in chosen.items() if len(located.farms) else ():
+            name, level = single_variable(handles, [name for name, _ in handles], source)
             variable = dataset[name]
             if not {time_dim, *space_dims} <= set(variable.dims):
                 continue
-            cells = {dim: placing.points[:, axis] for axis, dim in enumerate(space_dims)}
-            cells |= {dim: np.full(len(placing.points), index) for dim, index in level.items()}
+            cells = {dim: located.points[:, axis] for axis, dim in enumerate(space_dims)}
+            cells |= {dim: np.full(len(located.points), index) for dim, index in level.items()}
             values = _read(path, variable, time_dim, cells, source)
             unit = str(variable.attrs.get("units", ""))
-            tracks[quantity] = track_of(quantity, name, unit, seconds, values, source, request)
-        return Piece(source, placing, tracks)
+            all_series[quantity] = series_in_m_s(quantity, name, unit, seconds, values, source, request)
+        return WindFileData(source, located, all_series)
 
 
 @contextmanager
@@ -101,11 +121,11 @@ def _levels(
         axis = dataset[name]
         unit = LENGTH_UNITS.get(str(axis.attrs.get("units", "m" if "height" in name.lower() else "")).lower())
         if unit == "m" and name in variable.dims:
-            return [(float(height_m), {name: index}) for index, height_m in enumerate(values_of(axis))]
+            return [(float(height_m), {name: index}) for index, height_m in enumerate(_values_of(axis))]
         said = f"{name} {axis.attrs.get('standard_name')} {axis.attrs.get('long_name')}".lower()
         of_the_ground = any(word in said for word in _OF_THE_GROUND)
         if unit == "m" and axis.size == 1 and named_m is None and not of_the_ground:
-            return [(float(values_of(axis).item()), {})]
+            return [(float(_values_of(axis).item()), {})]
     return [(named_m, {})]
 
 
@@ -138,4 +158,124 @@ def _read(path: Path, variable: xr.DataArray, time_dim: str, cells: dict[str, In
             time_axis,
             by_axis,
         )
-    return values_of(xr.DataArray(packed.astype(variable.dtype), attrs=variable.attrs))
+    return _values_of(xr.DataArray(packed.astype(variable.dtype), attrs=variable.attrs))
+
+
+def _values_of(variable: xr.DataArray) -> Floats:
+    """Unpacked numbers, with NaN for the file's fill values."""
+    attrs = {key: variable.attrs[key] for key in _PACKING if key in variable.attrs}
+    if not attrs:
+        return np.asarray(variable.values, dtype=float)
+    packed = xr.Variable(variable.dims, variable.values, attrs)
+    return np.asarray(xr.conventions.decode_cf_variable("values", packed).values, dtype=float)
+
+
+def _read_times(
+    dataset: xr.Dataset, wind: xr.DataArray, source: str, request: WindRequest
+) -> tuple[str, Ints]:
+    """The dimension of time, and its steps. A forecast's `valid_time` goes before its starting time."""
+    axes = [
+        dataset[name]
+        for name in sorted(map(str, dataset.variables), key=lambda n: (n != "valid_time", n not in wind.dims))
+        if " since " in str(dataset[name].attrs.get("units", "")) and dataset[name].ndim == 1
+    ]
+    axis = next((axis for axis in axes if axis.dims[0] in wind.dims), None)
+    if axis is None:
+        for dim in map(str, wind.dims):
+            if dim.lower() == "time":
+                return dim, _without_origin(dataset[dim], source, request)
+        raise InputError(
+            f"{wind.name} in {source} has no axis of time, only {in_words(wind.dims)}. "
+            "wind.series needs hourly values. A long-term mean goes in wind.mean_speed, as a GeoTIFF."
+        )
+    if axis.size > 60 * limits.MAX_HOURS:
+        raise InputError(f"{source} has {axis.size:,} time steps, far past the limit. Use fewer years.")
+    units, calendar = str(axis.attrs["units"]), str(axis.attrs.get("calendar", "standard")).lower()
+    numbers = _values_of(axis)
+    try:
+        if not np.isfinite(numbers).all() or calendar == "360_day":
+            raise ValueError
+        if calendar in ("standard", "gregorian", "proleptic_gregorian"):
+            times = xr.coding.times.decode_cf_datetime(numbers, units, calendar)
+        else:
+            times = np.array([time.isoformat() for time in cftime.num2date(numbers, units, calendar)])
+        return str(axis.dims[0]), without_drift(to_seconds(pd.DatetimeIndex(times)))
+    except (ValueError, TypeError, OverflowError):
+        raise InputError(
+            f'The times of {source} ("{units}", {calendar} calendar) are not all real dates. '
+            "Download it again, or convert it to the standard calendar."
+        ) from None
+
+
+def _without_origin(axis: xr.DataArray, source: str, request: WindRequest) -> Ints:
+    """Times as text, or as CDO writes them (20240131.5 is noon), or else counted."""
+    if str(axis.attrs.get("units")).startswith("day as %Y%m%d"):
+        shares, days = np.modf(_values_of(axis))
+        texts = [f"{day:.0f}" for day in days]
+    elif axis.dtype.kind in "OU":
+        shares, texts = np.zeros(axis.size), [str(text) for text in axis.values]
+    else:
+        return counted_from_start(axis.size, source, request.times)
+    clock, offset_s = parse_stamps(texts, lambda at: f"{source}, time {at + 1}", request.times)
+    return to_utc(clock + shares * DAY_S, np.nan_to_num(offset_s), source, request.times)
+
+
+def _farm_points(
+    dataset: xr.Dataset, wind: xr.DataArray, time_dim: str, source: str, request: WindRequest
+) -> tuple[FarmPoints, list[str]]:
+    """The farms' places in the file, and the dimensions that the columns of `FarmPoints.points` index."""
+    lon, lat, x, y = (_find(dataset, wind, names, time_dim) for names in (_LON, _LAT, _X, _Y))
+    stated = _stated_crs(dataset, wind)
+    gridded = x is not None and y is not None and x.ndim == y.ndim == 1 and x.dims != y.dims
+    if lon is not None and lat is not None:
+        dims = [str(dim) for dim in dict.fromkeys((*lat.dims, *lon.dims))]
+        lons, lats = _values_of(lon), _values_of(lat)
+        if not (np.isfinite(lons).any() and np.nanmax(np.abs(lats)) <= 90.001):
+            raise InputError(
+                f"The latitudes of {source} run from {np.nanmin(lats):g} to {np.nanmax(lats):g}. "
+                "They are not degrees, or are swapped with the longitudes. Download or save it again."
+            )
+        if lon.ndim == lat.ndim == 2:
+            request.note("A projected grid, placed by the longitude and latitude of its cells.")
+            return on_curved_grid(lons if lon.dims == lat.dims else lons.T, lats, request), dims
+        if len(dims) == 2 and lon.ndim == lat.ndim:
+            return on_axes(lons, lats, None, request), dims
+        if len(dims) < 2:
+            lons, lats = np.broadcast_arrays(lons, lats)
+            return among_sites(lons.ravel(), lats.ravel(), request), dims
+    if not gridded or x is None or y is None:
+        raise InputError(
+            f"{source} does not say where its wind is: it has no longitude and latitude, and no x and y. "
+            "Download or save it again with its coordinates."
+        )
+    in_degrees = "module" in dataset.attrs or "degrees_e" in str(
+        x.attrs.get("units", "")
+    )  # atlite has no CRS
+    crs = grid_crs(stated or ("EPSG:4326" if in_degrees else None), source, request)
+    scale = 1.0
+    if crs is not None:
+        request.note(f"A grid in {crs.name}.")
+        if str(x.attrs.get("units", "")).lower() in ("km", "kilometer", "kilometre", "kilometers"):
+            scale = 1000 / crs.axis_info[0].unit_conversion_factor
+    return on_axes(_values_of(x) * scale, _values_of(y) * scale, crs, request), [
+        str(y.dims[0]),
+        str(x.dims[0]),
+    ]
+
+
+def _find(dataset: xr.Dataset, wind: xr.DataArray, names: tuple[str, ...], time: str) -> xr.DataArray | None:
+    for key, variable in dataset.variables.items():
+        called = {str(key).lower(), str(variable.attrs.get("standard_name", "")).lower()}
+        if called & set(names) and set(variable.dims) <= set(wind.dims):
+            return dataset[key].isel({time: 0}, missing_dims="ignore")
+    return None
+
+
+def _stated_crs(dataset: xr.Dataset, wind: xr.DataArray) -> CRS | None:
+    for name in (wind.attrs.get("grid_mapping"), "crs", "spatial_ref"):
+        if name in dataset.variables:
+            try:
+                return CRS.from_cf(dataset[name].attrs)
+            except (CRSError, KeyError):
+                continue
+    return None

@@ -11,8 +11,8 @@ from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
 from pipeline.wind.formats.cells import read_cells
-from pipeline.wind.formats.request import Request
-from pipeline.wind.placing import Placing, grid_crs, on_axes
+from pipeline.wind.formats.farm_points import FarmPoints, grid_crs, on_axes
+from pipeline.wind.formats.request import WindRequest
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
@@ -29,7 +29,7 @@ def opened_raster(path: Path, source: str) -> Iterator[Any]:
         ) from None
 
 
-def place_on(raster: Any, source: str, request: Request) -> Placing:
+def place_on(raster: Any, source: str, request: WindRequest) -> FarmPoints:
     """The farms among the centres of the cells."""
     grid = raster.transform
     if grid.is_identity or grid.b or grid.d:
@@ -45,7 +45,7 @@ def place_on(raster: Any, source: str, request: Request) -> Placing:
     return on_axes(x, y, crs, request)
 
 
-def read_bands(raster: Any, bands: Sequence[int], placing: Placing) -> Floats:
+def read_bands(raster: Any, bands: Sequence[int], located: FarmPoints) -> Floats:
     """Unpacked values, points by `bands`, with NaN for nodata."""
 
     dtype = raster.dtypes[0]
@@ -60,7 +60,7 @@ def read_bands(raster: Any, bands: Sequence[int], placing: Placing) -> Floats:
             raster.read(wanted, window=box, out=values)
         return values
 
-    cells = {1: placing.points[:, 0], 2: placing.points[:, 1]}
+    cells = {1: located.points[:, 0], 2: located.points[:, 1]}
     block = raster.shape if raster.driver == "GRIB" else raster.block_shapes[0]
     packed = read_cells(read, (len(bands), *raster.shape), (1, *block), 0, cells)
     scales, offsets = (np.array(each)[np.array(bands) - 1] for each in (raster.scales, raster.offsets))

@@ -6,33 +6,39 @@ import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from pipeline.file_errors import reading
 from pipeline.inputs.files import split_layer
 from pipeline.text import in_words
-from pipeline.wind.formats.request import Request
+from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.formats.speed_tables import read_speed_table
-from pipeline.wind.formats.variables import Piece
+from pipeline.wind.formats.variables import WindFileData
 from windcore.errors import InputError
 
-_MAGIC = {
-    b"CDF": "NetCDF",
-    b"\x89HDF": "HDF5",
-    b"GRIB": "GRIB",
-    b"II*\0": "GeoTIFF",
-    b"II+\0": "GeoTIFF",
-    b"MM\0*": "GeoTIFF",
-    b"MM\0+": "GeoTIFF",
-    b"PK\x03\x04": "ZIP",
+
+class Format(NamedTuple):
+    """How a file begins, and the module of `formats` whose ``read`` takes it."""
+
+    starts: tuple[bytes, ...]
+    module: str
+
+
+FORMATS = {
+    "NetCDF": Format((b"CDF",), "netcdf"),
+    "HDF5": Format((b"\x89HDF",), "toolkit"),
+    "GRIB": Format((b"GRIB",), "bands"),
+    "GeoTIFF": Format((b"II*\0", b"II+\0", b"MM\0*", b"MM\0+"), "bands"),
 }
 
 
-def read_pieces(sources: Sequence[Path | pd.DataFrame], request: Request) -> list[Piece]:
+def read_wind_files(sources: Sequence[Path | pd.DataFrame], request: WindRequest) -> list[WindFileData]:
     """Everything that the files hold for the farms. One file without wind, among others, is passed over."""
-    pieces: list[Piece] = []
+    files: list[WindFileData] = []
     without_wind: dict[str, InputError] = {}
     with request.feedback.step("Reading wind", len(sources)) as advance:
         for source in sources:
@@ -40,25 +46,26 @@ def read_pieces(sources: Sequence[Path | pd.DataFrame], request: Request) -> lis
                 found = list(_read_file(source, source.name, request))
             else:
                 found = [*read_speed_table(source, request)]
-            pieces += [each for each in found if isinstance(each, Piece)]
+            files += [each for each in found if isinstance(each, WindFileData)]
             if len(errors := [each for each in found if isinstance(each, InputError)]) == len(found):
                 without_wind[source.name] = errors[0]
             advance()
-    if not pieces:
+    if not files:
         raise next(iter(without_wind.values()))
     if without_wind:
         request.feedback.warn(f"No wind was found in {in_words(without_wind)}.")
-    return pieces
+    return files
 
 
 def format_of(path: Path, key: str) -> str:
-    """One of NetCDF, HDF5, GRIB, GeoTIFF, ZIP and table."""
+    """A key of `FORMATS`, or else ZIP or table."""
     path, sheet = split_layer(path)
     with reading(path, key), path.open("rb") as file:
         start = file.read(4096)
     if start.lstrip()[:14].lower().startswith((b"<!doctype html", b"<html")):
         raise InputError(f"{path.name} is a web page, not data: the download failed. Download it again.")
-    kind = next((kind for magic, kind in _MAGIC.items() if start.startswith(magic)), "table")
+    otherwise = "ZIP" if start.startswith(b"PK\x03\x04") else "table"
+    kind = next((name for name, form in FORMATS.items() if start.startswith(form.starts)), otherwise)
     if sheet or (kind == "ZIP" and (path.suffix.lower() in (".xlsx", ".xlsm", ".ods") or _is_workbook(path))):
         return "table"
     if (
@@ -76,7 +83,7 @@ def _is_workbook(path: Path) -> bool:
     return False
 
 
-def _read_file(path: Path, source: str, request: Request) -> Iterator[Piece | InputError]:
+def _read_file(path: Path, source: str, request: WindRequest) -> Iterator[WindFileData | InputError]:
     kind = format_of(path, "wind.series")
     if kind == "table":
         yield from read_speed_table(path, request)
@@ -84,13 +91,9 @@ def _read_file(path: Path, source: str, request: Request) -> Iterator[Piece | In
     try:
         if kind == "ZIP":
             yield from _read_archive(path, source, request)
-        elif kind in ("GRIB", "GeoTIFF"):
-            from pipeline.wind.formats.bands import read_banded
-
-            request.note(f"A {kind} series.")
-            yield read_banded(path, source, request)
         else:
-            yield _read_hdf(path, kind, source, request)
+            reader = import_module(f"pipeline.wind.formats.{FORMATS[kind].module}")
+            yield reader.read(path, source, request)
     except (OSError, RuntimeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
             f"{source} cannot be read as {'NetCDF or HDF5' if kind == 'HDF5' else kind} ({error}). "
@@ -98,19 +101,7 @@ def _read_file(path: Path, source: str, request: Request) -> Iterator[Piece | In
         ) from None
 
 
-def _read_hdf(path: Path, kind: str, source: str, request: Request) -> Piece | InputError:
-    from pipeline.wind.formats.toolkit import is_toolkit, read_toolkit
-
-    if kind == "HDF5" and is_toolkit(path):
-        request.note("WIND Toolkit sites in HDF5.")
-        return read_toolkit(path, source, request)
-    from pipeline.wind.formats.netcdf import read_netcdf
-
-    request.note("A NetCDF series.")
-    return read_netcdf(path, source, request)
-
-
-def _read_archive(path: Path, source: str, request: Request) -> Iterator[Piece | InputError]:
+def _read_archive(path: Path, source: str, request: WindRequest) -> Iterator[WindFileData | InputError]:
     """Each member is unpacked in turn to a temporary folder."""
     data = (".nc", ".nc4", ".grib", ".grb", ".grib2", ".grb2", ".tif", ".tiff", ".h5", ".csv", ".srw")
     with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:

@@ -10,13 +10,13 @@ from pipeline.feedback import Feedback
 from pipeline.inputs.places.points import Farms
 from pipeline.inputs.tables.times import TimeSettings
 from pipeline.study.wind import WindSection
-from pipeline.text import in_words
+from pipeline.text import in_words, plural
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
 
 @dataclass(eq=False)
-class Request:
+class WindRequest:
     """The farms to find wind for, with the settings and the period that has been read so far."""
 
     section: WindSection
@@ -40,7 +40,7 @@ class Request:
     def named(self, farms: Iterable[int]) -> str:
         """Such as ``farm a`` or ``farms a, b and c``."""
         ids = [self.farms.ids[farm] for farm in farms]
-        return f"farm{'s' if len(ids) > 1 else ''} {in_words(ids)}"
+        return f"{plural('farm', len(ids))} {in_words(ids)}"
 
     def need_capacities(self) -> None:
         """Refuse farms of unknown size, where output has to be worked out from it."""
@@ -50,7 +50,7 @@ class Request:
                 "output without one. Add it to the farms, or set farms.capacity_field."
             )
 
-    def admit(self, seconds: Ints, source: str) -> None:
+    def check_period(self, seconds: Ints, source: str) -> None:
         """Refuse a file whose times take the record past the limits. Call it before reading the values."""
         if len(seconds) == 0:
             raise InputError(f"{source} holds no time steps. Download or save it again.")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -10,25 +11,105 @@ import pandas as pd
 
 from pipeline import limits
 from pipeline.inputs.files import split_layer
+from pipeline.inputs.tables.columns import tidy
 from pipeline.inputs.tables.table import Table, read_table
-from pipeline.inputs.tables.time_columns import find_time_columns, utc_reader, without_footers
+from pipeline.inputs.tables.time_columns import find_time_columns, names_time, utc_reader, without_footers
 from pipeline.inputs.tables.times import is_stamp
 from pipeline.numerals import is_number
 from pipeline.text import in_words
-from pipeline.wind.formats.farm_finder import FarmFinder
+from pipeline.units import is_unit, split_unit
+from pipeline.wind.formats.farm_points import FarmPoints, among_sites, by_name
 from pipeline.wind.formats.preamble import Preamble, read_preamble, srw_times
-from pipeline.wind.formats.request import Request
-from pipeline.wind.placing import Placing, among_sites, by_name
+from pipeline.wind.formats.request import WindRequest
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
+_FARM_HEADING = re.compile(r"((wind)?.?(farm|site|plant|project|park|station).?)?(id|name|code)?")
+_OUTPUT_WORD = re.compile(r"(?i)^(power|output|leistung)[\W_]+|[\W_]+(power|output|generation|leistung)$")
+_DATE = re.compile(r"(?<!\d)(19|20)\d\d([-_.])[01]\d(\2[0-3]\d)?(?!\d)")
+
+
+def _plain(text: str) -> str:
+    plain = re.sub(r"[\s_]+", " ", tidy(text).casefold())
+    return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", plain)
+
+
+@lru_cache(maxsize=1)
+def _indexes(ids: tuple[str, ...], names: tuple[str, ...]) -> tuple[dict[str, int], dict[str, int | None]]:
+    """Farms by id, and by plain id or name. A plain form that two farms share stands for neither."""
+    loose: dict[str, int | None] = {}
+    for texts in (names, ids):
+        keys: dict[str, int | None] = {}
+        for farm, key in enumerate(map(_plain, texts)):
+            keys[key] = None if key in keys else farm
+        loose |= keys
+    return {farm_id: farm for farm, farm_id in enumerate(ids)}, loose
+
+
+class FarmFinder:
+    """Finds a farm by its id, or failing that in any letter case, by its name, or by its number."""
+
+    def __init__(self, request: WindRequest) -> None:
+        self._request = request
+        self._exact, self._loose = _indexes(request.farms.ids, request.farms.names)
+
+    def closeness(self, text: str) -> tuple[int, int] | None:
+        """The farm, and 0 for its very id or more for a looser match."""
+        if text in self._exact:
+            return self._exact[text], 0
+        name, unit = split_unit(text)
+        name = name if is_unit(unit) else text
+        for looseness, form in enumerate((text, name, _OUTPUT_WORD.sub("", name)), 1):
+            if form and (farm := self._loose.get(_plain(form))) is not None:
+                return farm, looseness
+        return None
+
+    def __call__(self, text: str) -> int | None:
+        found = self.closeness(text)
+        return found[0] if found else None
+
+    def in_file_name(self, stem: str) -> int | None:
+        """The farm whose id is the longest run of whole words in a file's name, its dates apart."""
+        words = re.split(r"([\W_]+)", stem if self(stem) is not None else _DATE.sub("", stem))
+        for length in range(len(words), 0, -2):
+            found = {self("".join(words[at : at + length])) for at in range(0, len(words) - length + 1, 2)}
+            if found - {None}:
+                return next(iter(found - {None})) if len(found - {None}) == 1 else None
+        return None
+
+    def columns(self, headings: Sequence[str], source: str) -> dict[int, int]:
+        """The column of each farm that has one."""
+        matches: dict[int, list[tuple[int, int]]] = {}
+        for at, heading in enumerate(headings):
+            if found := self.closeness(heading):
+                matches.setdefault(found[0], []).append((found[1], at))
+        for farm, columns in matches.items():
+            columns.sort()
+            if len(columns) > 1 and columns[0][0] == columns[1][0]:
+                raise InputError(f"{source} has two columns for {self._request.named([farm])}. Keep one.")
+        return {farm: columns[0][1] for farm, columns in sorted(matches.items())}
+
+    def id_column(
+        self, headings: Sequence[str], rows: Sequence[Sequence[str]], skip: Sequence[int]
+    ) -> int | None:
+        """The column that says whose each row is, judged by its heading and the first `rows` together."""
+        scores = {}
+        for at, heading in enumerate(headings):
+            cells = [row[at] for row in rows if at < len(row)]
+            known = [cell for cell in cells if self(cell) is not None]
+            counts_rows = heading.lower() == "id" and len(set(cells)) == len(cells) > len(known) + 50
+            if at not in skip and not names_time(heading) and not counts_rows:
+                called = bool(heading and _FARM_HEADING.fullmatch(heading.lower()))
+                scores[at] = called + 2 * any(called or not is_number(cell) for cell in known)
+        return max(scores, key=scores.__getitem__) if any(scores.values()) else None
+
 
 @dataclass(frozen=True, eq=False)
-class Part:
-    """Columns on one run of times. If `is_wide`, each is a farm of `placing`. Else all are of one point."""
+class TimedColumns:
+    """Columns on one run of times. If `is_wide`, each is a farm of `located`. Else all are of one point."""
 
     source: str
-    placing: Placing
+    located: FarmPoints
     is_wide: bool
     headings: list[str]
     seconds: Ints
@@ -52,7 +133,7 @@ class TimeTable:
 
 
 def open_table(
-    source: Path | pd.DataFrame, key: str, is_value: Callable[[str], bool], request: Request
+    source: Path | pd.DataFrame, key: str, is_value: Callable[[str], bool], request: WindRequest
 ) -> TimeTable:
     """Find the headings of a table: the row that names farms, or time beside something to read."""
     finder = FarmFinder(request)
@@ -81,7 +162,9 @@ def open_table(
     return TimeTable(*read_preamble(replace(table, label=key)), "", finder)
 
 
-def read_parts(opened: TimeTable, value_columns: Sequence[int], request: Request) -> Iterator[Part]:
+def read_parts(
+    opened: TimeTable, value_columns: Sequence[int], request: WindRequest
+) -> Iterator[TimedColumns]:
     """The farms' own columns if there are any, and otherwise `value_columns` for each farm or site."""
     table, headings, label = opened.table, opened.headings, opened.table.label
     wide = opened.finder.columns(headings, label)
@@ -108,7 +191,7 @@ def read_parts(opened: TimeTable, value_columns: Sequence[int], request: Request
         raise InputError(f"{label} has headings but no values for the farms.")
     if (year := opened.preamble.srw_year) is None:
         seconds_of = utc_reader(times, headings, cells, label, request.times, opened.preamble.offset_s)
-    groups: list[tuple[Placing, Ints]]
+    groups: list[tuple[FarmPoints, Ints]]
     if wide:
         groups = [(by_name(list(wide)), np.arange(len(cells.rows)))]
     elif keys:
@@ -120,12 +203,12 @@ def read_parts(opened: TimeTable, value_columns: Sequence[int], request: Request
     )
     clock = in_words([f'"{headings[at]}"' for at in times.positions])
     request.note(f"A table ({table.form}) with {layout}" + (f", and times in {clock}." if clock else "."))
-    for placing, rows in groups:
+    for located, rows in groups:
         seconds = seconds_of(rows) if year is None else srw_times(year, len(rows), label)
-        request.admit(seconds, label)
+        request.check_period(seconds, label)
         values = cells.numbers[rows, : len(numbers)].T
-        yield Part(
-            label, placing, bool(wide), [headings[at] for at in numbers], seconds, values, opened.preamble
+        yield TimedColumns(
+            label, located, bool(wide), [headings[at] for at in numbers], seconds, values, opened.preamble
         )
 
 
@@ -133,7 +216,7 @@ def _column(headings: Sequence[str], pattern: str) -> int | None:
     return next((at for at, text in enumerate(headings) if re.fullmatch(pattern, text.lower())), None)
 
 
-def _by_farm(ids: list[str], opened: TimeTable, request: Request) -> list[tuple[Placing, Ints]]:
+def _by_farm(ids: list[str], opened: TimeTable, request: WindRequest) -> list[tuple[FarmPoints, Ints]]:
     codes, distinct = pd.factorize(np.asarray(ids, dtype=object))
     matches = [opened.finder.closeness(text) for text in distinct]
     farms = np.array([match[0] if match else -1 for match in matches])[codes]
@@ -148,7 +231,7 @@ def _by_farm(ids: list[str], opened: TimeTable, request: Request) -> list[tuple[
     return [(by_name([farm]), rows) for farm, rows in groups.items() if farm >= 0]
 
 
-def _by_site(opened: TimeTable, places: Floats, request: Request) -> list[tuple[Placing, Ints]]:
+def _by_site(opened: TimeTable, places: Floats, request: WindRequest) -> list[tuple[FarmPoints, Ints]]:
     """A file goes to the farm that it is named after, or else to the farms near its stated position."""
     facts, every_row = opened.preamble, np.arange(len(places))
     sites = {(facts.lon, facts.lat): every_row} if None not in (facts.lon, facts.lat) else {}

@@ -5,26 +5,26 @@ from pathlib import Path
 import pandas as pd
 
 from pipeline.units import split_unit
-from pipeline.wind.formats.request import Request
-from pipeline.wind.formats.site_tables import Part, TimeTable, open_table, read_parts
+from pipeline.wind.formats.farm_points import by_name
+from pipeline.wind.formats.request import WindRequest
+from pipeline.wind.formats.site_tables import TimedColumns, TimeTable, open_table, read_parts
 from pipeline.wind.formats.variables import (
-    Piece,
-    choose,
+    WindFileData,
     identify,
+    needed_variables,
     no_wind,
-    only,
     quantity_of,
-    track_of,
+    series_in_m_s,
+    single_variable,
 )
-from pipeline.wind.placing import by_name
 
 
 class HoldsPower(Exception):
     """A renewables.ninja file holds output and no speed, so the series is to be read as power."""
 
 
-def read_speed_table(source: Path | pd.DataFrame, request: Request) -> list[Piece]:
-    """A piece for each farm or site of the table."""
+def read_speed_table(source: Path | pd.DataFrame, request: WindRequest) -> list[WindFileData]:
+    """The data of each farm or site of the table."""
 
     def meaning(heading: str) -> tuple[str | None, float | None]:
         return identify([heading, split_unit(heading)[0]], request)
@@ -39,36 +39,40 @@ def read_speed_table(source: Path | pd.DataFrame, request: Request) -> list[Piec
         if kind is not None and opened.finder(heading) is None:
             found.append((kind, height_m or opened.preamble.height_m, at))
     columns = {
-        quantity: only(positions, [opened.headings[at] for at in positions], label)
-        for quantity, positions in choose(found, label, request).items()
+        quantity: single_variable(positions, [opened.headings[at] for at in positions], label)
+        for quantity, positions in needed_variables(found, label, request).items()
     }
     if not columns:
         _check_for_farm_columns(opened, request)
-    pieces = []
+    files = []
     for part in read_parts(opened, list(columns.values()), request):
         if part.is_wide:
-            pieces += _farm_pieces(part, request)
+            files += _farm_columns(part, request)
             continue
-        tracks = {
-            quantity: track_of(quantity, *split_unit(heading), part.seconds, values[None], label, request)
+        all_series = {
+            quantity: series_in_m_s(
+                quantity, *split_unit(heading), part.seconds, values[None], label, request
+            )
             for quantity, heading, values in zip(columns, part.headings, part.values, strict=True)
         }
-        pieces.append(Piece(label, part.placing, tracks))
-    return pieces
+        files.append(WindFileData(label, part.located, all_series))
+    return files
 
 
-def _check_for_farm_columns(opened: TimeTable, request: Request) -> None:
+def _check_for_farm_columns(opened: TimeTable, request: WindRequest) -> None:
     if "electricity" in map(str.lower, opened.headings):
         raise HoldsPower
     if all(opened.finder(heading) is None for heading in opened.headings):
         raise no_wind(opened.table.label, opened.headings, request)
 
 
-def _farm_pieces(part: Part, request: Request) -> list[Piece]:
+def _farm_columns(part: TimedColumns, request: WindRequest) -> list[WindFileData]:
     quantity = quantity_of("speed", None, f"the wind in {part.source}", request)
-    pieces = []
-    for farm, heading, values in zip(part.placing.farms, part.headings, part.values, strict=True):
+    files = []
+    for farm, heading, values in zip(part.located.farms, part.headings, part.values, strict=True):
         unit = "" if heading == request.farms.ids[farm] else split_unit(heading)[1]
-        track = track_of(quantity, "Farms' columns", unit, part.seconds, values[None], part.source, request)
-        pieces.append(Piece(part.source, by_name([farm]), {quantity: track}))
-    return pieces
+        series = series_in_m_s(
+            quantity, "Farms' columns", unit, part.seconds, values[None], part.source, request
+        )
+        files.append(WindFileData(part.source, by_name([farm]), {quantity: series}))
+    return files

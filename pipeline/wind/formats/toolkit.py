@@ -8,47 +8,62 @@ import numpy as np
 
 from pipeline.inputs.tables.times import parse_stamps, to_utc
 from pipeline.wind.formats.cells import read_cells
-from pipeline.wind.formats.request import Request
-from pipeline.wind.formats.variables import Piece, choose, identify, no_wind, only, track_of
-from pipeline.wind.placing import among_sites
+from pipeline.wind.formats.farm_points import among_sites
+from pipeline.wind.formats.request import WindRequest
+from pipeline.wind.formats.variables import (
+    WindFileData,
+    identify,
+    needed_variables,
+    no_wind,
+    series_in_m_s,
+    single_variable,
+)
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
 
-def is_toolkit(path: Path) -> bool:
-    """Whether an HDF5 file is the Toolkit's, and not NetCDF."""
+def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputError:
+    """The wind in an HDF5 file, which is either the Toolkit's or NetCDF-4."""
     with _opened(path) as file:
-        return "time_index" in file and ("meta" in file or "coordinates" in file)
+        is_toolkit = "time_index" in file and ("meta" in file or "coordinates" in file)
+    if is_toolkit:
+        request.note("WIND Toolkit sites in HDF5.")
+        return _read_sites(path, source, request)
+    from pipeline.wind.formats import netcdf  # xarray is slow to import
+
+    return netcdf.read(path, source, request)
 
 
-def read_toolkit(path: Path, source: str, request: Request) -> Piece | InputError:
+def _read_sites(path: Path, source: str, request: WindRequest) -> WindFileData | InputError:
     """The wind at the site nearest to each farm."""
     with _opened(path) as file:
         meanings = {name: identify([name], request) for name in file}
-        chosen = choose([(kind, m, name) for name, (kind, m) in meanings.items() if kind], source, request)
+        chosen = needed_variables(
+            [(kind, m, name) for name, (kind, m) in meanings.items() if kind], source, request
+        )
         if not any(quantity.height_m for quantity in chosen):
             return no_wind(source, list(file), request)
         stamps = [_text(stamp) for stamp in file["time_index"][:]]
         clock, offset_s = parse_stamps(stamps, lambda at: f"{source}, time_index {at}", request.times)
         seconds = to_utc(clock, np.nan_to_num(offset_s), source, request.times)
-        request.admit(seconds, source)
+        request.check_period(seconds, source)
         if "coordinates" in file:
             lat, lon = file["coordinates"][:].astype(float).T
         else:
             lat, lon = (file["meta"].fields(name)[:].astype(float) for name in ("latitude", "longitude"))
-        placing, tracks = among_sites(lon, lat, request), {}
-        for quantity, names in chosen.items() if len(placing.farms) else ():
-            name = only(names, names, source)
+        located, all_series = among_sites(lon, lat, request), {}
+        for quantity, names in chosen.items() if len(located.farms) else ():
+            name = single_variable(names, names, source)
             dataset = file[name]
             if dataset.shape != (len(seconds), len(lon)):
                 raise InputError(f"{name} in {source} is not a table of times by sites. Download it again.")
             packed = read_cells(
-                dataset.__getitem__, dataset.shape, dataset.chunks, 0, {1: placing.points[:, 0]}
+                dataset.__getitem__, dataset.shape, dataset.chunks, 0, {1: located.points[:, 0]}
             )
             unit = _text(dataset.attrs.get("units", ""))
             values = _unpacked(packed, dataset.attrs)
-            tracks[quantity] = track_of(quantity, name, unit, seconds, values, source, request)
-        return Piece(source, placing, tracks)
+            all_series[quantity] = series_in_m_s(quantity, name, unit, seconds, values, source, request)
+        return WindFileData(source, located, all_series)
 
 
 def _opened(path: Path) -> h5py.File:

@@ -9,9 +9,8 @@ import numpy as np
 
 from pipeline.text import in_words
 from pipeline.units import speed_factor, split_unit
-from pipeline.wind.formats.request import Request
-from pipeline.wind.hours import Track
-from pipeline.wind.placing import Placing
+from pipeline.wind.formats.farm_points import FarmPoints
+from pipeline.wind.formats.request import WindRequest
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
@@ -35,12 +34,21 @@ class Quantity(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
-    """What one file holds at the points of its `placing`. Speeds are in m/s."""
+class TimeSeries:
+    """Values through time, a row a farm or a point. `seconds` counts from 1970 in UTC. A blank is NaN."""
 
     source: str
-    placing: Placing
-    tracks: Mapping[Quantity, Track]
+    seconds: Ints
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class WindFileData:
+    """What one file holds at the points of its `located`. Speeds are in m/s."""
+
+    source: str
+    located: FarmPoints
+    all_series: Mapping[Quantity, TimeSeries]
 
 
 def recognise(*names: str) -> tuple[str | None, float | None]:
@@ -58,7 +66,7 @@ def recognise(*names: str) -> tuple[str | None, float | None]:
     return kind, height_m
 
 
-def identify(names: Sequence[str], request: Request) -> tuple[str | None, float | None]:
+def identify(names: Sequence[str], request: WindRequest) -> tuple[str | None, float | None]:
     """As `recognise`, but where the study names its variables, only those count."""
     kind, height_m = recognise(*names)
     chosen = [name.casefold() for name in request.section.series_variables]
@@ -72,7 +80,7 @@ def identify(names: Sequence[str], request: Request) -> tuple[str | None, float 
     return None, None
 
 
-def quantity_of(kind: str, height_m: float | None, what: str, request: Request) -> Quantity:
+def quantity_of(kind: str, height_m: float | None, what: str, request: WindRequest) -> Quantity:
     """Complete a variable's height from the study."""
     if kind in ("exponent", "roughness"):
         return Quantity(kind, 0.0)
@@ -86,8 +94,8 @@ def quantity_of(kind: str, height_m: float | None, what: str, request: Request) 
     return Quantity(kind, height_m)
 
 
-def choose(
-    found: Sequence[tuple[str, float | None, T]], source: str, request: Request
+def needed_variables(
+    found: Sequence[tuple[str, float | None, T]], source: str, request: WindRequest
 ) -> dict[Quantity, list[T]]:
     """Of a file's variables, as kind, height and handle, those that the hub heights call for."""
     winds = [entry for entry in found if entry[0] not in ("exponent", "roughness")]
@@ -109,7 +117,7 @@ def choose(
     }
 
 
-def only(handles: Sequence[T], names: Sequence[str], source: str) -> T:
+def single_variable(handles: Sequence[T], names: Sequence[str], source: str) -> T:
     """The one variable of a quantity."""
     if len(handles) > 1:
         raise InputError(
@@ -125,7 +133,7 @@ def levels_for(target_m: float, heights_m: Collection[float]) -> list[float]:
     return [nearest, *(across or others)[:1]]
 
 
-def no_wind(source: str, names: Sequence[str], request: Request) -> InputError:
+def no_wind(source: str, names: Sequence[str], request: WindRequest) -> InputError:
     """The error for a file in which no wind was found."""
     wanted = request.section.series_variables
     what = f"{in_words(wanted)} (wind.series_variables)" if wanted else "a wind speed"
@@ -135,14 +143,14 @@ def no_wind(source: str, names: Sequence[str], request: Request) -> InputError:
     )
 
 
-def track_of(
-    quantity: Quantity, name: str, unit: str, seconds: Ints, values: Floats, source: str, request: Request
-) -> Track:
+def series_in_m_s(
+    quantity: Quantity, name: str, unit: str, seconds: Ints, values: Floats, source: str, request: WindRequest
+) -> TimeSeries:
     """A variable in m/s, with the customary marks of a missing value as blanks."""
     values = np.array(values, dtype=np.float32)
     values[(np.abs(values) > 1e14) | np.isin(values, (-9999, -999, -999.9, -99, 999, 999.9, 9999))] = np.nan
     if not quantity.height_m:
-        return Track(source, seconds, values)
+        return TimeSeries(source, seconds, values)
     factor = speed_factor(unit) if unit else 1.0
     if factor is None:
         raise InputError(
@@ -152,4 +160,4 @@ def track_of(
     read_as = f"in {unit}" if unit else "taken to be in m/s"
     what = "speed" if quantity.kind == "speed" else f"{quantity.kind}ward wind"
     request.note(f"{name}: {what} at {quantity.height_m:g} m, {read_as}.")
-    return Track(source, seconds, values * np.float32(factor))
+    return TimeSeries(source, seconds, values * np.float32(factor))

@@ -10,7 +10,7 @@ from pyproj.exceptions import ProjError
 
 from pipeline.geodesy import lon_lat, nearest, space_km
 from pipeline.text import spanned
-from pipeline.wind.formats.request import Request
+from pipeline.wind.formats.request import WindRequest
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
@@ -48,8 +48,8 @@ class Extent:
 
 
 @dataclass(frozen=True, eq=False)
-class Placing:
-    """The points that a file must give, and how they blend into the farms that it serves.
+class FarmPoints:
+    """The points that a file must give, and how they are weighted for the farms that it serves.
 
     `points` has a row for each point to read: its row and column in a grid, or its number among sites.
     `corners` and `weights` have a row for each of `farms`. `distance_km` is how far the farm lies from its
@@ -66,25 +66,27 @@ class Placing:
     is_grid: bool
 
 
-def by_name(farms: Sequence[int]) -> Placing:
+def by_name(farms: Sequence[int]) -> FarmPoints:
     """A point for each of `farms`, in a file that names them."""
     served, each = np.array(farms), np.arange(len(farms))[:, None]
-    return Placing(
+    return FarmPoints(
         served, each, each, np.ones(each.shape), np.zeros(len(each)), served.tobytes(), None, False
     )
 
 
-def among_sites(lon: Floats, lat: Floats, request: Request) -> Placing:
+def among_sites(lon: Floats, lat: Floats, request: WindRequest) -> FarmPoints:
     """Each farm takes its nearest site, if that is within `max_distance_km`."""
     site, distance_km = nearest(lon_lat(request.farms), np.column_stack([lon, lat]))
     served = np.flatnonzero(distance_km <= request.section.max_distance_km)
     sites, corners = np.unique(site[served], return_inverse=True)
     key = _key(served, lon[sites] % 360, lat[sites])
     weights, extent = np.ones((len(served), 1)), Extent.of(lon, lat)
-    return Placing(served, sites[:, None], corners[:, None], weights, distance_km[served], key, extent, False)
+    return FarmPoints(
+        served, sites[:, None], corners[:, None], weights, distance_km[served], key, extent, False
+    )
 
 
-def describe_sites(farms_by_site: Sequence[list[int]], distance_km: Floats, request: Request) -> None:
+def describe_sites(farms_by_site: Sequence[list[int]], distance_km: Floats, request: WindRequest) -> None:
     """Say how far the farms lie from their sites, and which of them share one."""
     if farms_by_site:
         away = spanned(distance_km[np.concatenate(farms_by_site)], ".1f")
@@ -96,7 +98,7 @@ def describe_sites(farms_by_site: Sequence[list[int]], distance_km: Floats, requ
         )
 
 
-def on_axes(x: Floats, y: Floats, crs: CRS | None, request: Request) -> Placing:
+def on_axes(x: Floats, y: Floats, crs: CRS | None, request: WindRequest) -> FarmPoints:
     """Bilinear weights on a grid of cell centres `x` by `y`, which without a `crs` are in degrees."""
     farms = request.farms
     if crs is None:
@@ -116,7 +118,7 @@ def on_axes(x: Floats, y: Floats, crs: CRS | None, request: Request) -> Placing:
     return _bilinear(rows, down, columns, across, beyond, (y, x % 360), Extent.of(lon, lat))
 
 
-def on_curved_grid(lon: Floats, lat: Floats, request: Request) -> Placing:
+def on_curved_grid(lon: Floats, lat: Floats, request: WindRequest) -> FarmPoints:
     """Bilinear weights on a grid that gives the longitude and latitude of every cell."""
     if min(lon.shape) == 1:
         sites = among_sites(lon.ravel(), lat.ravel(), request)
@@ -170,7 +172,7 @@ def _bilinear(
     beyond: Floats,
     axes: tuple[Floats, Floats],
     extent: Extent,
-) -> Placing:
+) -> FarmPoints:
     served = np.flatnonzero(beyond <= 0.5 + 1e-6)
     cells = np.stack([rows[:, [0, 0, 1, 1]], columns[:, [0, 1, 0, 1]]], axis=2)[served]
     weights = np.column_stack([a * b for a in (1 - down, down) for b in (1 - across, across)])[served]
@@ -180,14 +182,14 @@ def _bilinear(
     points, corners = np.unique(cells.reshape(-1, 2), axis=0, return_inverse=True)
     key = _key(served, axes[0][points[:, 0]], axes[1][points[:, 1]])
     # A farm inside one tile prefers it to the rim of the next; the size of the figure does not matter.
-    return Placing(served, points, corners.reshape(-1, 4), weights, beyond[served], key, extent, True)
+    return FarmPoints(served, points, corners.reshape(-1, 4), weights, beyond[served], key, extent, True)
 
 
 def _key(*parts: Any) -> bytes:
     return np.round(np.concatenate(parts).astype(float), 4).tobytes()
 
 
-def grid_crs(stated: Any, source: str, request: Request) -> CRS | None:
+def grid_crs(stated: Any, source: str, request: WindRequest) -> CRS | None:
     """The system that a file states, or else the study's. None stands for longitude and latitude."""
     stated = stated or request.section.crs
     if not stated:
@@ -205,9 +207,11 @@ def grid_crs(stated: Any, source: str, request: Request) -> CRS | None:
     return crs
 
 
-def outside(farms: Ints, source: str, placings: Sequence[Placing], request: Request) -> InputError:
+def not_covered(
+    farms: Ints, source: str, locations: Sequence[FarmPoints], request: WindRequest
+) -> InputError:
     """The error for farms that no file serves, with both extents and the likely cause."""
-    boxes = [placing.extent for placing in placings if placing.extent]
+    boxes = [located.extent for located in locations if located.extent]
     if not boxes:
         return InputError(
             f"There is no wind for {request.named(farms)} in {source}. "
@@ -217,7 +221,7 @@ def outside(farms: Ints, source: str, placings: Sequence[Placing], request: Requ
     extent = boxes[0] if len(set(boxes)) == 1 else extent
     lon, lat = request.farms.lon, request.farms.lat
     remedy = "Use wind data that covers every farm, or correct the farms' positions."
-    if not any(placing.is_grid for placing in placings):
+    if not any(located.is_grid for located in locations):
         limit_km = request.section.max_distance_km
         remedy = f"No site is within {limit_km:g} km. Add a nearer one, or raise wind.max_distance_km."
     if not extent.is_near(lon[farms[0]], lat[farms[0]]):

@@ -1,4 +1,4 @@
-"""From the points of the files to each farm's own wind, height by height."""
+"""Each farm's wind, height by height: from its nearest site, or by bilinear interpolation on a grid."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.text import when
-from pipeline.wind.formats.request import Request, sources_named
-from pipeline.wind.formats.variables import Piece, Quantity
-from pipeline.wind.hours import Track, merge
-from pipeline.wind.placing import Placing, describe_sites, outside
+from pipeline.wind.formats.farm_points import FarmPoints, describe_sites, not_covered
+from pipeline.wind.formats.request import WindRequest, sources_named
+from pipeline.wind.formats.variables import Quantity, TimeSeries, WindFileData
+from pipeline.wind.hours import merge
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
@@ -18,24 +18,26 @@ FASTEST_M_S = 75.0
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class JoinedFiles:
     """Speeds, and perhaps shear or roughness, from all the files that hold the same points."""
 
     source: str
-    placing: Placing
+    located: FarmPoints
     seconds: Ints
     values: dict[Quantity, Floats]
 
     def profile(self, row: int) -> dict[Quantity, Floats]:
-        """Each quantity at the farm in this row of the placing."""
-        corners, weights = self.placing.corners[row], self.placing.weights[row]
+        """Each quantity at the farm in this row of `located`."""
+        corners, weights = self.located.corners[row], self.located.weights[row]
         return {
-            quantity: blend(values[corners].astype(float), weights, keep_variance=quantity.kind == "speed")
+            quantity: interpolate(
+                values[corners].astype(float), weights, keep_variance=quantity.kind == "speed"
+            )
             for quantity, values in self.values.items()
         }
 
 
-def blend(corners: Floats, weights: Floats, *, keep_variance: bool) -> Floats:
+def interpolate(corners: Floats, weights: Floats, *, keep_variance: bool) -> Floats:
     """The weighted mean of the corners that have data.
 
     A mean of series that differ swings less than any of them, so it is stretched until its standard
@@ -54,39 +56,39 @@ def blend(corners: Floats, weights: Floats, *, keep_variance: bool) -> Floats:
     return stretched * mean / stretched[known].mean()
 
 
-def assign(pieces: Sequence[Piece], request: Request) -> list[list[tuple[Points, int]]]:
-    """For each farm, the points that lie nearest to it, each with the farm's row in their placing."""
+def nearest_files(files: Sequence[WindFileData], request: WindRequest) -> list[list[tuple[JoinedFiles, int]]]:
+    """For each farm, the points that lie nearest to it, each with the farm's row in their `located`."""
     least_km = np.full(len(request.farms), np.inf)
-    groups: dict[bytes, list[Piece]] = defaultdict(list)
-    for piece in pieces:
-        np.minimum.at(least_km, piece.placing.farms, piece.placing.distance_km)
-        groups[piece.placing.key].append(piece)
+    groups: dict[bytes, list[WindFileData]] = defaultdict(list)
+    for data in files:
+        np.minimum.at(least_km, data.located.farms, data.located.distance_km)
+        groups[data.located.key].append(data)
     if np.isinf(least_km).any():
-        source = sources_named(piece.source for piece in pieces)
-        raise outside(np.flatnonzero(np.isinf(least_km)), source, [p.placing for p in pieces], request)
-    assigned: list[list[tuple[Points, int]]] = [[] for _ in least_km]
+        source = sources_named(data.source for data in files)
+        raise not_covered(np.flatnonzero(np.isinf(least_km)), source, [p.located for p in files], request)
+    assigned: list[list[tuple[JoinedFiles, int]]] = [[] for _ in least_km]
     for group in groups.values():
-        placing = group[0].placing
-        rows = np.flatnonzero(placing.distance_km <= least_km[placing.farms] + 1e-3)
+        located = group[0].located
+        rows = np.flatnonzero(located.distance_km <= least_km[located.farms] + 1e-3)
         if len(rows):
             points = _join(group, request)
             for row in rows:
-                assigned[placing.farms[row]].append((points, int(row)))
+                assigned[located.farms[row]].append((points, int(row)))
     _describe(assigned, least_km, request)
     return assigned
 
 
-def _join(pieces: Sequence[Piece], request: Request) -> Points:
+def _join(files: Sequence[WindFileData], request: WindRequest) -> JoinedFiles:
     """Files of other times, heights or components as one, with speeds in place of components."""
-    quantities = dict.fromkeys(quantity for piece in pieces for quantity in piece.tracks)
-    tracks = {
-        quantity: merge([piece.tracks[quantity] for piece in pieces if quantity in piece.tracks], request)
+    quantities = dict.fromkeys(quantity for data in files for quantity in data.all_series)
+    all_series = {
+        quantity: merge([data.all_series[quantity] for data in files if quantity in data.all_series], request)
         for quantity in quantities
     }
-    source = sources_named(piece.source for piece in pieces)
-    seconds = np.unique(np.concatenate([track.seconds for track in tracks.values()]))
-    values = {quantity: _on(seconds, track) for quantity, track in tracks.items()}
-    for height_m in sorted({quantity.height_m for quantity in tracks} - {0.0}):
+    source = sources_named(data.source for data in files)
+    seconds = np.unique(np.concatenate([series.seconds for series in all_series.values()]))
+    values = {quantity: _on(seconds, series) for quantity, series in all_series.items()}
+    for height_m in sorted({quantity.height_m for quantity in all_series} - {0.0}):
         east, north, speed = (
             values.pop(Quantity(kind, height_m), None) for kind in ("east", "north", "speed")
         )
@@ -103,14 +105,14 @@ def _join(pieces: Sequence[Piece], request: Request) -> Points:
             )
         _check_speeds(speed, seconds, source)
         values[Quantity("speed", height_m)] = speed
-    return Points(source, pieces[0].placing, seconds, values)
+    return JoinedFiles(source, files[0].located, seconds, values)
 
 
-def _on(seconds: Ints, track: Track) -> Floats:
-    if len(track.seconds) == len(seconds):
-        return track.values
-    values = np.full((len(track.values), len(seconds)), np.nan, dtype=track.values.dtype)
-    values[:, np.searchsorted(seconds, track.seconds)] = track.values
+def _on(seconds: Ints, series: TimeSeries) -> Floats:
+    if len(series.seconds) == len(seconds):
+        return series.values
+    values = np.full((len(series.values), len(seconds)), np.nan, dtype=series.values.dtype)
+    values[:, np.searchsorted(seconds, series.seconds)] = series.values
     return values
 
 
@@ -126,14 +128,16 @@ def _check_speeds(speeds: Floats, seconds: Ints, source: str) -> None:
     np.maximum(speeds, 0, out=speeds)
 
 
-def _describe(assigned: list[list[tuple[Points, int]]], distance_km: Floats, request: Request) -> None:
+def _describe(
+    assigned: list[list[tuple[JoinedFiles, int]]], distance_km: Floats, request: WindRequest
+) -> None:
     sharing: dict[tuple[bytes, int], list[int]] = defaultdict(list)
     for farm, ((points, row), *_) in enumerate(assigned):
-        placing = points.placing
-        if placing.is_grid:
-            request.note(f"The grid covers {placing.extent}, and is interpolated to each farm.")
-        elif placing.extent:
-            sharing[placing.key, placing.corners[row, 0]].append(farm)
+        located = points.located
+        if located.is_grid:
+            request.note(f"The grid covers {located.extent}, and is interpolated to each farm.")
+        elif located.extent:
+            sharing[located.key, located.corners[row, 0]].append(farm)
     spans = [{(points.seconds[0], points.seconds[-1]) for points, _ in nearest} for nearest in assigned]
     if mixed := [farm for farm, periods in enumerate(spans) if len(periods) > 1]:
         request.feedback.warn(

@@ -278,3 +278,9 @@ def test_a_hub_height_is_not_passed_over_in_silence(farms_of, feedback):
     assert not feedback.warnings
     assert np.isnan(farms_of(table.format("Planned hub height")).hub_height_m).all()
     assert "farms.hub_height_field" in feedback.warnings[0]
+
+
+def test_a_layer_and_the_study_allow_the_same_hub_heights(farms_of):
+    assert farms_of("id,lon,lat,hub_height_m\na,6,50,400\n").hub_height_m[0] == 400
+    with pytest.raises(InputError, match="401 m"):
+        farms_of("id,lon,lat,hub_height_m\na,6,50,401\n")

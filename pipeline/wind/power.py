@@ -20,11 +20,12 @@ from pipeline.units import (
     speed_factor,
     split_unit,
 )
+from pipeline.wind.formats.farm_points import Extent, FarmPoints, describe_sites, not_covered
 from pipeline.wind.formats.registry import format_of
-from pipeline.wind.formats.request import Request, sources_named
-from pipeline.wind.formats.site_tables import Part, TimeTable, open_table, read_parts
-from pipeline.wind.hours import Track, merge, runs, to_hours, usual_step_s
-from pipeline.wind.placing import Extent, Placing, describe_sites, outside
+from pipeline.wind.formats.request import WindRequest, sources_named
+from pipeline.wind.formats.site_tables import TimedColumns, TimeTable, open_table, read_parts
+from pipeline.wind.formats.variables import TimeSeries
+from pipeline.wind.hours import merge, runs, to_hours, usual_step_s
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
@@ -37,14 +38,14 @@ _POWER = re.compile(
     r"|einspeisung|erzeugung|puissance|potencia|value|p|gen)( output)?"
 )
 
-Offers = dict[int, list[tuple[float, Extent | None, Track]]]
-"""For each farm, the tracks that could be its output, each with the km to its site and that site."""
+Offers = dict[int, list[tuple[float, Extent | None, TimeSeries]]]
+"""For each farm, the series that could be its output, each with the km to its site and that site."""
 
 
-def read_power(sources: Sequence[Path | pd.DataFrame], key: str, request: Request) -> list[Track]:
-    """An hourly track in MW for each farm."""
+def read_power(sources: Sequence[Path | pd.DataFrame], key: str, request: WindRequest) -> list[TimeSeries]:
+    """An hourly series in MW for each farm."""
     offers: Offers = defaultdict(list)
-    placings: list[Placing] = []
+    locations: list[FarmPoints] = []
     labels, unused, assumed = [], [], set()
     for source in sources:
         if isinstance(source, Path) and (kind := format_of(source, key)) != "table":
@@ -59,34 +60,34 @@ def read_power(sources: Sequence[Path | pd.DataFrame], key: str, request: Reques
                 text for text in opened.headings if opened.finder(text) is None and not names_time(text)
             ]
         for part in read_parts(opened, _power_column(opened), request):
-            placings.append(part.placing)
-            for at, farm in enumerate(part.placing.farms):
-                track, is_assumed = _in_mw(part, at if part.is_wide else 0, farm, request)
-                offers[farm].append((part.placing.distance_km[at], part.placing.extent, track))
+            locations.append(part.located)
+            for at, farm in enumerate(part.located.farms):
+                series, is_assumed = _in_mw(part, at if part.is_wide else 0, farm, request)
+                offers[farm].append((part.located.distance_km[at], part.located.extent, series))
                 assumed |= {farm} if is_assumed else set()
     missing = np.setdiff1d(np.arange(len(request.farms)), list(offers))
     if len(missing):
-        error = outside(missing, sources_named(labels), placings, request)
+        error = not_covered(missing, sources_named(labels), locations, request)
         raise (
             InputError(f"{error} Other headings are {in_words(dict.fromkeys(unused))}.") if unused else error
         )
-    tracks = _from_nearest(offers, request)
-    _check_scale(tracks, sorted(assumed), request)
-    _question_scale(tracks, sorted(assumed), request)
-    _lift_negatives(tracks, request)
-    return [to_hours(track, request) for track in tracks]
+    outputs = _from_nearest(offers, request)
+    _check_scale(outputs, sorted(assumed), request)
+    _question_scale(outputs, sorted(assumed), request)
+    _lift_negatives(outputs, request)
+    return [to_hours(series, request) for series in outputs]
 
 
-def _from_nearest(offers: Offers, request: Request) -> list[Track]:
-    """Each farm's own tracks as one, or else those of its nearest site."""
-    tracks, least_km, sites = [], np.empty(len(offers)), defaultdict(list)
+def _from_nearest(offers: Offers, request: WindRequest) -> list[TimeSeries]:
+    """Each farm's own series as one, or else those of its nearest site."""
+    outputs, least_km, sites = [], np.empty(len(offers)), defaultdict(list)
     for farm in range(len(offers)):
         least_km[farm], site, _ = min(offers[farm], key=lambda offer: offer[0])
-        tracks.append(merge([track for km, _, track in offers.pop(farm) if km == least_km[farm]], request))
+        outputs.append(merge([series for km, _, series in offers.pop(farm) if km == least_km[farm]], request))
         if site:
             sites[site].append(farm)
     describe_sites(list(sites.values()), least_km, request)
-    return tracks
+    return outputs
 
 
 def _unit_of(heading: str) -> str | None:
@@ -114,7 +115,7 @@ def _power_column(opened: TimeTable) -> list[int]:
     return found
 
 
-def _in_mw(part: Part, row: int, farm: int, request: Request) -> tuple[Track, bool]:
+def _in_mw(part: TimedColumns, row: int, farm: int, request: WindRequest) -> tuple[TimeSeries, bool]:
     """One farm's values in MW, and whether nothing said what their unit is."""
     heading, capacity_mw = part.headings[row], request.farms.capacity_mw[farm]
     values = np.where(np.isin(part.values[row], MISSING_MARKS), np.nan, part.values[row])
@@ -145,8 +146,8 @@ def _in_mw(part: Part, row: int, farm: int, request: Request) -> tuple[Track, bo
     if (
         unit in MW_PER
         and not modelled_kw
-        and part.placing.extent
-        and part.placing.distance_km.max(initial=0) > 1
+        and part.located.extent
+        and part.located.distance_km.max(initial=0) > 1
     ):
         raise InputError(
             f"{part.source} does not say which farm its output is for. Name the file after the farm's id, "
@@ -155,68 +156,69 @@ def _in_mw(part: Part, row: int, farm: int, request: Request) -> tuple[Track, bo
     factor = MW_PER[unit] if unit in MW_PER else SHARE_OF_CAPACITY[unit] * capacity_mw
     if unit.endswith("h"):
         factor *= HOUR_S / _even_step_s(part)
-    return Track(part.source, part.seconds, values[None] * factor), not (given or stated or modelled_kw)
+    return TimeSeries(part.source, part.seconds, values[None] * factor), not (given or stated or modelled_kw)
 
 
-def _even_step_s(part: Part) -> int:
+def _even_step_s(part: TimedColumns) -> int:
     """Energy becomes power only where each value is of the same length of time."""
     times = np.unique(part.seconds)
-    step_s, steps = usual_step_s(Track(part.source, times, part.values)), np.diff(times)
+    step_s, steps = usual_step_s(TimeSeries(part.source, times, part.values)), np.diff(times)
     starts, ends = runs(steps != step_s)
     if steps.min() < step_s or np.any(ends - starts > 6):
         raise InputError(f"{part.source} gives energy over steps of differing length. Give it in MW instead.")
     return step_s
 
 
-def _peaks(tracks: Sequence[Track]) -> Floats:
-    return np.array([np.fmax.reduce(track.values[0], initial=0) for track in tracks])
+def _peaks(outputs: Sequence[TimeSeries]) -> Floats:
+    return np.array([np.fmax.reduce(series.values[0], initial=0) for series in outputs])
 
 
-def _check_scale(tracks: Sequence[Track], assumed: list[int], request: Request) -> None:
+def _check_scale(outputs: Sequence[TimeSeries], assumed: list[int], request: WindRequest) -> None:
     """Refuse output that no farm of this size could make, or that is more likely a share of it."""
-    peak_mw, capacity_mw = _peaks(tracks), request.farms.capacity_mw
+    peak_mw, capacity_mw = _peaks(outputs), request.farms.capacity_mw
     limit_mw = np.where(np.isnan(capacity_mw), LARGEST_FARM_MW, MOST_OF_CAPACITY * capacity_mw)
     for farm in np.flatnonzero(peak_mw > limit_mw)[:1]:
-        track, size, units = tracks[farm], f"its capacity is {capacity_mw[farm]:g} MW", _OTHER_UNITS
+        series, size, units = outputs[farm], f"its capacity is {capacity_mw[farm]:g} MW", _OTHER_UNITS
         if farm not in assumed:
             units = "Check the unit in the headings or in wind.power_unit."
         elif (
             peak_mw[farm] > 100 * np.nan_to_num(capacity_mw[farm])
-            and np.nanmedian(track.values) > limit_mw[farm] / 10
+            and np.nanmedian(series.values) > limit_mw[farm] / 10
         ):
             units = 'The values seem to be in kW: set wind.power_unit = "kW".'
         raise InputError(
-            f"By {track.source}, {request.named([farm])} makes {peak_mw[farm]:,.6g} MW at "
-            f"{when(track.seconds[np.nanargmax(track.values)])}, but "
+            f"By {series.source}, {request.named([farm])} makes {peak_mw[farm]:,.6g} MW at "
+            f"{when(series.seconds[np.nanargmax(series.values)])}, but "
             f"{'no farm is so large' if np.isnan(capacity_mw[farm]) else size}. {units} "
             "Otherwise correct the value or the capacity."
         )
     running = [farm for farm in assumed if peak_mw[farm] > 0]
     if running and peak_mw[running].max() <= 1.05 and not np.all(capacity_mw[running] <= 2):
         raise InputError(
-            f"No value in {tracks[running[0]].source} is above {peak_mw[running].max():.3g}, so they seem to "
-            'be capacity factors. Set wind.power_unit = "capacity_factor", or "MW" if they really are.'
+            f"No value in {outputs[running[0]].source} is above {peak_mw[running].max():.3g}, so they seem "
+            'to be capacity factors. Set wind.power_unit = "capacity_factor", or "MW" if they really are.'
         )
     if running and 50 < peak_mw[running].min() <= peak_mw[running].max() <= 100:
         ratios = (peak_mw / capacity_mw)[running]
         if np.median(np.nan_to_num(ratios, nan=1)) < 0.6:
             raise InputError(
-                f"Every farm in {tracks[running[0]].source} peaks at 100 or less, far below its capacity, so "
-                'the values seem to be percentages. Set wind.power_unit = "percent", or "MW" if they are not.'
+                f"Every farm in {outputs[running[0]].source} peaks at 100 or less, far below its capacity, "
+                'so the values seem to be percentages. Set wind.power_unit = "percent", or "MW" if they '
+                "are not."
             )
 
 
-def _question_scale(tracks: Sequence[Track], assumed: list[int], request: Request) -> None:
+def _question_scale(outputs: Sequence[TimeSeries], assumed: list[int], request: WindRequest) -> None:
     """Point out output that is possible but odd for the farm's size."""
-    peak_mw, capacity_mw = _peaks(tracks), request.farms.capacity_mw
+    peak_mw, capacity_mw = _peaks(outputs), request.farms.capacity_mw
     if len(over := np.flatnonzero(peak_mw > 1.05 * capacity_mw)):
         request.feedback.warn(
             f"The output of {request.named(over)} reaches {np.max((peak_mw / capacity_mw)[over]):.0%} of "
             "capacity. It is used as it is. Check the capacity and the unit."
         )
-    short_steps = [farm for farm in assumed if usual_step_s(tracks[farm]) < HOUR_S]
+    short_steps = [farm for farm in assumed if usual_step_s(outputs[farm]) < HOUR_S]
     # Energy in half an hour is half the power, and metered output passes the nameplate a little.
-    least_share = np.where(np.isin(np.arange(len(tracks)), short_steps), 0.55, 0.5)
+    least_share = np.where(np.isin(np.arange(len(outputs)), short_steps), 0.55, 0.5)
     if len(under := np.flatnonzero(peak_mw < least_share * capacity_mw)):
         energy = ' If a value is the energy of its step, set wind.power_unit = "MWh".' if short_steps else ""
         request.feedback.warn(
@@ -228,19 +230,19 @@ def _question_scale(tracks: Sequence[Track], assumed: list[int], request: Reques
         request.feedback.warn(f"The output of {request.named(huge)} passes 2,000 MW. {_OTHER_UNITS}")
 
 
-def _lift_negatives(tracks: Sequence[Track], request: Request) -> None:
+def _lift_negatives(outputs: Sequence[TimeSeries], request: WindRequest) -> None:
     """A farm at rest draws a little power. That counts as no output; a large negative value is an error."""
-    size_mw, drawing = np.fmax(request.farms.capacity_mw, _peaks(tracks)), []
-    for farm, track in enumerate(tracks):
-        least_mw = np.fmin.reduce(track.values[0], initial=0)
+    size_mw, drawing = np.fmax(request.farms.capacity_mw, _peaks(outputs)), []
+    for farm, series in enumerate(outputs):
+        least_mw = np.fmin.reduce(series.values[0], initial=0)
         if least_mw < -0.05 * size_mw[farm]:
             raise InputError(
-                f"By {track.source}, {request.named([farm])} makes {least_mw:g} MW at "
-                f"{when(track.seconds[np.nanargmin(track.values)])}. Output must be positive. "
+                f"By {series.source}, {request.named([farm])} makes {least_mw:g} MW at "
+                f"{when(series.seconds[np.nanargmin(series.values)])}. Output must be positive. "
                 "If this marks a missing value, leave the cell empty."
             )
         if least_mw < 0:
-            np.maximum(track.values, 0, out=track.values)
+            np.maximum(series.values, 0, out=series.values)
             drawing.append(farm)
     if drawing:
         request.feedback.warn(f"Small negative values of {request.named(drawing)} count as no output.")
