@@ -14,6 +14,7 @@ from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.surface.grid import Bounds, Grid
 from pipeline.terrain.surface.multipliers import SLOPE_LIMITS_PERCENT, SLOPES
 from pipeline.terrain.surface.sampling import cell_centres, cell_means, sample, samples_across
+from pipeline.units import METRES_PER
 from windcore.arrays import Bools, Floats, Ints
 from windcore.errors import InputError
 
@@ -22,7 +23,6 @@ SLOPE_MULTIPLIERS = np.array([max(SLOPES.values()), *SLOPES.values()], dtype=np.
 # What DEMs hold where they have no height, whether or not they declare it.
 BLANKS = (-32768.0, -32767.0, -999.0, -9999.0, -99999.0, -999999.0, 32767.0, 65535.0)
 HIGHEST_GROUND_M, DEEPEST_GROUND_M = 8_900, -11_000
-METRES_IN = {"m": 1.0, "ft": 0.3048, "dm": 0.1, "cm": 0.01}
 SPELLINGS = {"ft": r"f(oo|ee)?t", "dm": r"^dm$|decimet", "cm": r"^cm$|centimet", "m": r"^m\b|^met(er|re)"}
 RIM = 4
 # A sample holds the slope class in its low bits, then whether it is flat at height 0, then the shade.
@@ -77,7 +77,7 @@ def open_elevation(section: TerrainSection, centre: tuple[float, float], feedbac
     tiles = open_tiles(section.dem, "terrain.dem", section.crs)
     units = [section.dem_unit or _height_unit(tile, feedback) for tile in tiles]
     in_metres = [
-        replace(tile, scale=tile.scale * METRES_IN[unit], offset=tile.offset * METRES_IN[unit])
+        replace(tile, scale=tile.scale * METRES_PER[unit], offset=tile.offset * METRES_PER[unit])
         for tile, unit in zip(tiles, units, strict=True)
     ]
     mosaics = join_tiles(in_metres, "terrain.dem", centre)

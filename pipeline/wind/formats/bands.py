@@ -10,14 +10,7 @@ from pipeline.inputs.tables.times import counted_from_start, parse_stamps, to_ut
 from pipeline.text import counted
 from pipeline.wind.formats.raster_cells import opened_raster, place_on, read_bands
 from pipeline.wind.formats.request import WindRequest
-from pipeline.wind.formats.variables import (
-    WindFileData,
-    identify,
-    needed_variables,
-    no_wind,
-    recognise,
-    series_in_m_s,
-)
+from pipeline.wind.formats.variables import WindFileData, identify, needed_variables, no_wind, recognise
 from windcore.arrays import Ints
 from windcore.errors import InputError
 
@@ -51,7 +44,8 @@ def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputE
         chosen = needed_variables(found, source, request)
         if not any(quantity.height_m for quantity in chosen):
             return no_wind(source, list(meanings), request)
-        located, all_series = place_on(raster, source, request), {}
+        located = place_on(raster, source, request)
+        data = WindFileData(source, located)
         for quantity, bands in chosen.items() if len(located.farms) else ():
             if is_grib:
                 seconds = np.array([int(tags[band - 1]["GRIB_VALID_TIME"].split()[0]) for band in bands])
@@ -61,8 +55,8 @@ def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputE
                 name, unit = "The bands", raster.units[bands[0] - 1] or raster.tags().get("units", "")
             request.check_period(seconds, source)
             values = read_bands(raster, bands, located)
-            all_series[quantity] = series_in_m_s(quantity, name, unit, seconds, values, source, request)
-        return WindFileData(source, located, all_series)
+            data.add(quantity, name, unit, seconds, values, request)
+        return data
 
 
 def _grib_name(tags: dict[str, str]) -> str:

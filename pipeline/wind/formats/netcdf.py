@@ -21,14 +21,7 @@ from pipeline.wind.formats.cells import read_cells
 from pipeline.wind.formats.deflated import read_deflated
 from pipeline.wind.formats.farm_points import FarmPoints, among_sites, grid_crs, on_axes, on_curved_grid
 from pipeline.wind.formats.request import WindRequest
-from pipeline.wind.formats.variables import (
-    WindFileData,
-    identify,
-    needed_variables,
-    no_wind,
-    series_in_m_s,
-    single_variable,
-)
+from pipeline.wind.formats.variables import WindFileData, identify, needed_variables, no_wind, single_variable
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
@@ -61,7 +54,7 @@ def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputE
         time_dim, seconds = _read_times(dataset, first, source, request)
         request.check_period(seconds, source)
         located, space_dims = _farm_points(dataset, first, time_dim, source, request)
-        all_series = {}
+        data = WindFileData(source, located)
         for quantity, handles in chosen.items() if len(located.farms) else ():
             name, level = single_variable(handles, [name for name, _ in handles], source)
             variable = dataset[name]
@@ -71,8 +64,8 @@ def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputE
             cells |= {dim: np.full(len(located.points), index) for dim, index in level.items()}
             values = _read(path, variable, time_dim, cells, source)
             unit = str(variable.attrs.get("units", ""))
-            all_series[quantity] = series_in_m_s(quantity, name, unit, seconds, values, source, request)
-        return WindFileData(source, located, all_series)
+            data.add(quantity, name, unit, seconds, values, request)
+        return data
 
 
 @contextmanager

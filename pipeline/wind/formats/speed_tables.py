@@ -14,7 +14,6 @@ from pipeline.wind.formats.variables import (
     needed_variables,
     no_wind,
     quantity_of,
-    series_in_m_s,
     single_variable,
 )
 
@@ -49,13 +48,9 @@ def read_speed_table(source: Path | pd.DataFrame, request: WindRequest) -> list[
         if part.is_wide:
             files += _farm_columns(part, request)
             continue
-        all_series = {
-            quantity: series_in_m_s(
-                quantity, *split_unit(heading), part.seconds, values[None], label, request
-            )
-            for quantity, heading, values in zip(columns, part.headings, part.values, strict=True)
-        }
-        files.append(WindFileData(label, part.located, all_series))
+        files.append(WindFileData(label, part.located))
+        for quantity, heading, values in zip(columns, part.headings, part.values, strict=True):
+            files[-1].add(quantity, *split_unit(heading), part.seconds, values[None], request)
     return files
 
 
@@ -71,8 +66,6 @@ def _farm_columns(part: TimedColumns, request: WindRequest) -> list[WindFileData
     files = []
     for farm, heading, values in zip(part.located.farms, part.headings, part.values, strict=True):
         unit = "" if heading == request.farms.ids[farm] else split_unit(heading)[1]
-        series = series_in_m_s(
-            quantity, "Farms' columns", unit, part.seconds, values[None], part.source, request
-        )
-        files.append(WindFileData(part.source, by_name([farm]), {quantity: series}))
+        files.append(WindFileData(part.source, by_name([farm])))
+        files[-1].add(quantity, "Farms' columns", unit, part.seconds, values[None], request)
     return files

@@ -10,14 +10,7 @@ from pipeline.inputs.tables.times import parse_stamps, to_utc
 from pipeline.wind.formats.cells import read_cells
 from pipeline.wind.formats.farm_points import among_sites
 from pipeline.wind.formats.request import WindRequest
-from pipeline.wind.formats.variables import (
-    WindFileData,
-    identify,
-    needed_variables,
-    no_wind,
-    series_in_m_s,
-    single_variable,
-)
+from pipeline.wind.formats.variables import WindFileData, identify, needed_variables, no_wind, single_variable
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
@@ -51,7 +44,8 @@ def _read_sites(path: Path, source: str, request: WindRequest) -> WindFileData |
             lat, lon = file["coordinates"][:].astype(float).T
         else:
             lat, lon = (file["meta"].fields(name)[:].astype(float) for name in ("latitude", "longitude"))
-        located, all_series = among_sites(lon, lat, request), {}
+        located = among_sites(lon, lat, request)
+        data = WindFileData(source, located)
         for quantity, names in chosen.items() if len(located.farms) else ():
             name = single_variable(names, names, source)
             dataset = file[name]
@@ -62,8 +56,8 @@ def _read_sites(path: Path, source: str, request: WindRequest) -> WindFileData |
             )
             unit = _text(dataset.attrs.get("units", ""))
             values = _unpacked(packed, dataset.attrs)
-            all_series[quantity] = series_in_m_s(quantity, name, unit, seconds, values, source, request)
-        return WindFileData(source, located, all_series)
+            data.add(quantity, name, unit, seconds, values, request)
+        return data
 
 
 def _opened(path: Path) -> h5py.File:

@@ -1,8 +1,8 @@
 """Which variables of a file are wind, at what height and in what unit."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -23,6 +23,7 @@ _KINDS = {
     "exponent": r"wnd shear exp",
     "roughness": r"roughness|fsr|znt",
 }
+_MISSING_MARKS = (-9999, -999, -999.9, -99, 999, 999.9, 9999)
 _FILLER = r"\b(at|m|metres?|meters?|height|agl|avg|mean|hub)\b"
 
 
@@ -48,7 +49,26 @@ class WindFileData:
 
     source: str
     located: FarmPoints
-    all_series: Mapping[Quantity, TimeSeries]
+    all_series: dict[Quantity, TimeSeries] = field(default_factory=dict)
+
+    def add(
+        self, quantity: Quantity, name: str, unit: str, seconds: Ints, values: Floats, request: WindRequest
+    ) -> None:
+        """Keep a variable in m/s, with the customary marks of a missing value as blanks."""
+        values = np.array(values, dtype=np.float32)
+        values[(np.abs(values) > 1e14) | np.isin(values, _MISSING_MARKS)] = np.nan
+        if quantity.height_m:
+            factor = speed_factor(unit) if unit else 1.0
+            if factor is None:
+                raise InputError(
+                    f'{name} in {self.source} is in "{unit}", which is not a unit of speed that Windcore '
+                    "knows. Use m/s, km/h, knots or mph, or name another variable in wind.series_variables."
+                )
+            read_as = f"in {unit}" if unit else "taken to be in m/s"
+            what = "speed" if quantity.kind == "speed" else f"{quantity.kind}ward wind"
+            request.note(f"{name}: {what} at {quantity.height_m:g} m, {read_as}.")
+            values *= np.float32(factor)
+        self.all_series[quantity] = TimeSeries(self.source, seconds, values)
 
 
 def recognise(*names: str) -> tuple[str | None, float | None]:
@@ -141,23 +161,3 @@ def no_wind(source: str, names: Sequence[str], request: WindRequest) -> InputErr
         f"{source} does not seem to hold {what}. It has {in_words(names, 12) or 'no variables'}. Name the "
         "speed, or its east and north parts, in wind.series_variables. A table of output goes in wind.power."
     )
-
-
-def series_in_m_s(
-    quantity: Quantity, name: str, unit: str, seconds: Ints, values: Floats, source: str, request: WindRequest
-) -> TimeSeries:
-    """A variable in m/s, with the customary marks of a missing value as blanks."""
-    values = np.array(values, dtype=np.float32)
-    values[(np.abs(values) > 1e14) | np.isin(values, (-9999, -999, -999.9, -99, 999, 999.9, 9999))] = np.nan
-    if not quantity.height_m:
-        return TimeSeries(source, seconds, values)
-    factor = speed_factor(unit) if unit else 1.0
-    if factor is None:
-        raise InputError(
-            f'{name} in {source} is in "{unit}", which is not a unit of speed that Windcore knows. '
-            "Use m/s, km/h, knots or mph, or name another variable in wind.series_variables."
-        )
-    read_as = f"in {unit}" if unit else "taken to be in m/s"
-    what = "speed" if quantity.kind == "speed" else f"{quantity.kind}ward wind"
-    request.note(f"{name}: {what} at {quantity.height_m:g} m, {read_as}.")
-    return TimeSeries(source, seconds, values * np.float32(factor))
