@@ -16,16 +16,17 @@ from scipy.optimize import minimize_scalar
 
 import windcore
 from pipeline.analyses.distance import distance_table
-from pipeline.analyses.levers import with_round_trip
 from pipeline.analyses.one_farm import OneFarm
-from pipeline.analyses.rows import aligned
 from pipeline.analyses.runner import Runner, Setup, open_runner
+from pipeline.analyses.tables import aligned
+from pipeline.analyses.technologies import with_round_trip
 from pipeline.feedback import Feedback
 from pipeline.study.economics import CostsSection, StorageSection
 from pipeline.study.presets import resolve_costs, resolve_storage
 from pipeline.study.reader import read_study
 from pipeline.units import KM_PER_MILE
 from windcore import Options, Problem, Storage, Wind
+from windcore.two_level.convert import as_problem
 from windcore.two_level.hourly.replay import replay_junctions
 from windcore.two_level.planning import size_layout
 
@@ -204,7 +205,7 @@ def main(arguments: list[str] | None = None) -> None:
     storage = resolve_storage(paper, StorageSection())
     assert storage is not None
     with open_runner(Setup(), (), (), Feedback()) as runner:
-        problem = runner.poser.problem(read_study(given.study, {"solve.model": "moments"}))
+        problem = as_problem(runner.stages.model_input(read_study(given.study, {"solve.model": "moments"})))
         problem = replace(problem, costs=resolve_costs(paper), storage=storage)
         for title, rows in (
             ("Table 3", table_3(problem, storage, given.instances)),

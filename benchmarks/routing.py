@@ -13,7 +13,7 @@ from scipy.ndimage import zoom
 
 from pipeline.feedback import Feedback
 from pipeline.geodesy import WGS84, lon_lat, project
-from pipeline.prepare import read_points
+from pipeline.stages import Stages
 from pipeline.study.reader import read_study
 from pipeline.terrain.routing.find import find_routes
 from pipeline.terrain.routing.least_cost import least_costs
@@ -109,7 +109,7 @@ def write_study(folder: Path, size: int, seed: int = 0, farms: int = 24) -> Path
 def route_study(path: Path, *, prune: bool = True) -> Routes:
     """All routes of a study, from its files, with generated sites and without the cache."""
     study, feedback = read_study(path), Feedback()
-    at = read_points(study, feedback)
+    at = Stages(feedback).points(study)
     return find_routes(
         study.terrain, at.farms, at.loads, at.sites, crs=at.crs, generate=True, prune=prune, feedback=feedback
     )
@@ -129,7 +129,7 @@ def worst_excess(path: Path, routes: Routes, farms: int = 3, seed: int = 0) -> f
             raster.crs.to_wkt(),
         )
         km = raster.res[0] / 1000
-    loads = read_points(read_study(path), Feedback()).loads
+    loads = Stages(Feedback()).points(read_study(path)).loads
     columns, rows = to_cells @ tuple(
         project(np.vstack([lon_lat(routes.sites), lon_lat(loads)]), WGS84, crs).T
     )

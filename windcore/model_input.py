@@ -51,6 +51,10 @@ class ModelInput:
     def sites(self) -> int:
         return len(self.load_km)
 
+    def weighted_km(self, start: int, end: int) -> float:
+        """From a site to any place."""
+        return float(self.site_km[start, end] if end < self.sites else self.load_km[start, end - self.sites])
+
     def indicative_voltage(self, rating_mw: float) -> tuple[float | None, int]:
         """The kV and the circuits of the smallest class that carries a rating."""
         if not self.voltage_classes:

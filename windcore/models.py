@@ -1,9 +1,13 @@
 """The table of models. Code elsewhere looks a model up here, and never branches on its name."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from importlib import import_module
-from types import ModuleType
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, Protocol
+
+if TYPE_CHECKING:
+    from windcore.model_input import ModelInput
+    from windcore.options import Options
+    from windcore.plan import Plan, StorageValue
 
 RouteNeed = Literal["farms_to_near_sites", "farms_to_all_sites", "all_pairs"]
 """The lengths that a model reads. The first two need only each site's cheapest load.
@@ -12,37 +16,61 @@ RouteNeed = Literal["farms_to_near_sites", "farms_to_all_sites", "all_pairs"]
 """
 
 
+class Planner(Protocol):
+    """The functions that a model's module offers."""
+
+    def check_solver(self, options: "Options") -> None:
+        """Refuse a solver that cannot run here, before any long work."""
+
+    def find_plan(self, given: "ModelInput", options: "Options", progress: Callable[[float], None]) -> "Plan":
+        """The cheapest plan, replayed where there is a wind series. `progress` hears each narrower gap."""
+
+    def value_storage(self, given: "ModelInput", plan: "Plan", options: "Options") -> "StorageValue | None":
+        """What storage saves in the plan, or at what cost it would pay. None if none is allowed."""
+
+    def kept_cost_per_year(self, given: "ModelInput", plan: "Plan", options: "Options") -> float:
+        """The cost of another input's plan in this one, sized anew. Infinite if it cannot be built."""
+
+    def caveats(self, given: "ModelInput", plan: "Plan") -> Iterable[str]:
+        """The model's own warnings about a plan, once its storage is valued."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Model:
     """What the rest of Windcore knows of a model.
 
     Attributes
     ----------
-    module
-        Holds its ``find_plan``. It is imported on first use, since solvers are slow to import.
+    load
+        Imports its `Planner`. That waits for the first use, since solvers are slow to import.
     estimates_cost
         Whether the plan's cost rests on an approximation of the wind, and so differs from its replay.
     bound_covers
         The networks among which the lower bound holds, as the subject of a sentence.
+    storage_caveat
+        What to tell someone who compares kinds of storage with this model, or empty.
     """
 
-    module: str
+    load: Callable[[], Planner]
     solvers: tuple[str, ...]
     needs_series: bool
     routes: RouteNeed
     estimates_cost: bool
     bound_covers: str
+    storage_caveat: str = ""
 
-    @property
-    def code(self) -> ModuleType:
-        return import_module(self.module)
+
+def _two_level() -> Planner:
+    from windcore.two_level import model
+
+    return model
 
 
 _TWO_LEVELS = "two-level network (each farm joins one junction, and each junction runs straight to a load)"
 
 MODELS = {
     "hourly": Model(
-        module="windcore.two_level.model",
+        load=_two_level,
         solvers=("highs",),
         needs_series=True,
         routes="farms_to_near_sites",
@@ -50,11 +78,23 @@ MODELS = {
         bound_covers=_TWO_LEVELS,
     ),
     "moments": Model(
-        module="windcore.two_level.model",
+        load=_two_level,
         solvers=("highs", "scip", "mosek"),
         needs_series=False,
         routes="farms_to_all_sites",  # a far farm of opposite wind can narrow a pool's spread
         estimates_cost=True,
         bound_covers=_TWO_LEVELS,
+        storage_caveat="The moments model takes the store for swings within a day as paid for by the fixed "
+        "cost of storage, which flatters any technology whose capacity is dear.",
     ),
 }
+"""In order of preference: where no model is named, the first that suits the wind and the solver is used."""
+
+
+def models_for(solver: str, has_series: bool = True) -> list[str]:
+    """The names of the models that can run with this solver and this wind."""
+    return [
+        name
+        for name, model in MODELS.items()
+        if solver in model.solvers and (has_series or not model.needs_series)
+    ]

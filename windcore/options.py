@@ -1,9 +1,10 @@
 """How a problem is to be solved."""
 
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, cast, get_args
 
 from windcore.errors import InputError
+from windcore.models import MODELS, models_for
 
 Model = Literal["hourly", "moments"]
 Solver = Literal["highs", "scip", "mosek"]
@@ -32,12 +33,13 @@ class Options:
     friction_aware_collectors: bool = False
 
     def __post_init__(self) -> None:
-        for name, allowed in (("model", (*get_args(Model), None)), ("solver", get_args(Solver))):
+        for name, allowed in (("model", (*MODELS, None)), ("solver", get_args(Solver))):
             if getattr(self, name) not in allowed:
                 raise InputError(f"{name} must be one of {allowed}, not {getattr(self, name)!r}.")
-        if self.model == "hourly" and self.solver != "highs":
+        if self.model and self.model not in (able := models_for(self.solver)):
             raise InputError(
-                f'{self.solver} solves the moments model only. Use model = "moments" or solver = "highs".'
+                f'{self.solver} solves the {" or ".join(able)} model only. Use model = "{able[0]}" or '
+                f'solver = "{MODELS[self.model].solvers[0]}".'
             )
         if not 0 <= self.gap < 1:
             raise InputError(f"gap must be at least 0 and below 1 (0.001 is 0.1%), not {self.gap!r}.")
@@ -46,4 +48,4 @@ class Options:
 
 
 def default_model(has_series: bool, solver: Solver) -> Model:
-    return "hourly" if has_series and solver == "highs" else "moments"
+    return cast(Model, models_for(solver, has_series)[0])

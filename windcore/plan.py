@@ -118,6 +118,8 @@ class Plan:
         The items when the plan is run hour by hour. None without a wind series.
     energy_mwh_per_year
         The balance of all farms: ``made`` is the sum of the other parts. None without a wind series.
+    caveats
+        What the planner must be told about this plan, in whole sentences.
     """
 
     model: str
@@ -131,6 +133,7 @@ class Plan:
     replayed_costs_per_year: dict[str, float] | None = None
     energy_mwh_per_year: dict[str, float] | None = None
     storage_value: StorageValue | None = None
+    caveats: tuple[str, ...] = ()
     seconds: dict[str, float] = field(default_factory=dict)
 
     @property

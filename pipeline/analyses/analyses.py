@@ -35,7 +35,7 @@ def analyse(
     scheduler: str | None = None,
     overwrite: bool = False,
 ) -> Findings:
-    """Make one of the paper's studies. The answer has `text`, in plain words, and `tables`, by name.
+    """Make one of the paper's studies.
 
     Parameters
     ----------
@@ -43,9 +43,25 @@ def analyse(
         ``"robustness"``: how the layout changes with each cost, and the regret of keeping it.
         ``"technologies"``: what each kind of storage saves, and what holds it back.
         ``"distance"``: for one farm, cost against distance, and the value of storage by its size.
+    study
+        The path of a study file, or a `Study`.
     farm
         For ``"distance"``, the id of the farm. By default, the one that makes most energy.
     overrides, output, scheduler, overwrite
+        As in `sweep`.
+
+    Returns
+    -------
+    Findings
+        Its `text` is in plain words, and its `tables` are DataFrames under the names of their CSV files.
+
+    Raises
+    ------
+    windcore.InputError
+        An input, a setting or the farm cannot be used, or the analysis needs storage that is not allowed.
+    windcore.InfeasibleError
+        The study as it stands has no plan to compare with.
+    windcore.WindcoreError
         As in `sweep`.
     """
     setup = Setup(output=output, scheduler=scheduler, overwrite=overwrite)

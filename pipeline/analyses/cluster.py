@@ -4,7 +4,6 @@ import asyncio
 import logging
 import math
 import operator
-import pickle  # nosec B403 # only what this process has just made, on its way to a worker
 import pkgutil
 import secrets
 import time
@@ -15,8 +14,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from pipeline.analyses.cores import Finished, as_done
-from pipeline.analyses.jobs import BUILD, Job, Outcome, pack, solve_packed
+from pipeline.analyses.jobs import BUILD, Finished, Job, as_done, receive, solve_received
+from pipeline.codec import decode, encode
 from windcore.errors import InputError, WindcoreError
 
 CONNECT_S = 10.0
@@ -76,7 +75,7 @@ def _check_workers(client: Any, address: str) -> None:
         raise InputError(
             f"The scheduler at {address} has no workers. Start some with: dask worker {address}"
         ) from None
-    builds = client.run(pkgutil.resolve_name, f"{solve_packed.__module__}:BUILD", on_error="return")
+    builds = client.run(pkgutil.resolve_name, f"{receive.__module__}:BUILD", on_error="return")
     for worker, build in sorted(builds.items()):
         if isinstance(build, OSError):  # it has just died, and the others will do its work
             continue
@@ -90,7 +89,7 @@ def _solve(client: Any, jobs: dict[str, Job], finished: Finished) -> None:
     from distributed import KilledWorker
     from distributed.client import ClosedClientError
 
-    async def fetch(task: Any) -> str:
+    async def fetch(task: Any) -> bytes:
         return await task
 
     try:
@@ -100,7 +99,7 @@ def _solve(client: Any, jobs: dict[str, Job], finished: Finished) -> None:
             for task, key in _submit(client, jobs).items()
         }
         for future in as_done(waiting, _watchdog(client)):
-            finished(waiting[future], Outcome.from_json(future.result()))
+            finished(waiting[future], decode(bytearray(future.result())))
     except KilledWorker as error:
         raise WindcoreError(
             f"One scenario ended several workers, perhaps for lack of memory. {_RESUME}"
@@ -116,27 +115,21 @@ def _submit(client: Any, jobs: dict[str, Job]) -> dict[Any, str]:
     run = secrets.token_hex(4)
     sent: dict[int, Any] = {}
 
-    def sealed(value: Any, name: str) -> Any:
-        """The scheduler sees only bytes. It would otherwise need Windcore to read the task."""
-        return client.submit(pickle.loads, pickle.dumps(value), key=f"input-{run}-{name}")
+    def on_worker(function: Callable[..., Any], key: str, value: Any, *more: Any) -> Any:
+        """The scheduler sees only a name and bytes. It would otherwise need Windcore to read the task."""
+        name = f"{function.__module__}:{function.__name__}"
+        found = client.submit(pkgutil.resolve_name, name, key=f"{function.__name__}-{run}")
+        return client.submit(operator.call, found, BUILD, b"".join(encode(value)), *more, key=f"{key}-{run}")
 
-    def shared(value: Any) -> Any:
-        if id(value) not in sent:
-            sent[id(value)] = sealed(value, f"shared-{len(sent)}")
-        return sent[id(value)]
-
-    return {
-        client.submit(
-            operator.call,
-            shared(solve_packed),
-            BUILD,
-            sealed(pack(job), str(place)),
-            shared(job.problem.wind),
-            shared(job.problem.collector_km),
-            key=f"scenario-{run}-{place}",
-        ): key
-        for place, (key, job) in enumerate(jobs.items())
-    }
+    tasks = {}
+    for key, job in jobs.items():
+        small, large = job.parts()
+        for one in large:
+            if id(one) not in sent:
+                sent[id(one)] = on_worker(receive, f"input-{len(sent)}", one)
+        shared = (sent[id(one)] for one in large)
+        tasks[on_worker(solve_received, f"scenario-{len(tasks)}", (job.label, small), *shared)] = key
+    return tasks
 
 
 def _watchdog(client: Any) -> Callable[[], None]:

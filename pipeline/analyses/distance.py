@@ -3,25 +3,24 @@
 import difflib
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pipeline.analyses.analysis_charts import distance_chart, size_chart
 from pipeline.analyses.jobs import Job
 from pipeline.analyses.one_farm import OneFarm
-from pipeline.analyses.rows import BASE_STORAGE_WARNING, aligned
 from pipeline.analyses.runner import Findings, Runner
+from pipeline.analyses.tables import aligned
 from pipeline.outputs.wording import REPLAY_NOTE, some
+from pipeline.stages import model_of
 from pipeline.study.reader import with_overrides
 from pipeline.study.schema import Study
 from pipeline.text import amount
 from windcore.errors import InputError
+from windcore.model_input import ModelInput
 from windcore.options import Options
-from windcore.problem import Problem
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 PAPER_RANGE_KM = 320
 STEPS = 16
@@ -41,42 +40,39 @@ COLUMNS = (
 
 def study_distance(study: Study, farm_id: str | None, runner: Runner) -> Findings:
     """The farm alone on one line, at its own distance and at others."""
-    problem = runner.poser.problem(with_overrides(study, {"solve.connect": "profitable"}))
-    if problem.storage is None:
+    given = runner.stages.model_input(with_overrides(study, {"solve.connect": "profitable"}))
+    if given.storage is None:
         raise InputError("This analysis needs storage. Name a kind, as in --set storage.technology=li_ion.")
-    index = _find_farm(problem, farm_id)
-    name, own_km = problem.farm_ids[index], float(problem.trunk_km[index])
-    farm = OneFarm(problem.wind, index, problem.costs, problem.storage)
-    distances = _distances(own_km, problem.costs.reach_km)
-    if not 0 < own_km < problem.costs.reach_km:
+    index = _find_farm(given, farm_id)
+    name, own_km = given.ids[index], float(given.load_km[index].min())
+    farm = OneFarm(given.wind, index, given.costs, given.storage)
+    distances = _distances(own_km, given.costs.reach_km)
+    if not 0 < own_km < given.costs.reach_km:
         own_km = distances[len(distances) // 2]
         runner.feedback.warn(
             f"{name} has no line that storage could help, so {own_km:g} weighted km is taken instead."
         )
     if not farm.has_series:
         runner.feedback.warn(
-            f"There is no wind series, so the closed forms are not replayed. {BASE_STORAGE_WARNING}"
+            f"There is no wind series, so the closed forms are not replayed. {model_of(study).storage_caveat}"
         )
     table = distance_table(
         farm, sorted([own_km, *(km for km in distances if abs(km / own_km - 1) > 0.01)]), runner
     )
     way = "best" if farm.has_series else "formula"
     saving = table[f"no_storage_{way}_per_year"] - table[f"storage_{way}_per_year"]
-    table["net_saving_per_year"] = saving - problem.storage.fixed_per_year
+    table["net_saving_per_year"] = saving - given.storage.fixed_per_year
     own = table[table["weighted_km"] == own_km].iloc[0]
-    sizes = _size_table(farm, own_km, own[f"storage_{way}_mwh"], problem.storage.fixed_per_year)
-
-    def draw() -> dict[str, "Figure"]:
-        from pipeline.analyses.farm_charts import distance_chart, size_chart
-
-        return {
-            "distance": distance_chart(table, name, own_km),
-            "storage_size": size_chart(sizes, name, own_km, farm.storage.energy_per_mwh_year),
-        }
-
+    sizes = _size_table(farm, own_km, own[f"storage_{way}_mwh"], given.storage.fixed_per_year)
     lines = [_distance_text(table, own, name), *_accuracy_text(table), _size_text(sizes, farm)]
     text = _grid_text(table, way) + "\n\n" + "\n".join(lines)
-    return runner.finish(Findings(text, {"distance": table, "storage_size": sizes}), draw)
+    return runner.finish(
+        Findings(text, {"distance": table, "storage_size": sizes}),
+        lambda: {
+            "distance": distance_chart(table, name, own_km),
+            "storage_size": size_chart(sizes, name, own_km, farm.storage.energy_per_mwh_year),
+        },
+    )
 
 
 def distance_table(farm: OneFarm, distances: Sequence[float], runner: Runner) -> pd.DataFrame:
@@ -87,7 +83,7 @@ def distance_table(farm: OneFarm, distances: Sequence[float], runner: Runner) ->
     if farm.has_series:
         options = Options(model="hourly", gap=1e-6)
         jobs = [
-            Job(f"{km:g} km", farm.problem(km, stores), options)
+            Job(f"{km:g} km", farm.model_input(km, stores), options)
             for km in distances
             for stores in (False, True)
         ]
@@ -98,14 +94,14 @@ def distance_table(farm: OneFarm, distances: Sequence[float], runner: Runner) ->
     return table
 
 
-def _find_farm(problem: Problem, farm_id: str | None) -> int:
-    ids = problem.farm_ids
+def _find_farm(given: ModelInput, farm_id: str | None) -> int:
+    ids = given.ids[: given.farms]
     if farm_id is not None and str(farm_id) not in ids:
         near = difflib.get_close_matches(str(farm_id), ids, 1)
         advice = f'Did you mean "{near[0]}"? ' if near else ""
         raise InputError(f'No farm has the id "{farm_id}". {advice}The ids are {some(ids)}.')
-    farm = int(problem.wind.mean_mw.argmax()) if farm_id is None else ids.index(str(farm_id))
-    if problem.wind.mean_mw[farm] == 0:
+    farm = int(given.wind.mean_mw.argmax()) if farm_id is None else ids.index(str(farm_id))
+    if given.wind.mean_mw[farm] == 0:
         raise InputError(f"{ids[farm]} makes no energy on this wind record. Choose another farm.")
     return farm
 

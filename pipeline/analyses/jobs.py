@@ -1,137 +1,144 @@
-"""One scenario as arrays, and what solving it gives. This is all that a worker runs: it opens no input."""
+"""One scenario as arrays, and how it is solved here or by a Dask worker. Nothing here opens an input."""
 
-import hashlib
-import json
 import threading
-from collections.abc import Callable
-from contextlib import nullcontext
-from dataclasses import asdict, dataclass, fields
-from pathlib import Path
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import CancelledError, Future
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import windcore
-from pipeline.caveats import caveats
-from windcore.arrays import Floats
+from pipeline.codec import decode, encode
+from pipeline.feedback import Feedback
+from pipeline.inputs.fingerprint import source_hash
+from pipeline.outputs.figures import plan_figures
 from windcore.errors import InfeasibleError, InputError, WindcoreError
+from windcore.model_input import ModelInput
+from windcore.models import MODELS
 from windcore.options import Options
-from windcore.problem import Problem
-from windcore.two_level.design import Design, Junction
-from windcore.two_level.hourly.replay import replay
-from windcore.two_level.planning import solve
-from windcore.two_level.value import resized_cost, storage_value
-from windcore.wind import Wind
+from windcore.parallel import thread_pool
+from windcore.plan import Plan
+from windcore.planning import make_plan
 
+BUILD = f"{windcore.__version__} (build {source_hash()[:8]})"
+MOST_THREADS = 4  # each solve spreads its pricing over the cores too, and its time limit runs on the clock
+_LARGE = ("wind", "site_km", "load_km")
 _CVXPY = threading.Lock()  # it keeps global state, so only one thread may be in it
-
-
-def _build() -> str:
-    """The version, and a hash of the code that decides a row, whatever its line endings."""
-    files = [*Path(windcore.__file__).parent.rglob("*.py"), Path(__file__)]
-    sources = sorted(path.read_bytes().replace(b"\r\n", b"\n") for path in files)
-    return f"{windcore.__version__} (build {hashlib.sha256(b''.join(sources)).hexdigest()[:8]})"
-
-
-BUILD = _build()
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A problem to solve. With `keep`, also price that design's pools in it."""
+    """An input to plan, by the model that `options` names. With `keep`, also price that plan's layout."""
 
     label: str
-    problem: Problem
+    given: ModelInput
     options: Options
     value_storage: bool = False
-    keep: Design | None = None
+    keep: Plan | None = None
+
+    def parts(self) -> tuple[tuple[Any, ...], list[Any]]:
+        """All that decides the outcome: what is small, and the large arrays that scenarios share."""
+        given = {field.name: getattr(self.given, field.name) for field in fields(ModelInput)}
+        large = [given.pop(name) for name in _LARGE]
+        return (given, self.options, self.value_storage, self.keep), large
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """The columns of a scenario's row, and its design unless it is infeasible."""
+    """A scenario's plan and its caveats, or else the reason why it is infeasible."""
 
-    figures: dict[str, Any]
-    design: Design | None = None
+    message: str
+    plan: Plan | None = None
     kept_cost_per_year: float | None = None
 
-    @classmethod
-    def infeasible(cls, error: InfeasibleError) -> "Outcome":
-        return cls({"status": "infeasible", "message": str(error)})
+    @cached_property
+    def figures(self) -> dict[str, Any]:
+        """The columns of its row."""
+        return (plan_figures(self.plan) if self.plan else {"status": "infeasible"}) | {
+            "message": self.message
+        }
 
-    def feasible_design(self) -> Design:
-        if self.design is None:
-            raise InfeasibleError(self.figures["message"])
-        return self.design
-
-    def to_json(self) -> str:
-        return json.dumps(asdict(self))
-
-    @classmethod
-    def from_json(cls, text: str) -> "Outcome":
-        content = json.loads(text)
-        if design := content["design"]:
-            junctions = tuple(Junction(**_with_tuples(one)) for one in design["junctions"])
-            content["design"] = Design(**_with_tuples(design | {"junctions": junctions}))
-        return cls(**content)
+    def feasible_plan(self) -> Plan:
+        if self.plan is None:
+            raise InfeasibleError(self.message)
+        return self.plan
 
 
-def solve_job(job: Job, progress: Callable[[float], None] | None = None) -> Outcome:
-    """An infeasible problem is an outcome. Any other failure is an error that names the scenario."""
+Finished = Callable[[str, Outcome], None]
+
+
+def solve_job(job: Job, feedback: Feedback | None = None) -> Outcome:
+    """An infeasible input is an outcome. Any other failure is an error that names the scenario."""
+    given, options = job.given, job.options
     try:
-        with nullcontext() if job.options.solver == "highs" else _CVXPY:
-            design = solve(job.problem, job.options, progress=progress)
-        kept = float(resized_cost(job.problem, job.keep, job.options)) if job.keep else None
-        return Outcome(_figures(job, design), design, kept)
+        with nullcontext() if options.solver == "highs" else _CVXPY:
+            plan = make_plan(given, options, job.value_storage, feedback or Feedback())
+        kept = job.keep and MODELS[plan.model].load().kept_cost_per_year(given, job.keep, options)
     except InfeasibleError as error:
-        return Outcome.infeasible(error)
+        return Outcome(str(error))
     except (WindcoreError, RuntimeError) as error:
         kind = InputError if isinstance(error, InputError) else WindcoreError
         raise kind(f"The scenario {job.label} could not be solved: {error}") from error
+    # Hourly flows would fill the memory, and timings would change the key of a job that keeps this plan.
+    plan = replace(plan, nodes=tuple(replace(node, flows=None) for node in plan.nodes), seconds={})
+    return Outcome(" ".join(plan.caveats), plan, kept)
 
 
-def pack(job: Job) -> tuple[Any, ...]:
-    """A job without its wind and its collector lengths, which are large and which scenarios share."""
-    small = {field.name: getattr(job.problem, field.name) for field in fields(Problem)}
-    del small["wind"], small["collector_km"]
-    return job.label, small, job.options, job.value_storage, job.keep
-
-
-def solve_packed(build: str, packed: tuple[Any, ...], wind: Wind, collector_km: Floats) -> str:
-    """What a Dask worker runs. It checks its version itself, since it may have joined after the start."""
+def receive(build: str, data: bytes) -> Any:
+    """Decode on a Dask worker. It checks its own version, since it may have joined after the start."""
     if build != BUILD:
         raise InputError(f"A worker has Windcore {BUILD}, and this computer has {build}. Install the same.")
-    label, small, *rest = packed
-    return solve_job(Job(label, Problem(wind=wind, collector_km=collector_km, **small), *rest)).to_json()
+    return decode(bytearray(data))
 
 
-def _figures(job: Job, design: Design) -> dict[str, Any]:
-    problem, junctions = job.problem, design.junctions
-    value = storage_value(problem, design, job.options) if job.value_storage else None
-    has_series = problem.wind.power_mw is not None
-    return {
-        "status": design.status,
-        "model": design.model,
-        "cost_per_year": design.cost_per_year,
-        "lower_bound_per_year": design.lower_bound_per_year,
-        "solver_gap": design.solver_gap,
-        "replayed_per_year": replay(problem, design).cost_per_year if has_series else None,
-        **{f"{item}_per_year": cost for item, cost in design.costs_per_year.items()},
-        "junctions": len(junctions),
-        "storage_sites": sum(one.has_storage for one in junctions),
-        "unconnected_farms": len(design.unconnected),
-        "weighted_km": float(
-            sum(
-                problem.collector_km[list(one.farms), one.site].sum() + problem.trunk_km[one.site]
-                for one in junctions
-            )
-        ),
-        "trunk_mw": float(sum(one.trunk_mw for one in junctions)),
-        "storage_mwh": float(sum(one.storage_mwh for one in junctions)),
-        "storage_mw": float(sum(one.storage_mw for one in junctions)),
-        "storage_saving_per_year": value.saving_per_year if value else None,
-        "storage_break_even_factor": value.break_even_factor if value else None,
-        "message": " ".join(caveats(problem, design, value)),
-    }
+def solve_received(build: str, data: bytes, *large: Any) -> bytes:
+    """Solve on a Dask worker. `data` holds a job's label and its small parts."""
+    label, (small, *rest) = receive(build, data)
+    given = ModelInput(**small, **dict(zip(_LARGE, large, strict=True)))
+    return b"".join(encode(solve_job(Job(label, given, *rest))))
 
 
-def _with_tuples(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}
+class _Stoppable(Feedback):
+    """Once `stopping` is set, ends each search at its next report."""
+
+    stopping = False
+
+    def narrowing(self, title: str, wanted_gap: float) -> AbstractContextManager[Callable[[float], None]]:  # type: ignore[override]
+        return nullcontext(self._stop_if_asked)
+
+    def _stop_if_asked(self, _gap: float) -> None:
+        if self.stopping:
+            raise CancelledError
+
+
+def solve_on_cores(jobs: dict[str, Job], finished: Finished) -> None:
+    """Call `finished` with each job's key and outcome as it comes, on the caller's thread.
+
+    Threads, not processes: solvers release the GIL, the wind is not copied, and a script needs no main guard.
+    """
+    for options in {(job.options.model, job.options.solver): job.options for job in jobs.values()}.values():
+        MODELS[str(options.model)].load().check_solver(options)
+    feedback = _Stoppable()
+    with thread_pool(MOST_THREADS, wait=False) as threads:
+        try:
+            waiting = {threads.submit(solve_job, job, feedback): key for key, job in jobs.items()}
+            for future in as_done(waiting):
+                finished(waiting[future], future.result())
+        finally:
+            feedback.stopping = True
+
+
+def as_done(futures: Collection[Future], idle: Callable[[], None] = lambda: None) -> Iterator[Future]:
+    """Each future as it ends, with a call of `idle` for each second in which none does."""
+    done: SimpleQueue[Future] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    left = len(futures)
+    while left:
+        try:
+            yield done.get(timeout=1)  # on Windows, Ctrl+C does not end a wait that has no limit
+            left -= 1
+        except Empty:
+            idle()

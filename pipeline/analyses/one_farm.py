@@ -11,7 +11,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from windcore.arrays import Floats
-from windcore.problem import Costs, Problem, Storage
+from windcore.model_input import ModelInput
+from windcore.problem import Costs, Storage
 from windcore.two_level.hourly.dispatch import dispatch
 from windcore.two_level.moments.overflow import overflow_bound_mwh
 from windcore.two_level.moments.single import economic_line, es_free_line, line_with_storage
@@ -32,14 +33,16 @@ class OneFarm:
         self.storage = replace(storage, fixed_per_year=0)
         self.has_series = power is not None
 
-    def problem(self, km: float, with_storage: bool) -> Problem:
+    def model_input(self, km: float, with_storage: bool) -> ModelInput:
         """The farm at its own junction, `km` from the load."""
-        return Problem(
+        return ModelInput(
+            ids=("farm", "load"),
             wind=self.wind,
-            collector_km=np.zeros((1, 1)),
-            trunk_km=np.array([km]),
+            site_km=np.zeros((1, 1)),
+            load_km=np.array([[km]]),
             costs=self.costs,
             storage=self.storage if with_storage else None,
+            storage_allowed=np.array([True]),
         )
 
     def closed_forms(self, km: float) -> dict[str, float]:

@@ -3,22 +3,20 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from pipeline.analyses.analysis_charts import robustness_chart
 from pipeline.analyses.jobs import Job, Outcome
-from pipeline.analyses.levers import with_distance, with_round_trip
-from pipeline.analyses.rows import BRIEF, aligned, table_of
 from pipeline.analyses.runner import Findings, Runner
-from pipeline.pose import options_of
+from pipeline.analyses.tables import BRIEF, aligned, table_of
+from pipeline.analyses.technologies import with_round_trip
+from pipeline.stages import options_of
 from pipeline.study.schema import Study
 from pipeline.text import amount, counted, readable, share
-from windcore.problem import Problem
-from windcore.two_level.design import Design
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from windcore.model_input import ModelInput
+from windcore.plan import Plan
 
 FACTORS = (0.1, 0.5, 2.0, 5.0)
 ROUND_TRIPS = (0.4, 0.6, 0.8, 0.99)
@@ -34,51 +32,48 @@ NAMES = {
 
 
 def study_robustness(study: Study, runner: Runner) -> Findings:
-    """Plan the base, and then each scenario twice: afresh, and with the base's pools resized."""
-    problem, options = runner.poser.problem(study), options_of(study)
-    (first,) = runner.solve([Job("base", problem, options)], "Solving the base")
-    base = first.feasible_design()
-    cases = list(_cases(problem))
+    """Plan the base, and then each scenario twice: afresh, and with the base's layout resized."""
+    given, options = runner.stages.model_input(study), options_of(study)
+    (first,) = runner.solve([Job("base", given, options)], "Solving the base")
+    base = first.feasible_plan()
+    cases = list(_cases(given))
     outcomes = runner.solve([Job(_name(row), changed, options, keep=base) for row, changed in cases])
     rows = [{"varied": "base", "factor": 1.0, "value": None}, *(row for row, _ in cases)]
     outcomes = [replace(first, kept_cost_per_year=base.cost_per_year), *outcomes]
-    leading = [row | _regret(problem, base, outcome) for row, outcome in zip(rows, outcomes, strict=True)]
+    leading = [row | _regret(given, base, outcome) for row, outcome in zip(rows, outcomes, strict=True)]
     table = table_of(leading, outcomes, BRIEF)
     table["farms_moved"] = table["farms_moved"].astype("Int64")
-
-    def draw() -> dict[str, "Figure"]:
-        from pipeline.analyses.analysis_charts import robustness_chart
-
-        return {"robustness": robustness_chart(table, NAMES)}
-
-    return runner.finish(Findings(_text(table), {"robustness": table}), draw)
+    findings = Findings(_text(table), {"robustness": table})
+    return runner.finish(findings, lambda: {"robustness": robustness_chart(table, NAMES)})
 
 
-def _cases(problem: Problem) -> Iterator[tuple[dict[str, Any], Problem]]:
+def _cases(given: ModelInput) -> Iterator[tuple[dict[str, Any], ModelInput]]:
     for key in NAMES:
         section, _, name = key.partition(".")
-        if name and (figures := getattr(problem, section)):
+        if name and (figures := getattr(given, section)):
             for factor in FACTORS:
                 value = factor * getattr(figures, name)
-                changed = replace(problem, **{section: replace(figures, **{name: value})})
+                changed = replace(given, **{section: replace(figures, **{name: value})})
                 yield {"varied": key, "factor": factor, "value": value}, changed
     for factor in FACTORS:
-        yield {"varied": "distance", "factor": factor, "value": None}, with_distance(problem, factor)
-    if storage := problem.storage:
+        # The whole map is drawn to another scale. Stretching the trunks alone gives lengths that no map has.
+        changed = replace(given, site_km=factor * given.site_km, load_km=factor * given.load_km)
+        yield {"varied": "distance", "factor": factor, "value": None}, changed
+    if storage := given.storage:
         for value in ROUND_TRIPS:
-            changed = replace(problem, storage=with_round_trip(storage, value))
+            changed = replace(given, storage=with_round_trip(storage, value))
             yield {"varied": "round_trip", "factor": None, "value": value}, changed
 
 
-def _regret(problem: Problem, base: Design, outcome: Outcome) -> dict[str, Any]:
+def _regret(given: ModelInput, base: Plan, outcome: Outcome) -> dict[str, Any]:
     """The kept layout is a plan too, so regret is never below zero. It is infinite if that is lost."""
-    design, kept = outcome.design, outcome.kept_cost_per_year
-    if design is None or kept is None:
+    plan, kept = outcome.plan, outcome.kept_cost_per_year
+    if plan is None or kept is None:
         return dict.fromkeys(
             ("farms_moved", "kept_cost_per_year", "regret_per_year", "regret_fraction"), math.nan
         )
-    before, after = _places(problem, base), _places(problem, design)
-    best = min(kept, design.cost_per_year)
+    before, after = _paths(given, base), _paths(given, plan)
+    best = min(kept, plan.cost_per_year)
     regret = kept - best if kept - best > 1e-8 * abs(best) else 0.0
     return {
         "farms_moved": sum(before.get(farm) != after.get(farm) for farm in {*before, *after}),
@@ -88,12 +83,19 @@ def _regret(problem: Problem, base: Design, outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _places(problem: Problem, design: Design) -> dict[int, tuple[float, float]]:
-    """Each farm's junction, known by the lengths of its lines: two sites on one spot are one place."""
+def _paths(given: ModelInput, plan: Plan) -> dict[int, tuple[float, ...]]:
+    """Each farm's way to its load, known by its lengths in `given`: two sites on one spot are one place."""
+    paths: list[tuple[float, ...]] = []
+    for node in plan.nodes:
+        if node.line is None:
+            paths.append(())
+        else:
+            km = given.weighted_km(node.place, plan.nodes[node.line.parent].place)
+            paths.append((round(km, 6), *paths[node.line.parent]))
     return {
-        farm: (round(problem.collector_km[farm, junction.site], 6), round(problem.trunk_km[junction.site], 6))
-        for junction in design.junctions
-        for farm in junction.farms
+        node.farm: (0.0, *path) if node.is_junction else path
+        for node, path in zip(plan.nodes, paths, strict=True)
+        if node.farm is not None
     }
 
 

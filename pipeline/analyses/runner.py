@@ -1,28 +1,29 @@
 """What every sweep and every analysis does: solve what is not solved yet, and write tables and charts."""
 
+import hashlib
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, fields
-from importlib import metadata
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from pipeline.analyses.cluster import cluster_at
-from pipeline.analyses.cores import Finished, solve_on_cores
-from pipeline.analyses.folder import Folder
-from pipeline.analyses.jobs import Job, Outcome
-from pipeline.analyses.posing import Poser
+from pipeline.analyses.jobs import Finished, Job, Outcome, solve_on_cores
+from pipeline.codec import decode, encode
 from pipeline.feedback import Feedback
 from pipeline.inputs.fingerprint import fingerprint
+from pipeline.outputs import charts
+from pipeline.outputs.safe import atomic_files, atomic_write, check_writable
 from pipeline.outputs.sheets import write_csv
+from pipeline.stages import Stages
 from pipeline.text import counted
-from windcore.problem import Problem
+from windcore.errors import InputError
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+PROGRESS = ".windcore-sweep"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,27 +43,82 @@ class Findings:
     tables: dict[str, pd.DataFrame]
 
 
+class Folder:
+    """The output folder: finished scenarios, and a record of which files are the sweep's own.
+
+    A file may be replaced if Windcore wrote it and nobody has changed it, or else with `overwrite`.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], names: Sequence[str], inputs: Sequence[Path], overwrite: bool
+    ) -> None:
+        self.path, self._names, self._overwrite = Path(path), names, overwrite
+        self._inputs = [file for file in inputs if not file.is_dir()]
+        self._progress = self.path / PROGRESS
+        self._check()
+
+    def recall(self, key: str) -> Outcome | None:
+        """The outcome kept under a key, unless there is none or it is damaged."""
+        try:
+            kept_key, outcome = decode(bytearray((self._progress / f"{key[:32]}.row").read_bytes()))
+        except (OSError, ValueError):
+            return None
+        return outcome if kept_key == key else None
+
+    def keep(self, key: str, outcome: Outcome) -> None:
+        with atomic_write(self._progress / f"{key[:32]}.row", overwrite=True, inputs=self._inputs) as partial:
+            partial.write_bytes(b"".join(encode((key, outcome))))
+
+    @contextmanager
+    def writing(self) -> Iterator[Path]:
+        """Yield a folder to fill. Its files are marked as the sweep's own before they move into place."""
+        with atomic_files(self.path, overwrite=True, inputs=self._inputs) as staging:
+            yield staging
+            self._check()
+            self._progress.mkdir(exist_ok=True)
+            for file in staging.iterdir():
+                self._mark_of(file).touch()
+
+    def _check(self) -> None:
+        check_writable(self._progress / "trial.row", overwrite=True)
+        for file in (self.path / name for name in self._names):
+            check_writable(file, overwrite=True, inputs=self._inputs)
+            if not self._overwrite and file.is_file() and not self._is_own(file):
+                raise InputError(
+                    f"{file} exists already, and is not as Windcore wrote it. Choose another folder, "
+                    "or replace it with --overwrite (overwrite=True in a script)."
+                )
+
+    def _is_own(self, file: Path) -> bool:
+        try:
+            return not file.is_symlink() and self._mark_of(file).exists()
+        except OSError:
+            return False
+
+    def _mark_of(self, file: Path) -> Path:
+        digest = hashlib.sha256(file.name.encode() + b"\0" + file.read_bytes()).hexdigest()
+        return self._progress / f"{digest[:32]}.written"
+
+
 class Runner:
     """Solves each distinct job once, and keeps its outcome in the folder if there is one."""
 
     def __init__(
         self, solve: Callable[[dict[str, Job], Finished], None], folder: Folder | None, feedback: Feedback
     ) -> None:
-        self.poser, self.feedback = Poser(feedback), feedback
+        self.stages, self.feedback = Stages(feedback), feedback
         self.resumed = 0
         self._solve, self._folder = solve, folder
         self._outcomes: dict[str, Outcome] = {}
         self._hashes: dict[int, tuple[str, Any]] = {}
-        self._solvers = [metadata.version(name) for name in ("highspy", "numba")]
 
     def key_of(self, job: Job) -> str:
         """Changes with anything that could change the outcome: arrays, settings and code."""
-        parts = {field.name: getattr(job.problem, field.name) for field in fields(Problem)}
-        for name in ("wind", "collector_km"):
-            if id(large := parts[name]) not in self._hashes:
-                self._hashes[id(large)] = fingerprint(large), large
-            parts[name] = self._hashes[id(large)][0]
-        return fingerprint(parts, job.options, job.value_storage, job.keep, self._solvers)
+        small, large = job.parts()
+        for one in large:
+            if id(one) not in self._hashes:
+                self._hashes[id(one)] = fingerprint(one), one  # held, so that its id stays its own
+        return fingerprint(small, [self._hashes[id(one)][0] for one in large])
 
     def solve(self, jobs: Sequence[Job | Outcome], title: str = "Solving the scenarios") -> list[Outcome]:
         """The outcomes, in the order of the jobs."""
@@ -83,7 +139,7 @@ class Runner:
             for key, job in zip(keys, jobs, strict=True)
         ]
 
-    def finish(self, findings: Findings, draw: Callable[[], dict[str, "Figure"]]) -> Findings:
+    def finish(self, findings: Findings, draw: Callable[[], dict[str, Figure]]) -> Findings:
         """Write the tables, and the charts that `draw` returns by name."""
         if stopped := sum(outcome.figures["status"] == "time_limit" for outcome in self._outcomes.values()):
             self.feedback.warn(
@@ -91,13 +147,11 @@ class Runner:
                 "smaller than solver_gap mean nothing there. Raise solve.time_limit_s."
             )
         if self._folder:
-            from pipeline.outputs.charts import save, style
-
-            with self.feedback.step("Drawing the charts"), self._folder.writing() as staging, style():
+            with self.feedback.step("Drawing the charts"), self._folder.writing() as staging, charts.style():
                 for name, table in findings.tables.items():
                     write_csv(table, staging / f"{name}.csv")
                 for name, figure in draw().items():
-                    save(figure, staging / f"{name}.png")
+                    charts.save(figure, staging / f"{name}.png")
         return findings
 
     def _solve_new(self, jobs: dict[str, Job], title: str) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pipeline.pose import resolved_settings
+from pipeline.stages import resolved_settings
 from pipeline.study.keys import describe_keys
 from pipeline.study.reader import parse_override, with_overrides
 from pipeline.study.schema import Study
@@ -93,7 +93,7 @@ def build_scenarios(study: Study, choices: dict[str, list[Choice]], one_at_a_tim
 def scenario_of(study: Study, choices: dict[str, Choice]) -> Scenario:
     """Values are set first, so that a factor multiplies what the presets then give."""
     factors = {key: one.factor for key, one in choices.items() if one.factor is not None}
-    with blaming(_label(choices)):
+    with naming_scenario(_label(choices)):
         study = with_overrides(study, {key: one.value for key, one in choices.items() if key not in factors})
         for key in sorted(factors, key=lambda key: key != "costs.discount_rate"):  # presets depend on it
             value = value_in(study, key)
@@ -112,7 +112,7 @@ def value_in(study: Study, key: str) -> Any:
 
 
 @contextmanager
-def blaming(label: str) -> Iterator[None]:
+def naming_scenario(label: str) -> Iterator[None]:
     """Name the scenario in an error about its input."""
     try:
         yield

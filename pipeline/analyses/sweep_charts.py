@@ -1,21 +1,23 @@
-"""The two charts of a sweep."""
+"""The two charts of a sweep, and the axes that the analyses' charts share with them."""
 
 import textwrap
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
-from pipeline.analyses.axes import money_unit, tick_values
-from pipeline.analyses.rows import COST_ITEMS
 from pipeline.analyses.scenarios import Choice, Scenario
+from pipeline.analyses.tables import COST_ITEMS
 from pipeline.outputs import palette
 from pipeline.outputs.charts import label, new_figure, thousands
 from pipeline.text import readable
 
+LETTERS_ACROSS = 28
+_UNITS = ((1e6, "Millions a year"), (1e3, "Thousands a year"), (1.0, "A year"))
 MOST_BARS = 40
 MOST_LINES = 200
 _ITEM_COLOURS = (
@@ -165,3 +167,27 @@ def _short(choices: dict[str, Choice], named: bool = True) -> str:
 def _tail(text: str, width: int) -> str:
     """The end of a long value, which is where paths differ."""
     return label(text if len(text) <= width else "…" + text[1 - width :], width)
+
+
+def money_unit(amounts: Iterable[float]) -> tuple[float, str]:
+    """What to divide yearly amounts by, and the title of their axis."""
+    largest = max((abs(amount) for amount in amounts if np.isfinite(amount)), default=0.0)
+    return next((unit for unit in _UNITS if largest >= 2 * unit[0]), _UNITS[-1])
+
+
+def tick_values(axes: Axes, values: list[float], texts: list[str]) -> None:
+    """Mark the rising values that were tried, as many as fit, on a log scale if that spreads them better."""
+    at = np.array(values, dtype=float)
+    if len(at) > 2 and at.min() > 0 and _narrowest_step(np.log(at)) > 1.5 * _narrowest_step(at):
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_locator(NullLocator())
+        at = np.log(at)
+    letter, free_from, shown = np.ptp(at) / LETTERS_ACROSS, -np.inf, {}
+    for place, value, text in zip(at, values, texts, strict=True):
+        if place - letter * len(text) / 2 >= free_from:
+            free_from, shown[value] = place + letter * (len(text) / 2 + 1), text
+    axes.set_xticks(list(shown), list(shown.values()))
+
+
+def _narrowest_step(values: np.ndarray) -> float:
+    return float(np.diff(values).min() / np.ptp(values))

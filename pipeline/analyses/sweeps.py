@@ -3,23 +3,30 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from pipeline.analyses.jobs import Job
-from pipeline.analyses.rows import aligned, table_of
+from pipeline.analyses import sweep_charts
+from pipeline.analyses.jobs import Job, Outcome
 from pipeline.analyses.runner import Findings, Setup, open_runner
-from pipeline.analyses.scenarios import Choice, Scenario, build_scenarios, read_choices, value_in
+from pipeline.analyses.scenarios import (
+    Choice,
+    Scenario,
+    build_scenarios,
+    naming_scenario,
+    read_choices,
+    value_in,
+)
+from pipeline.analyses.tables import aligned, table_of
 from pipeline.feedback import Feedback, LoggedFeedback
 from pipeline.inputs.files import input_files
 from pipeline.run import StudyOrPath, open_study
+from pipeline.stages import Stages, options_of
 from pipeline.study.schema import Study
 from pipeline.text import amount, counted
+from windcore.errors import InfeasibleError
 from windcore.problem import Costs, Storage
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 FILES = ("sweep.csv", "sweep_curves.png", "sweep_costs.png")
 MOST_PRINTED = 30
@@ -39,6 +46,8 @@ def sweep(
 
     Parameters
     ----------
+    study
+        The path of a study file, or a `Study`.
     vary
         The values of each key, such as ``{"costs.price_per_mwh": [60, 80]}``, or factors on its value, such
         as ``["x0.5", "x2"]``.
@@ -53,10 +62,17 @@ def sweep(
     overwrite
         Also replace files in `output` that Windcore did not write, or that were edited. Never an input.
 
+    Returns
+    -------
+    pandas.DataFrame
+        The varied keys, then each plan's status, costs, counts and warnings, as in ``sweep.csv``.
+
     Raises
     ------
     windcore.InputError
         An input or a setting of any scenario cannot be used. An infeasible scenario is a row, not an error.
+    windcore.WindcoreError
+        A scenario could not be solved, a file could not be written, or the cluster was lost.
     """
     setup = Setup(output=output, scheduler=scheduler, overwrite=overwrite)
     return run_sweep(study, vary, one_at_a_time, overrides, setup, LoggedFeedback()).tables["sweep"]
@@ -77,22 +93,31 @@ def run_sweep(
     if not all(key.startswith(("costs.", "storage.", "solve.")) for key in choices):
         inputs = tuple({*inputs, *(file for one in scenarios for file in input_files(one.study))})
     with open_runner(setup, FILES, inputs, feedback) as runner:
-        jobs = [runner.poser.job(scenario) for scenario in scenarios]
-        keys = [runner.key_of(job) if isinstance(job, Job) else job.figures["message"] for job in jobs]
-        for warning in (*_pinned(base, choices), *_idle(scenarios, keys, choices)):
+        jobs = [_job(runner.stages, scenario) for scenario in scenarios]
+        keys = [runner.key_of(job) if isinstance(job, Job) else job.message for job in jobs]
+        for warning in (*_overridden_presets(base, choices), *_keys_without_effect(scenarios, keys, choices)):
             feedback.warn(warning)
         leading = [_settings(number, one, choices, one_at_a_time) for number, one in enumerate(scenarios, 1)]
         table = table_of(leading, runner.solve(jobs))
+        return runner.finish(
+            Findings(_text(table, scenarios, runner.resumed), {"sweep": table}),
+            lambda: {
+                "sweep_curves": sweep_charts.curves_chart(table, scenarios, choices),
+                "sweep_costs": sweep_charts.costs_chart(table, scenarios),
+            },
+        )
 
-        def draw() -> dict[str, "Figure"]:
-            from pipeline.analyses.sweep_charts import costs_chart, curves_chart
 
-            return {
-                "sweep_curves": curves_chart(table, scenarios, choices),
-                "sweep_costs": costs_chart(table, scenarios),
-            }
-
-        return runner.finish(Findings(_text(table, scenarios, runner.resumed), {"sweep": table}), draw)
+def _job(stages: Stages, scenario: Scenario) -> Job | Outcome:
+    """The job, or else the outcome where the terrain already makes the scenario infeasible."""
+    study = scenario.study
+    try:
+        with naming_scenario(scenario.label):
+            return Job(
+                scenario.label, stages.model_input(study), options_of(study), study.solve.storage_value
+            )
+    except InfeasibleError as error:
+        return Outcome(str(error))
 
 
 def _settings(
@@ -112,7 +137,7 @@ def _settings(
     return row
 
 
-def _pinned(study: Study, choices: dict[str, list[Choice]]) -> Iterator[str]:
+def _overridden_presets(study: Study, choices: dict[str, list[Choice]]) -> Iterator[str]:
     """A key that the study gives outranks every preset, which is easily forgotten in comparing presets."""
     for key, section, kind in (("costs.preset", "costs", Costs), ("storage.technology", "storage", Storage)):
         given = [
@@ -128,7 +153,9 @@ def _pinned(study: Study, choices: dict[str, list[Choice]]) -> Iterator[str]:
             )
 
 
-def _idle(scenarios: list[Scenario], keys: list[str], choices: dict[str, list[Choice]]) -> Iterator[str]:
+def _keys_without_effect(
+    scenarios: list[Scenario], keys: list[str], choices: dict[str, list[Choice]]
+) -> Iterator[str]:
     for key, some in choices.items():
         problems = defaultdict(set)
         for scenario, problem in zip(scenarios, keys, strict=True):
@@ -160,15 +187,10 @@ def _text(table: pd.DataFrame, scenarios: list[Scenario], resumed: int) -> str:
         return text
     rows = [["Scenario", "Cost a year", "Junctions", "Storage sites"]]
     for scenario, (_, row) in zip(scenarios, table.iterrows(), strict=True):
-        if row["status"] == "infeasible":
-            rows.append([scenario.label, "infeasible", "", ""])
-        else:
-            rows.append(
-                [
-                    scenario.label,
-                    amount(row["cost_per_year"]),
-                    str(row["junctions"]),
-                    str(row["storage_sites"]),
-                ]
-            )
+        figures = (
+            [amount(row["cost_per_year"]), str(row["junctions"]), str(row["storage_sites"])]
+            if row["status"] != "infeasible"
+            else ["infeasible", "", ""]
+        )
+        rows.append([scenario.label, *figures])
     return f"{aligned(rows)}\n\n{text}"

@@ -1,28 +1,27 @@
 """What each storage technology saves, and what holds it back: section 6.2 and Figure EC.6 of the paper."""
 
 import itertools
+import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
+from windcore.given import Storage
 
+from pipeline.analyses.analysis_charts import grid_chart, technologies_chart
 from pipeline.analyses.jobs import Job, Outcome
-from pipeline.analyses.levers import with_round_trip
-from pipeline.analyses.rows import BASE_STORAGE_WARNING, BRIEF, aligned, table_of
 from pipeline.analyses.runner import Findings, Runner
-from pipeline.pose import options_of
+from pipeline.analyses.tables import BRIEF, aligned, table_of
+from pipeline.stages import model_of, options_of
 from pipeline.study.economics import StorageSection, Technology
 from pipeline.study.presets import resolve_storage, resolve_technology
 from pipeline.study.schema import Study
 from pipeline.text import amount, share
 from windcore.errors import InputError
+from windcore.model_input import ModelInput
 from windcore.options import Options
-from windcore.problem import Problem, Storage
-from windcore.two_level.design import Design
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from windcore.plan import Plan
 
 LEVERS = {
     "round_trip": "losses",
@@ -39,17 +38,17 @@ _IDEAL = {"round_trip": 1}
 
 
 @dataclass(frozen=True, eq=False)
-class _Bench:
-    """The study's problem, and its best plan without storage, to measure any storage against."""
+class _Baseline:
+    """The study's input, and its best plan without storage, to measure any storage against."""
 
     runner: Runner
-    problem: Problem
+    given: ModelInput
     options: Options
-    bare: Design
+    bare: Plan
 
     def solve(self, cases: list[tuple[str, Storage]], title: str, value: bool = False) -> list[Outcome]:
         jobs = [
-            Job(name, replace(self.problem, storage=storage), self.options, value) for name, storage in cases
+            Job(name, replace(self.given, storage=storage), self.options, value) for name, storage in cases
         ]
         return self.runner.solve(jobs, title)
 
@@ -67,32 +66,38 @@ class _Bench:
 def study_technologies(study: Study, runner: Runner) -> Findings:
     """Every saving is against the best plan without storage."""
     storages, own = _technologies(study)
-    problem, options = replace(runner.poser.problem(study), storage=storages[own]), options_of(study)
-    if not problem.storable.any():
+    given, options = replace(runner.stages.model_input(study), storage=storages[own]), options_of(study)
+    if not given.storage_allowed.any():
         raise InputError("No site allows storage, so there is nothing to compare. Check sites.storage_field.")
-    if options.model == "moments":
-        runner.feedback.warn(BASE_STORAGE_WARNING)
+    if caveat := model_of(study).storage_caveat:
+        runner.feedback.warn(caveat)
     (bare,) = runner.solve(
-        [Job("without storage", replace(problem, storage=None), options)], "Solving without storage"
+        [Job("without storage", replace(given, storage=None), options)], "Solving without storage"
     )
-    bench = _Bench(runner, problem, options, bare.feasible_design())
-    solved = bench.solve(list(storages.items()), "Solving each technology", study.solve.storage_value)
+    baseline = _Baseline(runner, given, options, bare.feasible_plan())
+    solved = baseline.solve(list(storages.items()), "Solving each technology", study.solve.storage_value)
     outcomes = dict(zip(storages, solved, strict=True))
-    trials, bottlenecks = _bottlenecks(bench, storages, outcomes)
+    trials, bottlenecks = _bottlenecks(baseline, storages, outcomes)
     rows = [
-        {"technology": name, **bench.columns(storages[name], outcome), **bottlenecks[name]}
+        {"technology": name, **baseline.columns(storages[name], outcome), **bottlenecks[name]}
         for name, outcome in outcomes.items()
     ]
     table = table_of(rows, solved, ("storage_break_even_factor", *BRIEF))
-    grid = _grid(bench, own, storages[own], outcomes[own])
-
-    def draw() -> dict[str, "Figure"]:
-        from pipeline.analyses.analysis_charts import grid_chart, technologies_chart
-
-        return {"technologies": technologies_chart(table, trials, LEVERS), "storage_grid": grid_chart(grid)}
-
+    grid = _grid(baseline, own, storages[own], outcomes[own])
     tables = {"technologies": table, "bottlenecks": trials, "storage_grid": grid}
-    return runner.finish(Findings(_text(table, grid, bench.bare), tables), draw)
+    return runner.finish(
+        Findings(_text(table, grid, baseline.bare), tables),
+        lambda: {"technologies": technologies_chart(table, trials, LEVERS), "storage_grid": grid_chart(grid)},
+    )
+
+
+def with_round_trip(storage: Storage, round_trip: float) -> Storage:
+    """The same storage at another round trip, with charging and discharging sharing the loss as before."""
+    lossy = storage.round_trip < 1
+    charging = math.log(storage.charge_efficiency) / math.log(storage.round_trip) if lossy else 0.5
+    return replace(
+        storage, charge_efficiency=round_trip**charging, discharge_efficiency=round_trip ** (1 - charging)
+    )
 
 
 def _technologies(study: Study) -> tuple[dict[str, Storage], str]:
@@ -117,7 +122,7 @@ def _improved(storage: Storage, lever: str, cut: float) -> Storage:
 
 
 def _bottlenecks(
-    bench: _Bench, storages: dict[str, Storage], outcomes: dict[str, Outcome]
+    baseline: _Baseline, storages: dict[str, Storage], outcomes: dict[str, Outcome]
 ) -> tuple[pd.DataFrame, dict[str, dict[str, Any]]]:
     """Halve each figure alone: the bottleneck is the one that then saves most. If none helps, cut deeper.
 
@@ -139,19 +144,21 @@ def _bottlenecks(
         ]
         named = [(f"{name}, {LEVERS[lever]} cut by {cut:.0%}", better) for name, lever, better in cases]
         for (name, lever, better), outcome in zip(
-            cases, bench.solve(named, "Looking for bottlenecks"), strict=True
+            cases, baseline.solve(named, "Looking for bottlenecks"), strict=True
         ):
-            gain = max(bench.saving(outcome) - bench.saving(outcomes[name]), 0.0)
+            gain = max(baseline.saving(outcome) - baseline.saving(outcomes[name]), 0.0)
             trial = {"cost_factor": levels[name], "cut_fraction": cut, "gain_per_year": gain}
-            rows.append({"technology": name, "improved": lever, **trial, **bench.columns(better, outcome)})
+            rows.append({"technology": name, "improved": lever, **trial, **baseline.columns(better, outcome)})
             solved.append(outcome)
-            noise = max(outcomes[name].figures["solver_gap"], SMALLEST_GAIN) * abs(bench.bare.cost_per_year)
+            noise = max(outcomes[name].figures["solver_gap"], SMALLEST_GAIN) * abs(
+                baseline.bare.cost_per_year
+            )
             if gain > noise and (found[name] is unknown or gain > found[name]["gain_per_year"]):
                 found[name] = {"bottleneck": lever, **trial}
     return table_of(rows, solved, BRIEF), found
 
 
-def _grid(bench: _Bench, name: str, storage: Storage, outcome: Outcome) -> pd.DataFrame:
+def _grid(baseline: _Baseline, name: str, storage: Storage, outcome: Outcome) -> pd.DataFrame:
     """Round trip by capacity cost by fixed cost, around costs at which the storage pays if there are any."""
     break_even = outcome.figures["storage_break_even_factor"]
     level = float(f"{break_even / 2:.1g}") if break_even else 1.0
@@ -164,15 +171,15 @@ def _grid(bench: _Bench, name: str, storage: Storage, outcome: Outcome) -> pd.Da
             sorted({factor * centre.energy_per_mwh_year for factor in GRID_ENERGY_FACTORS}),
         )
     ]
-    solved = bench.solve([(str(case), case) for case in cases], "Varying efficiency and costs together")
+    solved = baseline.solve([(str(case), case) for case in cases], "Varying efficiency and costs together")
     rows = [
-        {"technology": name, "cost_factor": level, **bench.columns(case, one)}
+        {"technology": name, "cost_factor": level, **baseline.columns(case, one)}
         for case, one in zip(cases, solved, strict=True)
     ]
     return table_of(rows, solved, BRIEF).round({"round_trip": 12})
 
 
-def _text(table: pd.DataFrame, grid: pd.DataFrame, bare: Design) -> str:
+def _text(table: pd.DataFrame, grid: pd.DataFrame, bare: Plan) -> str:
     rows = [["Technology", "Saving a year", "", "Sites", "Pays at", "Bottleneck"]]
     for _, row in table.iterrows():
         pays, factor = row["saving_per_year"] > 0, row["storage_break_even_factor"]

@@ -51,8 +51,8 @@ def init(
 
 def check(study: StudyFile, settings: Settings = None) -> None:
     """Read and check every input, print what was understood, and solve nothing."""
-    from pipeline.checking import check_study
     from pipeline.cli.terminal import terminal_feedback
+    from pipeline.stages import check_study
     from pipeline.study.reader import read_study
 
     feedback = terminal_feedback()

@@ -26,7 +26,9 @@ REMEMBER_BYTES = 32_000_000
 """The hash of a larger file is remembered until the system says that the file has changed."""
 SETTLED_S = 3.0
 """A file younger than this could change again within one tick of the coarsest file clock."""
-_LIBRARIES = "windcore numpy pandas shapely pyproj pyogrio rasterio xarray netCDF4 openpyxl turbine-models"
+_LIBRARIES = (
+    "numpy pandas shapely pyproj pyogrio rasterio xarray netCDF4 openpyxl turbine-models highspy numba"
+)
 
 Stamps = set[tuple[Path, int, int, int]]
 """Each file of a source, with its size and the times of its last changes."""
@@ -95,14 +97,18 @@ def _changed_ns(path: Path, status: os.stat_result) -> int | None:
 
 
 @cache
-def _code_hash() -> str:
-    """Windcore's source and data tables, and the versions of the libraries that shape what it reads."""
+def source_hash() -> str:
+    """Of all Windcore's source and data tables: the same on any system, whatever the line endings."""
     root = Path(__file__).parents[2]
     files = [*root.glob("pipeline/**/*.py"), *root.glob("pipeline/**/*.toml"), *root.glob("windcore/**/*.py")]
-    sources = [
-        path.read_bytes() for path in sorted(files) if "sample_data" not in path.relative_to(root).parts
-    ]
-    return _digest(([_version(name) for name in _LIBRARIES.split()], sys.version_info[:2], sources))
+    own = (path for path in files if "sample_data" not in path.relative_to(root).parts)
+    return _digest(sorted(path.read_bytes().replace(b"\r\n", b"\n") for path in own))
+
+
+@cache
+def _code_hash() -> str:
+    """Windcore's source, and the versions of the libraries that shape what it reads and solves."""
+    return _digest(([_version(name) for name in _LIBRARIES.split()], sys.version_info[:2], source_hash()))
 
 
 def _version(name: str) -> str | None:

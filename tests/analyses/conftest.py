@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from pipeline.analyses import cores
+from pipeline.analyses import jobs
 from pipeline.feedback import Feedback
 
 STUDY = """
@@ -45,10 +45,8 @@ def study(tmp_path):
 @pytest.fixture
 def solved(monkeypatch):
     """The labels of the scenarios that this process really solves."""
-    labels, solve_job = [], cores.solve_job
-    monkeypatch.setattr(
-        cores, "solve_job", lambda job, stop: labels.append(job.label) or solve_job(job, stop)
-    )
+    labels, solve_job = [], jobs.solve_job
+    monkeypatch.setattr(jobs, "solve_job", lambda job, stop: labels.append(job.label) or solve_job(job, stop))
     return labels
 
 

@@ -14,17 +14,23 @@ import pipeline
 import windcore
 from pipeline.analyses import technologies
 from pipeline.analyses.jobs import Outcome
-from pipeline.analyses.levers import with_round_trip
 from pipeline.analyses.one_farm import OneFarm
-from pipeline.analyses.posing import Poser
 from pipeline.analyses.robustness import _regret
+from pipeline.analyses.technologies import with_round_trip
 from pipeline.feedback import Feedback
+from pipeline.stages import Stages
 from windcore import InfeasibleError, InputError
+from windcore.two_level.convert import as_plan, as_problem
 
 
 @pytest.fixture
-def problem(study):
-    return Poser(Feedback()).problem(pipeline.read_study(study))
+def given(study):
+    return Stages(Feedback()).model_input(pipeline.read_study(study))
+
+
+@pytest.fixture
+def problem(given):
+    return as_problem(given)
 
 
 def cost_of(study, overrides):
@@ -66,17 +72,12 @@ def test_robustness_replans_and_prices_the_kept_layout(study, problem, tmp_path)
     assert f"the largest regret is {finite.max():.2%}" in found.text
 
 
-def test_no_farm_moves_between_two_sites_on_one_spot(problem):
+def test_no_farm_moves_between_two_sites_on_one_spot(given, problem):
     base = windcore.solve(problem)
-    sites = len(problem.trunk_km)
-    doubled = replace(
-        problem,
-        collector_km=np.tile(problem.collector_km, 2),
-        trunk_km=np.tile(problem.trunk_km, 2),
-        storage_allowed=None,
-    )
-    twin = replace(base, junctions=tuple(replace(one, site=one.site + sites) for one in base.junctions))
-    assert _regret(doubled, base, Outcome({}, twin, base.cost_per_year))["farms_moved"] == 0
+    twin = replace(base, junctions=tuple(replace(one, site=one.site + given.sites) for one in base.junctions))
+    doubled = replace(given, site_km=np.tile(given.site_km, 2), load_km=np.tile(given.load_km, (2, 1)))
+    outcome = Outcome("", as_plan(doubled, twin, None), base.cost_per_year)
+    assert _regret(doubled, as_plan(doubled, base, None), outcome)["farms_moved"] == 0
 
 
 def test_robustness_without_storage_has_no_storage_rows(study):

@@ -7,8 +7,7 @@ import pytest
 
 import pipeline
 from pipeline.analyses import sweep_charts
-from pipeline.analyses.folder import PROGRESS
-from pipeline.analyses.runner import Setup
+from pipeline.analyses.runner import PROGRESS, Setup
 from pipeline.analyses.sweeps import run_sweep
 from pipeline.inputs import fingerprint
 from pipeline.outputs import charts

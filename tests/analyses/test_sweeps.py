@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import pipeline
-from pipeline.analyses import posing
+from pipeline import stages
 from pipeline.analyses.scenarios import parse_variations, read_choices
 from pipeline.study.economics import CostsSection, StorageSection
 from pipeline.study.presets import resolve_costs, resolve_storage
@@ -61,12 +61,10 @@ def test_a_factor_multiplies_what_the_presets_of_its_own_scenario_give(study):
 
 
 def test_wind_and_routes_are_worked_out_once_for_each_setting_that_they_depend_on(study, monkeypatch):
-    calls = []
-    for name in ("wind_at", "routes_between"):
-        stage = getattr(posing, name)
-        monkeypatch.setattr(posing, name, lambda *given, n=name, s=stage: calls.append(n) or s(*given))
+    calls, cached = [], stages.cached
+    monkeypatch.setattr(stages, "cached", lambda name, *rest: calls.append(name) or cached(name, *rest))
     table = pipeline.sweep(study, {PRICE: [60, 80], "load.lon": [10, 10.5, 11]})
-    assert (calls.count("wind_at"), calls.count("routes_between")) == (1, 3)
+    assert (calls.count("wind"), calls.count("routes")) == (1, 3)
     assert table["cost_per_year"].nunique() == 6
 
 

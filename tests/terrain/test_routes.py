@@ -10,7 +10,7 @@ import pytest
 import shapely
 
 from pipeline.feedback import Feedback
-from pipeline.prepare import read_points
+from pipeline.stages import Stages
 from pipeline.study.reader import read_study
 from pipeline.terrain.routing.find import find_routes
 from tests.terrain.making import (
@@ -237,7 +237,7 @@ def test_check_says_what_was_understood(rugged):
 
 def test_aachen_keeps_out_of_its_protected_areas(published):
     study, said = read_study(published / "reference/aachen.toml"), Feedback()
-    at = read_points(study, Feedback())
+    at = Stages(Feedback()).points(study)
     routes = find_routes(
         study.terrain, at.farms, at.loads, at.sites, crs=at.crs, generate=True, prune=True, feedback=said
     )

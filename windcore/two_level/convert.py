@@ -1,6 +1,7 @@
 """Between the types that all models share and the released `Problem` and `Design`."""
 
 import math
+from collections import defaultdict
 
 from windcore.model_input import ModelInput
 from windcore.plan import Flows, Line, Node, Plan, Store
@@ -8,6 +9,7 @@ from windcore.problem import Problem
 from windcore.two_level.design import Design, Junction, JunctionReplay, Replay
 
 ENERGY_PARTS = ("made", "delivered", "curtailed", "friction", "overflow")
+_SHARED = ("model", "solver", "status", "unconnected", "costs_per_year", "lower_bound_per_year", "solver_gap")
 
 
 def as_problem(given: ModelInput) -> Problem:
@@ -53,17 +55,34 @@ def as_plan(given: ModelInput, design: Design, replay: Replay | None) -> Plan:
                 collector = _line(given, parent, given.site_km[farm, junction.site], rating, mean_mw)
                 nodes.append(Node(place=farm, farm=farm, line=collector))
     return Plan(
-        model=design.model,
-        solver=design.solver,
-        status=design.status,
+        **{name: getattr(design, name) for name in _SHARED},
         nodes=tuple(nodes),
-        unconnected=design.unconnected,
-        costs_per_year=design.costs_per_year,
-        lower_bound_per_year=design.lower_bound_per_year,
-        solver_gap=design.solver_gap,
         replayed_costs_per_year=replay.costs_per_year if replay else None,
         energy_mwh_per_year=_balance(replay) if replay else None,
     )
+
+
+def as_design(given: ModelInput, plan: Plan) -> Design:
+    """The way back. A farm at its own junction has no line in a plan, and is rated at its nameplate here."""
+    ratings: defaultdict[int, dict[int, float]] = defaultdict(dict)
+    for at, node in enumerate(plan.nodes):
+        if node.farm is not None and node.line:
+            rating = given.wind.capacity_mw[node.farm] if node.is_junction else node.line.capacity_mw
+            ratings[at if node.is_junction else node.line.parent][node.farm] = float(rating)
+    junctions = tuple(
+        Junction(
+            site=node.place,
+            farms=tuple(sorted(ratings[at])),
+            collector_mw=tuple(rating for _, rating in sorted(ratings[at].items())),
+            trunk_mw=node.line.capacity_mw,
+            has_storage=node.store is not None,
+            storage_mwh=node.store.energy_mwh if node.store else 0.0,
+            storage_mw=node.store.power_mw if node.store else 0.0,
+        )
+        for at, node in enumerate(plan.nodes)
+        if node.is_junction and node.line
+    )
+    return Design(junctions=junctions, **{name: getattr(plan, name) for name in _SHARED})
 
 
 def _line(given: ModelInput, parent: int, km: float, rating_mw: float, mean_mw: float | None) -> Line:

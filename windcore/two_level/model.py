@@ -1,17 +1,42 @@
-"""The two-level models as the table of models calls them."""
+"""The `windcore.models.Planner` of the two-level models."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from windcore.model_input import ModelInput
 from windcore.options import Options
-from windcore.plan import Plan
-from windcore.two_level.convert import as_plan, as_problem
+from windcore.plan import Plan, StorageValue
+from windcore.two_level.convert import as_design, as_plan, as_problem
 from windcore.two_level.hourly.replay import replay
+from windcore.two_level.planning import check_solver as check_solver
 from windcore.two_level.planning import solve
+from windcore.two_level.value import resized_cost, storage_value
 
 
 def find_plan(given: ModelInput, options: Options, progress: Callable[[float], None] | None = None) -> Plan:
-    """The cheapest two-level network, replayed where there is a wind series."""
     problem = as_problem(given)
     design = solve(problem, options, progress=progress)
     return as_plan(given, design, None if given.wind.power_mw is None else replay(problem, design))
+
+
+def value_storage(given: ModelInput, plan: Plan, options: Options) -> StorageValue | None:
+    return storage_value(as_problem(given), as_design(given, plan), options)
+
+
+def kept_cost_per_year(given: ModelInput, plan: Plan, options: Options) -> float:
+    return float(resized_cost(as_problem(given), as_design(given, plan), options))
+
+
+def caveats(given: ModelInput, plan: Plan) -> Iterator[str]:
+    if plan.storage_value and (saving := plan.storage_value.saving_per_year) < 0:
+        reason = ", since the moments model lays out the network as if storage capacity were free"
+        yield (
+            f"A plan without any storage costs {-saving:,.0f} a year less than this one"
+            f'{reason if plan.model == "moments" else ""}. Set storage.technology = "none" to see it.'
+        )
+    adjustment = plan.costs_per_year.get("uniform_fit_adjustment", 0)
+    if abs(adjustment) > 0.02 * abs(plan.cost_per_year):
+        yield (
+            "The moments model fits this wind poorly: it rates lines above nameplate or below zero, by "
+            f"{abs(adjustment / plan.cost_per_year):.0%} of the cost. The ratings shown are corrected. "
+            "Prefer the hourly model."
+        )

@@ -44,10 +44,6 @@ BRIEF = (
     "storage_mwh",
     "message",
 )
-BASE_STORAGE_WARNING = (
-    "The moments model takes the store for swings within a day as paid for by the fixed cost of storage, "
-    "which flatters any technology whose capacity is dear."
-)
 
 
 def table_of(
@@ -55,7 +51,7 @@ def table_of(
 ) -> pd.DataFrame:
     """A row a scenario: its `leading` columns, then its figures. Those of an infeasible one are blank."""
     nothing = {f"{item}_per_year": 0.0 for item in COST_ITEMS}
-    figures = [nothing | outcome.figures if outcome.design else outcome.figures for outcome in outcomes]
+    figures = [nothing | outcome.figures if outcome.plan else outcome.figures for outcome in outcomes]
     results = pd.DataFrame(figures, columns=list(columns)).astype({name: COLUMNS[name] for name in columns})
     return pd.concat([pd.DataFrame(list(leading)), results], axis=1)
 

@@ -1,0 +1,62 @@
+"""From a model's input to its finished plan: the layout, the value of storage, and the caveats."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from typing import Protocol
+
+from windcore.model_input import ModelInput
+from windcore.models import MODELS
+from windcore.options import Options, default_model
+from windcore.plan import Plan
+
+
+class Progress(Protocol):
+    """Shows each long step while it runs. A search reports each narrower gap."""
+
+    def step(self, title: str) -> AbstractContextManager[object]: ...
+
+    def narrowing(self, title: str, wanted_gap: float) -> AbstractContextManager[Callable[[float], None]]: ...
+
+
+def make_plan(given: ModelInput, options: Options, value_storage: bool, progress: Progress) -> Plan:
+    """The best plan of the model that `options` names. Raises `InfeasibleError` if there is none."""
+    planner = MODELS[options.model or default_model(given.wind.power_mw is not None, options.solver)].load()
+    start = time.perf_counter()
+    with progress.narrowing("Choosing the layout", options.gap) as report_gap:
+        plan = planner.find_plan(given, options, report_gap)
+    seconds = {"layout": round(time.perf_counter() - start, 4)}
+    if value_storage:
+        start = time.perf_counter()
+        with progress.step("Valuing storage"):
+            plan = replace(plan, storage_value=planner.value_storage(given, plan, options))
+        seconds["storage_value"] = round(time.perf_counter() - start, 4)
+    caveats = (*_caveats(given, plan), *planner.caveats(given, plan))
+    return replace(plan, caveats=caveats, seconds=plan.seconds | seconds)
+
+
+def _caveats(given: ModelInput, plan: Plan) -> Iterator[str]:
+    """The warnings that hold for a plan of any model."""
+    if plan.status == "time_limit":
+        yield (
+            f"The time limit ended the search with a gap of {plan.solver_gap:.2%}. "
+            "Raise solve.time_limit_s to prove more, and perhaps to find a cheaper plan."
+        )
+    idle = {
+        farm
+        for node, farms in zip(plan.nodes, plan.farms_behind, strict=True)
+        for farm in farms
+        if node.line and (node.line.capacity_mw <= 1e-6 or given.wind.mean_mw[farm] == 0)
+    }
+    if ids := [given.ids[farm] for farm in sorted(idle)]:
+        more = f" and {len(ids) - 12:,} more" if len(ids) > 12 else ""
+        yield (
+            f"The lines of {', '.join(ids[:12])}{more} are rated at 0 MW: no capacity would pay for itself. "
+            'Set solve.connect = "profitable" to leave such farms out.'
+        )
+    if plan.cost_per_year > given.costs.value_per_mw_year * given.wind.mean_mw.sum() * (1 + 1e-9):
+        yield (
+            "The network costs more than all the energy of its farms is worth. Check the costs and their "
+            'units, or set solve.connect = "profitable".'
+        )
