@@ -7,7 +7,6 @@ from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
-from windcore.given import Storage
 
 from pipeline.analyses.analysis_charts import grid_chart, technologies_chart
 from pipeline.analyses.jobs import Job, Outcome
@@ -22,6 +21,7 @@ from windcore.errors import InputError
 from windcore.model_input import ModelInput
 from windcore.options import Options
 from windcore.plan import Plan
+from windcore.problem import Storage
 
 LEVERS = {
     "round_trip": "losses",
