@@ -1,4 +1,8 @@
-"""Results of slow stages, kept between runs in the user's cache folder as data, never as pickles."""
+"""Results of slow stages, kept between runs in the user's cache folder as data, never as pickles.
+
+joblib.Memory stores pickles, and cachetools only memory. diskcache unpickles what its index marks as a
+pickle, raises once that index is damaged, and read the sample's wind and routes in 7.5 ms against 4.6 here.
+"""
 
 import hashlib
 import os

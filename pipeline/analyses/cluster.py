@@ -121,7 +121,7 @@ def _submit(client: Any, jobs: dict[str, Job]) -> dict[Any, str]:
         found = client.submit(pkgutil.resolve_name, name, key=f"{function.__name__}-{run}")
         return client.submit(operator.call, found, BUILD, b"".join(encode(value)), *more, key=f"{key}-{run}")
 
-    tasks = {}
+    tasks: dict[Any, str] = {}
     for key, job in jobs.items():
         small, large = job.parts()
         for one in large:

@@ -75,7 +75,7 @@ def solve_job(job: Job, feedback: Feedback | None = None) -> Outcome:
     try:
         with nullcontext() if options.solver == "highs" else _CVXPY:
             plan = make_plan(given, options, job.value_storage, feedback or Feedback())
-        kept = job.keep and MODELS[plan.model].load().kept_cost_per_year(given, job.keep, options)
+        kept = MODELS[plan.model].load().kept_cost_per_year(given, job.keep, options) if job.keep else None
     except InfeasibleError as error:
         return Outcome(str(error))
     except (WindcoreError, RuntimeError) as error:
