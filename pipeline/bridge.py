@@ -1,7 +1,7 @@
 """What the QGIS plugin asks of the engine besides its commands. Not a public interface.
 
 ``python -m pipeline.bridge study FILE`` prints the keys that a study moves from their defaults, since QGIS's
-Python may have no TOML reader. ``python -m pipeline.bridge bound SUMMARY`` prints what a plan's bound proves.
+Python may have no TOML reader.
 """
 
 import json
@@ -20,17 +20,10 @@ def _study(path: str) -> dict[str, Any]:
     return {key: value for key, value in flat_settings(read_study(path)).items() if value != defaults[key]}
 
 
-def _bound(summary_json: str) -> str:
-    from pipeline.outputs.wording import bound_text, replay_text
-
-    summary = json.loads(summary_json)
-    return f"{bound_text(summary)} {replay_text(summary)}".strip()
-
-
 def main(question: str, subject: str) -> int:
     """Print the answer as JSON, or an error as the commands do."""
     try:
-        print(json.dumps({"study": _study, "bound": _bound}[question](subject)))
+        print(json.dumps({"study": _study}[question](subject)))
     except InputError as error:
         send_event("error", message=str(error))
         return 2

@@ -46,7 +46,6 @@ VERSION: str = _BUILT["version"]
 MINIMUM_PYTHON = tuple(_BUILT["minimum_python"])
 ENGINE_STAMP: str = _BUILT["engine_stamp"]
 EXPORT_FORMATS: list[str] = _BUILT["export_formats"]
-ENERGY_LABELS: dict[str, str] = _BUILT["energy_labels"]
 KEYS = {key["name"]: Key(**key) for key in _BUILT["keys"]}
 
 

@@ -1,50 +1,44 @@
-"""A plan's summary for the panel and the Processing log. Numbers are written as the engine writes them."""
+"""A plan's summary for the panel and the Processing log. The engine words it."""
 
 from __future__ import annotations
 
 from html import escape
 from typing import Any
 
-from .schema import ENERGY_LABELS
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def _network(summary: dict[str, Any]) -> str:
-    return f"{_count(summary['junctions'], 'junction')}, {summary['storage_sites'] or 'none'} with storage"
-
 
 def headline(summary: dict[str, Any]) -> str:
-    warnings = f" It has {_count(len(summary['warnings']), 'warning')}." if summary["warnings"] else ""
-    return f"The plan costs {summary['cost_per_year']:,.0f} a year: {_network(summary)}.{warnings}"
+    warnings = " Read its warnings." if summary["warnings"] else ""
+    return f"{summary['text']['headline']} {summary['text']['network']}{warnings}"
 
 
 def as_html(summary: dict[str, Any]) -> str:
     """Every text that comes from the user's data is escaped."""
+    text = summary.get("text") or _text_of_first_release(summary)
     parts = [
-        f"<p>{escape(summary['name'])}</p><h2>{summary['cost_per_year']:,.0f} a year</h2>",
-        f"<p>{_network(summary)}. Lost energy is valued at {summary['price_per_mwh']:g} a MWh.</p>",
+        f"<p>{escape(summary['name'])}</p><h3>{escape(text['headline'])}</h3><p>{escape(text['network'])}</p>"
     ]
-    if summary["unconnected"]:
-        parts.append(f"<p><b>Farms left out:</b> {escape(', '.join(summary['unconnected']))}</p>")
     if summary["warnings"]:
-        parts.append(f"<h4 style='color: #c60'>{_count(len(summary['warnings']), 'warning')}</h4>")
+        parts.append("<h4 style='color: #c60'>Read these warnings</h4>")
         parts += [f"<p>{escape(warning)}</p>" for warning in summary["warnings"]]
-    costs = {item.replace("_", " ").capitalize(): cost for item, cost in summary["costs_per_year"].items()}
-    parts.append(_table("Cost a year", costs))
-    bounds = {"Lower bound a year": summary["lower_bound_per_year"]}
-    if summary["model"] != "hourly":
-        bounds["Cost when run hour by hour"] = summary["replayed_per_year"]
-    parts.append(_table("How good is the plan?", bounds) + f"<p>{escape(summary['bound_text'])}</p>")
-    if summary["storage_value"]:
-        parts.append(f"<h4>Does storage pay?</h4><p>{escape(summary['storage_value']['text'])}</p>")
-    energy = summary["energy_mwh_per_year"] or {}
-    parts.append(
-        _table("Energy, MWh a year", {text: energy.get(part) for part, text in ENERGY_LABELS.items()})
-    )
+    for section in text["sections"].values():
+        parts.append(
+            f"<h4>{escape(section['title'])}</h4>{_table(section['table']) if section['table'] else ''}"
+        )
+        parts += [f"<p>{escape(sentence)}</p>" for sentence in section["sentences"]]
     return "".join(parts)
+
+
+def _text_of_first_release(summary: dict[str, Any]) -> dict[str, Any]:
+    """A project that the first release saved keeps a plan's figures without their text."""
+    costs = {**summary["costs_per_year"], "lower_bound_(two-level_networks)": summary["lower_bound_per_year"]}
+    rows = [[item.replace("_", " ").capitalize(), f"{cost:,.0f}"] for item, cost in costs.items() if cost]
+    table = {"titles": ["Item", "Cost a year"], "rows": rows, "totals": []}
+    storage = [summary["storage_value"]["text"]] if summary["storage_value"] else []
+    return {
+        "headline": f"The plan costs {summary['cost_per_year']:,.0f} a year.",
+        "network": f"Farms left out: {', '.join(summary['unconnected']) or 'none'}. The report has all its figures.",
+        "sections": {"cost": {"title": "Cost and bounds", "table": table, "sentences": storage}},
+    }
 
 
 def check_html(understood: str) -> str:
@@ -60,11 +54,9 @@ def check_html(understood: str) -> str:
     return "".join(parts)
 
 
-def _table(title: str, values: dict[str, float | None]) -> str:
-    """The rows that are not nil."""
-    rows = "".join(
-        f"<tr><td>{escape(item)}</td><td align='right'>{value:,.0f}</td></tr>"
-        for item, value in values.items()
-        if value and round(value)
+def _table(table: dict[str, Any]) -> str:
+    rows = (
+        f"<td>{escape(row[0])}</td>" + "".join(f"<td align='right'>{escape(cell)}</td>" for cell in row[1:])
+        for row in (table["titles"], *table["rows"], *table["totals"])
     )
-    return f"<h4>{title}</h4><table width='100%' cellspacing='2'>{rows}</table>" if rows else ""
+    return f"<table width='100%' cellspacing='2'><tr>{'</tr><tr>'.join(rows)}</tr></table>"

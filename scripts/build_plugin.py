@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 from pipeline.outputs.result.result import Result
-from pipeline.outputs.wording import ENERGY_LABELS
 from pipeline.study.economics import CostsSection, StorageSection, Technology
 from pipeline.study.keys import describe_keys
 from pipeline.study.presets import resolve_costs, resolve_storage, resolve_technology
@@ -74,7 +73,6 @@ def _schema(project: dict[str, Any], engine: dict[str, bytes]) -> dict[str, Any]
         "minimum_python": [int(part) for part in project["requires-python"].lstrip(">=").split(".")],
         "engine_stamp": f"{project['version']} build {int.from_bytes(digest.digest()[:6])}",
         "export_formats": get_args(get_type_hints(Result.export)["format"]),
-        "energy_labels": ENERGY_LABELS,
         "keys": [_key(entry) for entry in describe_keys() if entry["key"] != "format_version"],
         "presets": _presets(),
     }

@@ -13,11 +13,11 @@ from pipeline.analyses.jobs import Job
 from pipeline.analyses.one_farm import OneFarm
 from pipeline.analyses.runner import Findings, Runner
 from pipeline.analyses.tables import aligned
-from pipeline.outputs.wording import REPLAY_NOTE, some
+from pipeline.outputs.wording import REPLAY_NOTE
 from pipeline.stages import model_of
 from pipeline.study.reader import with_overrides
 from pipeline.study.schema import Study
-from pipeline.text import amount
+from pipeline.text import amount, listed
 from windcore.errors import InputError
 from windcore.model_input import ModelInput
 from windcore.options import Options
@@ -99,7 +99,7 @@ def _find_farm(given: ModelInput, farm_id: str | None) -> int:
     if farm_id is not None and str(farm_id) not in ids:
         near = difflib.get_close_matches(str(farm_id), ids, 1)
         advice = f'Did you mean "{near[0]}"? ' if near else ""
-        raise InputError(f'No farm has the id "{farm_id}". {advice}The ids are {some(ids)}.')
+        raise InputError(f'No farm has the id "{farm_id}". {advice}The ids are {listed(ids, 12)}.')
     farm = int(given.wind.mean_mw.argmax()) if farm_id is None else ids.index(str(farm_id))
     if given.wind.mean_mw[farm] == 0:
         raise InputError(f"{ids[farm]} makes no energy on this wind record. Choose another farm.")

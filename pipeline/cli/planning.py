@@ -98,5 +98,5 @@ def _show(result: "Result", as_json: bool, written: str) -> None:
 
     from pipeline.outputs.summary import print_summary
 
-    print_summary(result, Console())
+    print_summary(result.summary, Console())
     print(f"\n{harmless(written)}")

@@ -1,13 +1,15 @@
-"""The sentences that the terminal, the result file and the report share."""
+"""The summary in words, as plain data. The terminal, the report and the QGIS plugin only lay it out."""
 
-from collections.abc import Sequence
 from typing import Any
 
-from pipeline.text import amount, counted, gap_text, share
+import pandas as pd
+
+from pipeline.text import amount, counted, gap_text, in_words, listed, readable, share
+from windcore.models import MODELS
 from windcore.plan import StorageValue
 from windcore.problem import Storage
 
-ENERGY_LABELS = {
+_ENERGY_LABELS = {
     "made": "Made by the farms",
     "delivered": "Delivered",
     "curtailed": "Curtailed by full lines",
@@ -22,15 +24,111 @@ BASE_STORAGE_NOTE = (
     "storage pays for, and more capacity would not pay."
 )
 REPLAY_NOTE = "The replay uses the sized storage alone, without base storage."
+_MOST_JUNCTIONS = 15
 
 
-def some(names: Sequence[str], most: int = 12) -> str:
-    """The first names of a list, and how many more there are."""
-    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
+def worded(
+    summary: dict[str, Any],
+    farms: int,
+    junctions: pd.DataFrame,
+    lines: pd.DataFrame,
+    replayed_costs: dict[str, float] | None,
+) -> dict[str, Any]:
+    """The summary with its `text`, and with what it lacks of its model's traits, as an older file's does."""
+    model = MODELS.get(summary["model"])
+    summary = {
+        "bound_covers": model.bound_covers if model else "network of the kind that its model plans",
+        "estimates_cost": bool(model and model.estimates_cost),
+    } | summary
+    value, left_out = summary["storage_value"], summary["unconnected"]
+    costs = _cost_table(summary, replayed_costs if summary["estimates_cost"] else None)
+    sections = {
+        "cost": (
+            "Cost and bounds",
+            costs,
+            [_bound_text(summary), _replay_text(summary), _cost_notes(summary)],
+        ),
+        "junctions": ("Junctions", *_largest_junctions(junctions, lines)),
+        "energy": ("Energy", _energy_table(summary["energy_mwh_per_year"]), []),
+        "storage": ("Does storage pay?", None, [value and value["text"]]),
+        "left_out": ("Farms left out", None, [listed(left_out, 12)]),
+    }
+    return summary | {
+        "text": {
+            "headline": f"The plan costs {summary['cost_per_year']:,.0f} a year.",
+            "network": _network_text(summary, farms, lines["length_km"].sum()),
+            "sections": {
+                key: {"title": title, "table": table, "sentences": list(filter(None, sentences))}
+                for key, (title, table, sentences) in sections.items()
+                if table or any(sentences)
+            },
+        }
+    }
 
 
-def network_text(summary: dict[str, Any], farms: int, length_km: float) -> str:
+def _whole(value: float | None) -> str:
+    return "" if value is None else f"{value:z,.0f}"
+
+
+def _cost_table(summary: dict[str, Any], replayed: dict[str, float] | None) -> dict[str, Any]:
+    """With `replayed`, also what each item came to when the plan was run hour by hour."""
+    planned, total = summary["costs_per_year"], summary["cost_per_year"]
+    items = list(planned | (replayed or {}))
+    columns = {
+        "Item": [*map(readable, items), "Total", "Lower bound"],
+        "Cost a year": map(_whole, [*map(planned.get, items), total, summary["lower_bound_per_year"]]),
+        "Replayed": map(_whole, [*map((replayed or {}).get, items), summary["replayed_per_year"], None]),
+        "Share": [*(share(planned.get(item, 0), total) for item in items), "", ""],
+    }
+    if not replayed:
+        del columns["Replayed"]
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    bars = [min(1, max(0, planned.get(item, 0) / total)) if total else 0 for item in items]
+    return {"titles": list(columns), "rows": rows[:-2], "totals": rows[-2:], "bars": bars}
+
+
+def _energy_table(balance: dict[str, float] | None) -> dict[str, Any] | None:
+    if not balance:
+        return None
+    made = balance["made"]
+    parts = {
+        part: mwh for part, mwh in balance.items() if part == "delivered" or (part != "made" and round(mwh))
+    }
+    return {
+        "titles": ["Energy", "MWh a year", "Share"],
+        "rows": [
+            [_ENERGY_LABELS.get(part, readable(part)), _whole(mwh), share(mwh, made)]
+            for part, mwh in parts.items()
+        ],
+        "totals": [[_ENERGY_LABELS["made"], _whole(made), ""]],
+        "bars": [mwh / made if made else 0 for mwh in parts.values()],
+    }
+
+
+def _largest_junctions(
+    junctions: pd.DataFrame, lines: pd.DataFrame
+) -> tuple[dict[str, Any] | None, list[str]]:
+    line_km = dict(zip(lines["from_id"], lines["length_km"], strict=True))
+    largest = junctions.sort_values("trunk_mw", ascending=False, kind="stable").head(_MOST_JUNCTIONS)
+    rows = [
+        [
+            row.id if row.name == row.id else f"{row.id} {row.name}",
+            *map(amount, (row.farm_count, row.wind_mw, row.trunk_mw, line_km[row.id])),
+            row.storage,
+        ]
+        for row in largest.itertuples()
+    ]
+    titles, rest = (
+        ["Junction", "Farms", "Wind MW", "Line MW", "Line km", "Storage"],
+        len(junctions) - len(rows),
+    )
+    return {"titles": titles, "rows": rows, "totals": []} if rows else None, [
+        f"and {rest:,} smaller ones, which the result file lists." if rest else "",
+        BASE_STORAGE_NOTE if (junctions["storage"] == BASE_STORAGE).any() else "",
+    ]
+
+
+def _network_text(summary: dict[str, Any], farms: int, length_km: float) -> str:
     """The plan in one sentence."""
     if not summary["junctions"]:
         return "Nothing is built: no farm can be connected for less than its energy is worth."
@@ -53,7 +151,7 @@ def bound_distance(summary: dict[str, Any]) -> str:
     return gap_text((cost - summary["lower_bound_per_year"]) / abs(cost) if cost else 0)
 
 
-def cost_notes(summary: dict[str, Any]) -> str:
+def _cost_notes(summary: dict[str, Any]) -> str:
     """The price of energy, and what an item of cost means where its name does not say."""
     price = f"Lost energy is priced at {summary['price_per_mwh']:,.10g} a MWh."
     if "uniform_fit_adjustment" not in summary["costs_per_year"]:
@@ -64,32 +162,31 @@ def cost_notes(summary: dict[str, Any]) -> str:
     )
 
 
-def bound_text(summary: dict[str, Any]) -> str:
+def _bound_text(summary: dict[str, Any]) -> str:
     """What the lower bound proves, for the model that was solved."""
     stopped = "The search stopped at its time limit. " if summary["status"] == "time_limit" else ""
     bound, gap = summary["lower_bound_per_year"], summary["solver_gap"]
     if bound is None or gap is None:
         return f"{stopped}No lower bound was proven. Raise solve.time_limit_s to get one."
-    if summary["model"] == "hourly":
+    covered = f"no {summary['bound_covers']} on these sites and routes costs less than the lower bound"
+    if not summary["estimates_cost"]:
         return (
-            f"{stopped}On this wind record, with these candidate sites and routes, no network can cost less "
-            f"than the lower bound: the plan is within {gap_text(gap)} of the best possible."
+            f"{stopped}On this wind record, {covered}: the plan is within {gap_text(gap)} of the best such "
+            "network. One of another shape may cost less."
         )
-    distance = bound_distance(summary)
     return (
-        f"{stopped}The moments model approximates the wind by its mean, spread and correlation. Within that "
-        "approximation only, the best network on these sites and routes costs between the lower bound, "
-        f"which takes storage capacity as free, and the plan's cost: at most {distance} less than the plan. "
+        f"{stopped}The {summary['model']} model approximates the wind. Within that approximation only, "
+        f"{covered}, which is at most {bound_distance(summary)} below the plan's cost. "
         f"The layout was solved to a gap of {gap_text(gap)}."
     )
 
 
-def replay_text(summary: dict[str, Any]) -> str:
-    """What running a moments plan hour by hour showed. Empty where the cost is the replayed cost anyway."""
+def _replay_text(summary: dict[str, Any]) -> str:
+    """What running the plan hour by hour showed. Empty where the cost is the replayed cost anyway."""
     cost, replayed = summary["cost_per_year"], summary["replayed_per_year"]
     if replayed is None:
         return "There is no wind series, so the plan was not run hour by hour."
-    if summary["model"] == "hourly" or not cost:
+    if not summary["estimates_cost"] or not cost:
         return ""
     text = (
         f"Run hour by hour on the wind record, the plan costs {abs(replayed / cost - 1):.1%} "
@@ -116,10 +213,9 @@ def storage_text(value: StorageValue, storage: Storage | None, cost_per_year: fl
         )
         if cost
     ]
-    listed = " and ".join(filter(None, [", ".join(costs[:-1]), *costs[-1:]]))
     return (
         f"Storage does not pay at these costs. It would begin to pay at {amount(100 * factor)}% of them, "
-        f"which in yearly costs is {listed}."
+        f"which in yearly costs is {in_words(costs)}."
     )
 
 

@@ -67,10 +67,3 @@ def resolve_storage(costs: CostsSection, section: StorageSection) -> Storage | N
 def voltage_classes() -> tuple[tuple[float, float], ...]:
     """The kV and the MW a circuit by which a continuous rating is given an indicative voltage."""
     return tuple((row["kv"], row["mw"]) for row in _presets()["costs"]["wecc"]["classes"])
-
-
-def voltage_class(rating_mw: float) -> tuple[int, int]:
-    """An indicative voltage in kV and a number of circuits: the smallest class that carries the rating."""
-    classes = _presets()["costs"]["wecc"]["classes"]
-    chosen = next((row for row in classes if rating_mw <= row["mw"]), classes[-1])
-    return chosen["kv"], max(1, math.ceil(rating_mw / chosen["mw"]))

@@ -73,11 +73,7 @@ class Engine:
         return json.loads(self._run(["study", study], progress, module=_BRIDGE))
 
     def _summary(self, arguments: Sequence[str | Path], progress: Progress) -> dict[str, Any]:
-        """The summary that a command prints, and under `bound_text` the engine's words for its bound."""
-        summary = json.loads(self._run([*arguments, "--json"], progress))
-        figures = {key: value for key, value in summary.items() if not isinstance(value, (list, dict))}
-        bound = self._run(["bound", json.dumps(figures)], Progress(), module=_BRIDGE)
-        return {**summary, "bound_text": json.loads(bound)}
+        return json.loads(self._run([*arguments, "--json"], progress))
 
     def _run(self, arguments: Sequence[str | Path], progress: Progress, module: str = "pipeline") -> str:
         """What the command printed on standard output."""

@@ -86,7 +86,7 @@ class _Planning(Algorithm):
 
     def run_job(self, context: QgsProcessingContext, progress: Progress) -> dict[str, Any]:
         summary = self.solve(progress)
-        progress.step(f"{headline(summary)} {summary['bound_text']}", 1)
+        progress.step(" ".join([headline(summary), *summary["text"]["sections"]["cost"]["sentences"]]), 1)
         for table, name in LAYERS.items() if self.add_to_map and context.project() else ():
             details = QgsProcessingContext.LayerDetails(name, context.project(), f"OUTPUT_{table.upper()}")
             details.forceName = True

@@ -13,7 +13,7 @@ from windcore.plan import StorageValue
 
 def printed(result, encoding="utf-8", width=80):
     stream = io.TextIOWrapper(io.BytesIO(), encoding=encoding)
-    print_summary(result, Console(file=stream, width=width))
+    print_summary(result.summary, Console(file=stream, width=width))
     stream.seek(0)
     return stream.read()
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from pipeline.study.economics import CostsSection, StorageSection
-from pipeline.study.presets import capital_recovery, resolve_costs, resolve_storage, voltage_class
+from pipeline.study.presets import capital_recovery, resolve_costs, resolve_storage, voltage_classes
+from windcore.model_input import ModelInput
 
 
 @pytest.mark.parametrize("rate", [0, 1e-9, 0.07, 0.5])
@@ -31,4 +32,5 @@ def test_a_key_overrides_its_preset_and_leaves_the_rest():
     ("rating_mw", "expected"), [(0, (69, 1)), (102, (69, 1)), (401, (500, 1)), (3001, (500, 3))]
 )
 def test_voltage_classes(rating_mw, expected):
-    assert voltage_class(rating_mw) == expected
+    unused = dict.fromkeys(("ids", "wind", "site_km", "load_km", "costs", "storage", "storage_allowed"))
+    assert ModelInput(**unused, voltage_classes=voltage_classes()).indicative_voltage(rating_mw) == expected

@@ -5,8 +5,8 @@ import numpy as np
 import pyproj
 import shapely
 
-from pipeline.outputs.geometry import as_multipolygon, local_projection
-from pipeline.outputs.result.fields import FIELDS, conform
+from pipeline.geodesy import local_crs
+from pipeline.outputs.result.fields import FIELDS, as_multipolygon, conform
 
 
 def corridors(lines: gpd.GeoDataFrame, width_m: float, crs: pyproj.CRS) -> gpd.GeoDataFrame:
@@ -22,7 +22,7 @@ def corridors(lines: gpd.GeoDataFrame, width_m: float, crs: pyproj.CRS) -> gpd.G
 def _strip(line: shapely.LineString, width_m: float) -> tuple[shapely.MultiPolygon, float]:
     """Buffer a WGS84 line in a projection of its own, whatever the scale of the result's CRS is there."""
     lon, lat = shapely.get_coordinates(line).T
-    project = pyproj.Proj(local_projection(lon, lat))
+    project = pyproj.Proj(local_crs(shapely.get_coordinates(line)))
     flat = shapely.LineString(np.column_stack(project(lon, lat)))
     strip = flat.buffer(width_m / 2, cap_style="flat")
     back = shapely.transform(strip, lambda x, y: project(x, y, inverse=True), interleaved=False)

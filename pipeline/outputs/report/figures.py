@@ -22,24 +22,20 @@ _MOST_TIME_POINTS = 750
 
 
 def duration_curves(hourly: pd.DataFrame, junctions: pd.DataFrame) -> Figure:
-    """For each junction, how long its inflow and its trunk's flow exceed each level."""
+    """For each junction, how long its inflow and its line's flow exceed each level."""
     columns = min(3, max(2, len(junctions))) if len(junctions) != 4 else 2
     rows = math.ceil(len(junctions) / columns)
     figure = charts.new_figure(0.6 + (1.5 if rows > 1 else 2.1) * rows)
     percent = np.linspace(0, 100, 301)
     for position, junction in enumerate(junctions.itertuples(), start=1):
         axes = figure.add_subplot(rows, min(columns, len(junctions)), position)
-        inflow, flow = (
-            np.percentile(hourly[quantity, junction.id], 100 - percent)
-            for quantity in ("inflow_mw", "trunk_flow_mw")
-        )
+        series = hourly.xs(junction.id, axis="columns", level="junction_id")
+        inflow, flow, _ = np.percentile(series, 100 - percent, axis=0).T
         axes.fill_between(
-            percent, flow, color=palette.COLLECTOR, alpha=0.3, linewidth=0, label="Flow on the trunk"
+            percent, flow, color=palette.COLLECTOR, alpha=0.3, linewidth=0, label="Flow on the line out"
         )
         axes.plot(percent, inflow, color=palette.FARM, linewidth=1.3, label="Inflow from the farms")
-        axes.axhline(
-            junction.trunk_mw, color=palette.TRUNK, linewidth=1, linestyle="--", label="Trunk rating"
-        )
+        axes.axhline(junction.trunk_mw, color=palette.TRUNK, linewidth=1, linestyle="--", label="Line rating")
         axes.set_title(f"{charts.label(junction.name, 20)}: {amount(junction.trunk_mw)} MW", fontsize=8)
         axes.set(xlim=(0, 100), ylim=(0, 1.08 * max(inflow[0], junction.trunk_mw) or 1))
         axes.yaxis.set_major_formatter(charts.thousands())

@@ -16,8 +16,8 @@ from matplotlib.patches import Patch, PathPatch, Rectangle
 from matplotlib.path import Path as DrawnPath
 from rasterio.warp import Resampling, reproject
 
+from pipeline.geodesy import local_crs
 from pipeline.outputs import charts, palette
-from pipeline.outputs.geometry import local_projection
 from pipeline.outputs.report.map_labels import Labeller
 from pipeline.outputs.result.contents import Contents
 from pipeline.text import amount
@@ -76,7 +76,7 @@ def _frame(result: Contents) -> _Frame:
     """Around the farms, the lines and the loads in use, with room for labels and the scale bar."""
     used = result.loads[result.loads["id"].isin(result.junctions["load_id"])]
     shown = [result.farms, result.lines, used if len(used) else result.loads]
-    crs = local_projection(*shapely.get_coordinates(result.farms.geometry.to_crs(4326)).T)
+    crs = local_crs(shapely.get_coordinates(result.farms.geometry.to_crs(4326)))
     points = np.vstack([shapely.get_coordinates(layer.geometry.to_crs(crs)) for layer in shown])
     low, high = points.min(axis=0), points.max(axis=0)
     size = high - low + max(2000, 0.17 * max(high - low))
@@ -130,9 +130,9 @@ def _draw_lines(axes: Axes, lines: gpd.GeoDataFrame) -> list[Artist]:
     trunk, economic = lines["role"] == "trunk", lines["kind"] == "economic"
     legend: list[Artist] = []
     for chosen, label, colour, dashes in (
-        (~trunk, "Collector", palette.COLLECTOR, None),
+        (~trunk & ~economic, "Collector", palette.COLLECTOR, None),
         (trunk & ~economic, "Trunk", palette.TRUNK, None),
-        (economic, "Trunk from storage", palette.STORAGE, (2.6, 1.2)),
+        (economic, "Line from storage", palette.STORAGE, (2.6, 1.2)),
     ):
         if chosen.any():
             shares = lines["capacity_mw"][chosen] / max(lines["capacity_mw"].max(), 1e-9)

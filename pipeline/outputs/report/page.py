@@ -14,7 +14,7 @@ from pipeline.outputs.report import tables as report_tables
 from pipeline.outputs.report.network_map import draw_map
 from pipeline.outputs.result.contents import Contents, upper_triangle
 from pipeline.outputs.templates import environment
-from pipeline.text import amount, counted, printable, share
+from pipeline.text import amount, counted, listed, printable, share
 from windcore.arrays import HOURS_PER_YEAR
 
 
@@ -32,28 +32,28 @@ def render(result: Contents) -> str:
     notes: dict[str, list[str]] = {}
     for subject, text in details.notes:
         notes.setdefault(subject, []).append(_without_folders(text, details.input_hashes))
+    sections = summary["text"]["sections"]
     template = environment().get_template("report/report.html.j2")
     page = template.render(
         summary=summary,
         version=details.version,
         attribution=details.attribution,
-        network=wording.network_text(summary, len(result.farms), result.lines["length_km"].sum()),
-        bound=wording.bound_text(summary),
-        cost_notes=wording.cost_notes(summary),
-        replay=wording.replay_text(summary),
+        sections=sections,
         base_storage=(result.junctions["storage"] == wording.BASE_STORAGE).any()
         and wording.BASE_STORAGE_NOTE,
-        left_out=wording.some(list(result.farms["name"][result.farms["junction_id"].isna()]), 40),
+        left_out=listed(result.farms["name"][result.farms["junction_id"].isna()], 40),
         record=_record(result),
         headlines=_headlines(result),
         figures=figures,
         notes=notes,
         warnings=[_without_folders(text, details.input_hashes) for text in summary["warnings"]],
         tables={
+            key: report_tables.Table(**sections[key]["table"]) if key in sections else None
+            for key in ("cost", "energy")
+        }
+        | {
             table.__name__: table(result)
             for table in (
-                report_tables.costs,
-                report_tables.energy,
                 report_tables.storage,
                 report_tables.junctions,
                 report_tables.lines,
@@ -111,15 +111,14 @@ def _headlines(result: Contents) -> list[tuple[str, str, str]]:
     )
     headlines = [("Cost a year", _large(cost), "of what is built and of lost energy")]
     if bound is not None:
-        within = wording.bound_distance(summary)
-        remark = f"at most {within} lower, " + (
-            "in the model" if summary["model"] == "moments" else "and proven"
-        )
+        covered = summary["bound_covers"].partition(" (")[0]
+        remark = f"at most {wording.bound_distance(summary)} lower, for any {covered}"
+        remark += " in the model" if summary["estimates_cost"] else ""
         headlines.append(("Lower bound", _large(bound), remark))
     if energy and energy["made"]:
         remark = f"a year, {share(energy['delivered'], energy['made'])} of what is made"
         headlines.append(("Delivered", f"{amount(energy['delivered'] / 1000)} GWh", remark))
-    trunks = len(junctions)
+    trunks = int((result.lines["role"] == "trunk").sum())
     remark = f"{counted(trunks, 'trunk')}, {counted(len(result.lines) - trunks, 'collector')}"
     headlines.append(("Lines", f"{amount(result.lines['length_km'].sum())} km", remark))
     stored_mwh, sites = junctions["storage_mwh"].sum(), summary["storage_sites"]
@@ -159,7 +158,7 @@ def _durations(result: Contents) -> dict[str, Any] | None:
     shown = result.junctions.nlargest(report_charts.MOST_DURATION_CURVES, "trunk_mw")
     return _figure(
         report_charts.duration_curves(result.hourly, shown),
-        "Duration curves: the share of hours in which each level is exceeded. Inflow above the trunk's "
+        "Duration curves: the share of hours in which each level is exceeded. Inflow above the line's "
         f"rating is stored or lost.{_largest(len(shown), len(result.junctions), 'junctions')}",
     )
 

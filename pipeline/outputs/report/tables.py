@@ -11,7 +11,7 @@ import pandas as pd
 from pipeline.outputs import wording
 from pipeline.outputs.result.contents import Contents
 from pipeline.study.keys import describe_keys
-from pipeline.text import amount, readable, share
+from pipeline.text import amount, listed, readable
 
 _BLANK = "–"
 _PRICES = ("costs.", "storage.")
@@ -28,44 +28,6 @@ class Table:
     text_columns: int = 1
     totals: Sequence[Sequence[str]] = ()
     bars: Sequence[float] = ()
-
-
-def costs(result: Contents) -> Table:
-    """A moments plan also shows what each item came to when it was run hour by hour."""
-    summary = result.summary
-    planned, total = summary["costs_per_year"], summary["cost_per_year"]
-    replayed = result._details.replayed_costs_per_year if summary["model"] == "moments" else None
-    items = list(planned | (replayed or {}))
-    columns = {
-        "Item": [*map(readable, items), "Total", "Lower bound"],
-        "Cost a year": _numbers([*map(planned.get, items), total, summary["lower_bound_per_year"]]),
-        "Replayed": _numbers([*map((replayed or {}).get, items), summary["replayed_per_year"], None]),
-        "Share": [*(share(planned.get(item, 0), total) for item in items), "", ""],
-    }
-    if not replayed:
-        del columns["Replayed"]
-    rows = list(zip(*columns.values(), strict=True))
-    bars = [min(1, max(0, planned.get(item, 0) / total)) if total else 0 for item in items]
-    return Table(list(columns), rows[:-2], totals=rows[-2:], bars=bars)
-
-
-def energy(result: Contents) -> Table | None:
-    balance = result.summary["energy_mwh_per_year"]
-    if not balance:
-        return None
-    made = balance["made"]
-    parts = [part for part in wording.ENERGY_LABELS if part == "delivered" or round(balance[part])]
-    rows = {
-        part: (wording.ENERGY_LABELS[part], f"{balance[part]:,.0f}", share(balance[part], made))
-        for part in parts
-    }
-    rows.pop("made", None)
-    return Table(
-        ("Energy", "MWh a year", "Share"),
-        list(rows.values()),
-        totals=[(wording.ENERGY_LABELS["made"], f"{made:,.0f}", "")],
-        bars=[balance[part] / made if made else 0 for part in rows],
-    )
 
 
 def storage(result: Contents) -> Table | None:
@@ -91,7 +53,7 @@ def junctions(result: Contents) -> Table | None:
         "Storage": table["storage"],
         "Farms": _numbers(table["farm_count"]),
         "Wind, MW": _numbers(table["wind_mw"], 1),
-        "Trunk, MW": _numbers(table["trunk_mw"], 1),
+        "Line out, MW": _numbers(table["trunk_mw"], 1),
         "Delivered, MWh a year": _numbers(table["delivered_mwh_per_year"]),
         "Lost": _percents(1 - table["delivered_mwh_per_year"] / table["made_mwh_per_year"], 1),
     }
@@ -110,7 +72,8 @@ def lines(result: Contents) -> Table | None:
         "Weighted, km": _numbers(table["weighted_km"], 1),
         "Rating, MW": _numbers(table["capacity_mw"], 1),
         "Class, kV": [
-            f"{row.circuits} × {row.voltage_kv}".removeprefix("1 × ") for row in table.itertuples()
+            _BLANK if pd.isna(row.voltage_kv) else f"{row.circuits} × {row.voltage_kv}".removeprefix("1 × ")
+            for row in table.itertuples()
         ],
         "Utilisation": _percents(table["utilisation"]),
         "Cost a year": _numbers(table["cost_per_year"]),
@@ -197,7 +160,7 @@ def _setting(value: Any) -> str:
     if isinstance(value, int | float):
         return f"{value:,.0f}" if abs(value) >= 1e4 else f"{value:,.7g}"
     if isinstance(value, list):
-        return wording.some([_setting(each) for each in value])
+        return listed(map(_setting, value), 12)
     if isinstance(value, dict):
         return ", ".join(f"{key} = {_setting(each)}" for key, each in value.items())
     path = PureWindowsPath(value)  # splits at either kind of slash

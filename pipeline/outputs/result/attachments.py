@@ -44,7 +44,7 @@ def read_correlations(database: sqlite3.Connection) -> pd.DataFrame:
     return correlation_matrix(read_details(database)["farm_ids"], values)
 
 
-def read_hourly(database: sqlite3.Connection) -> pd.DataFrame | None:
+def read_hourly(database: sqlite3.Connection, lines: pd.DataFrame) -> pd.DataFrame | None:
     junction_ids = read_details(database)["hourly_junction_ids"]
     if junction_ids is None:
         return None
@@ -53,7 +53,7 @@ def read_hourly(database: sqlite3.Connection) -> pd.DataFrame | None:
         junction: _unpack(_required(database, f"hourly/{position}.npy.z"))
         for position, junction in enumerate(junction_ids)
     }
-    return hourly_table(times, series)
+    return hourly_table(times, series, lines)
 
 
 def _files(result: Contents, details: dict[str, Any]) -> Iterator[tuple[str, bytes]]:

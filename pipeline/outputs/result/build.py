@@ -22,7 +22,7 @@ from pipeline.outputs.result.contents import (
 from pipeline.outputs.result.fields import FIELDS, conform
 from pipeline.outputs.result.result import Result
 from pipeline.outputs.result.solved import Solved
-from pipeline.outputs.wording import storage_text
+from pipeline.outputs.wording import storage_text, worded
 from pipeline.text import listed
 
 _SUMMARY_FIGURES = (
@@ -38,22 +38,23 @@ def build_result(solved: Solved, feedback: Feedback) -> Result:
     lines, survey = layers.lines(solved, drawn)
     costs = pd.DataFrame(list(solved.plan.costs_per_year.items()), columns=["item", "cost_per_year"])
     correlations = upper_triangle(solved.given.wind.correlation).round(CORRELATION_DECIMALS)
+    junctions, replayed = layers.junctions(solved), _strict_json(solved.plan.replayed_costs_per_year)
     return Result(
-        summary=_summary(solved, feedback.warnings),
+        summary=worded(_summary(solved, feedback.warnings), len(solved.farms), junctions, lines, replayed),
         farms=layers.farms(solved),
-        junctions=layers.junctions(solved),
+        junctions=junctions,
         lines=lines,
         loads=layers.loads(solved),
         sites=layers.sites(solved),
         areas=layers.areas(solved),
         costs=conform(costs, FIELDS["costs"]),
         correlations=correlation_matrix(list(solved.farms.ids), correlations),
-        hourly=_hourly(solved),
+        hourly=_hourly(solved, lines),
         settings=_strict_json(solved.settings),
         _details=Details(
             version=_version(),
             survey=survey,
-            replayed_costs_per_year=_strict_json(solved.plan.replayed_costs_per_year),
+            replayed_costs_per_year=replayed,
             notes=tuple(feedback.notes),
             attribution=solved.routes.attribution,
             input_hashes=dict(solved.input_hashes),
@@ -94,7 +95,7 @@ def _summary(solved: Solved, warnings: list[str]) -> dict[str, Any]:
     )
 
 
-def _hourly(solved: Solved) -> pd.DataFrame | None:
+def _hourly(solved: Solved, lines: pd.DataFrame) -> pd.DataFrame | None:
     if solved.plan.replayed_costs_per_year is None or solved.record.times is None:
         return None
     series = {
@@ -104,7 +105,7 @@ def _hourly(solved: Solved) -> pd.DataFrame | None:
         for node in solved.plan.nodes
         if (flows := node.flows)
     }
-    return hourly_table(solved.record.times, series)
+    return hourly_table(solved.record.times, series, lines)
 
 
 def _input_paths(solved: Solved) -> tuple[Path, ...]:

@@ -12,7 +12,6 @@ from pipeline.outputs.result.fields import Field, layer_fields
 from windcore.arrays import Floats
 
 MAP_LAYERS = ("loads", "junctions", "farms", "sites", "lines", "areas")  # from the top of the map down
-HOURLY_QUANTITIES = ("inflow_mw", "trunk_flow_mw", "storage_level_mwh")
 CORRELATION_DECIMALS = 6
 ALL_PAIRS_UP_TO_FARMS = 500
 PARTNERS_A_FARM = 40
@@ -62,12 +61,18 @@ def map_layers(result: Contents) -> dict[str, gpd.GeoDataFrame]:
     return {name: getattr(result, name) for name in MAP_LAYERS if name != "areas" or len(result.areas)}
 
 
-def hourly_table(times: pd.DatetimeIndex, series: dict[str, Floats]) -> pd.DataFrame:
-    """Join each junction's array of quantities by hours into one table."""
-    values = np.empty((len(HOURLY_QUANTITIES), len(series), len(times)), dtype=np.float32)
+def hourly_table(times: pd.DatetimeIndex, series: dict[str, Floats], lines: pd.DataFrame) -> pd.DataFrame:
+    """Join each junction's three rows of hours (inflow, flow on its line, storage level) into one table.
+
+    The flow is named after the line's role, so that the sum of ``trunk_flow_mw`` is what goes to the loads.
+    """
+    values = np.empty((3, len(series), len(times)), dtype=np.float32)
     for position, junction in enumerate(series.values()):
         values[:, position] = junction
-    columns = pd.MultiIndex.from_product([HOURLY_QUANTITIES, list(series)], names=["quantity", "junction_id"])
+    trunks = set(lines["from_id"][lines["role"] == "trunk"])
+    flows = ["trunk_flow_mw" if junction in trunks else "collector_flow_mw" for junction in series]
+    quantities = ["inflow_mw"] * len(series) + flows + ["storage_level_mwh"] * len(series)
+    columns = pd.MultiIndex.from_arrays([quantities, list(series) * 3], names=["quantity", "junction_id"])
     utc = times.tz_convert("UTC") if times.tz else times.tz_localize("UTC")
     index = pd.DatetimeIndex(utc.as_unit("s"), freq=None, name="time")
     return pd.DataFrame(values.reshape(-1, len(times)).T, index=index, columns=columns, copy=False)

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pandas as pd
+import shapely
 
 TEXT, REAL, WHOLE, FLAG = "string", "float64", "Int64", "bool"
 
@@ -38,7 +39,7 @@ FIELDS: dict[str, tuple[Field, ...]] = {
         Field("load_id", "load_id", "Load", TEXT),
         _FARM_COUNT,
         Field("wind_mw", "wind_mw", "Installed wind (MW)"),
-        Field("trunk_mw", "trunk_mw", "Trunk rating (MW)"),
+        Field("trunk_mw", "trunk_mw", "Rating of the line that leaves it (MW)"),
         Field("has_storage", "has_stor", "Has storage", FLAG),
         Field("storage_mwh", "stor_mwh", "Storage capacity (MWh)"),
         Field("storage_mw", "stor_mw", "Storage converter (MW)"),
@@ -161,6 +162,10 @@ def added_fields(table: pd.DataFrame, known: Iterable[Field]) -> list[Field]:
         for name, dtype in table.dtypes.items()
         if name not in names
     ]
+
+
+def as_multipolygon(shape: shapely.Geometry) -> shapely.MultiPolygon:
+    return shapely.MultiPolygon(list(shapely.get_parts(shapely.force_2d(shape))))
 
 
 def conform(table: pd.DataFrame, fields: Iterable[Field]) -> pd.DataFrame:

@@ -20,6 +20,7 @@ from pipeline.outputs.result import attachments
 from pipeline.outputs.result.contents import MAP_LAYERS, Contents, Details, correlation_pairs, map_layers
 from pipeline.outputs.result.fields import GEOMETRY_TYPES, Field, conform
 from pipeline.outputs.result.styles import qml
+from pipeline.outputs.wording import worded
 from windcore.errors import InputError
 
 FORMAT_VERSION = 1
@@ -185,11 +186,20 @@ def _read_contents(path: Path, database: sqlite3.Connection, run: dict[str, str]
         empty = conform(pd.DataFrame(columns=["kind"]), details.fields("areas"))
         tables["areas"] = gpd.GeoDataFrame(empty, geometry=[], crs=tables["farms"].crs)
     summary = json.loads(run["summary"])
-    correlations, hourly = attachments.read_correlations(database), attachments.read_hourly(database)
+    correlations, hourly = (
+        attachments.read_correlations(database),
+        attachments.read_hourly(database, tables["lines"]),
+    )
     _check_unedited(path, tables, list(correlations.index), hourly)
     return Contents(
         **tables,
-        summary=summary,
+        summary=worded(
+            summary,
+            len(tables["farms"]),
+            tables["junctions"],
+            tables["lines"],
+            details.replayed_costs_per_year,
+        ),
         correlations=correlations,
         hourly=hourly,
         settings={key: json.loads(value) for key, value in _under(run, _SETTING).items()},
@@ -203,9 +213,15 @@ def _check_unedited(
     """The summary and the series describe the network as it was planned."""
     farms, junctions, lines = tables["farms"], set(tables["junctions"]["id"]), tables["lines"]
     planned = junctions if hourly is None else set(hourly.columns.get_level_values("junction_id"))
-    trunks, collectors = (set(lines["from_id"][lines["role"] == role]) for role in ("trunk", "collector"))
-    pooled = set(farms["id"][(farms["junction_id"] != farms["id"]).fillna(False)])
-    if list(farms["id"]) != farm_ids or not junctions == planned == trunks or collectors != pooled:
+    connected = farms[farms["junction_id"].notna()]
+    starts = junctions | set(connected["id"])  # exactly one line leaves each
+    if (
+        list(farms["id"]) != farm_ids
+        or junctions != planned
+        or not junctions >= set(connected["junction_id"]) | set(lines["to_id"][lines["role"] != "trunk"])
+        or len(lines) != len(starts)
+        or set(lines["from_id"]) != starts
+    ):
         raise InputError(
             f"Farms, junctions or lines in {path} were added, removed or given other ids after it was "
             "planned, so its figures no longer fit them. Change the study instead, and run it again."

@@ -9,8 +9,14 @@ import pandas as pd
 
 from pipeline.inputs.places.points import Places
 from pipeline.outputs.figures import starts_trunk
-from pipeline.outputs.geometry import as_multipolygon
-from pipeline.outputs.result.fields import FIELDS, Field, conform, layer_fields, survey_fields
+from pipeline.outputs.result.fields import (
+    FIELDS,
+    Field,
+    as_multipolygon,
+    conform,
+    layer_fields,
+    survey_fields,
+)
 from pipeline.outputs.result.solved import Solved
 from pipeline.outputs.wording import BASE_STORAGE
 from pipeline.terrain.routing.routes import Route

@@ -102,7 +102,7 @@ _RULES = {
         ),
     ),
     "lines": (
-        _line("Trunk from storage (economic)", "{kind} = 'economic'", palette.STORAGE, 1.0, "dash"),
+        _line("Line from storage (economic)", "{kind} = 'economic'", palette.STORAGE, 1.0, "dash"),
         _line("Trunk", "{kind} <> 'economic' AND {role} = 'trunk'", palette.TRUNK, 1.0),
         _line("Collector", "{kind} <> 'economic' AND {role} <> 'trunk'", palette.COLLECTOR, 0.5),
     ),
