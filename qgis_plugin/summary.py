@@ -36,7 +36,7 @@ def _text_of_first_release(summary: dict[str, Any]) -> dict[str, Any]:
     storage = [summary["storage_value"]["text"]] if summary["storage_value"] else []
     return {
         "headline": f"The plan costs {summary['cost_per_year']:,.0f} a year.",
-        "network": f"Farms left out: {', '.join(summary['unconnected']) or 'none'}. The report has all its figures.",
+        "network": f"Farms left out: {', '.join(summary['unconnected']) or 'none'}. See the report.",
         "sections": {"cost": {"title": "Cost and bounds", "table": table, "sentences": storage}},
     }
 

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import sys
 from pathlib import Path
 
@@ -12,8 +13,10 @@ import pytest
 
 import pipeline
 from pipeline.study.reader import read_study
+from tests.outputs.making import result_of
+from tests.outputs.test_deep_trees import three_levels
 
-MODULES = ("panel_checks", "study_checks", "processing_checks", "engine_checks")
+MODULES = ("result_checks", "panel_checks", "study_checks", "processing_checks", "engine_checks")
 
 
 def checks_in(*modules):
@@ -38,6 +41,8 @@ def qgis(new_qgis):
 
 @pytest.fixture(scope="module")
 def outcomes(qgis):
+    result_of(three_levels()).write(qgis.home / "three_levels.gpkg")
+    shutil.copy(Path(__file__).parents[1] / "release" / "format_1" / "plan.gpkg", qgis.home / "format_1.gpkg")
     return qgis.desktop(*MODULES)
 
 

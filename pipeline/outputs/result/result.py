@@ -29,7 +29,8 @@ class Result(Contents):
         The correlation of hourly output, farm ids by farm ids.
     hourly
         ``inflow_mw``, ``trunk_flow_mw`` and ``storage_level_mwh``, each with a column a junction, indexed by
-        the start of the hour in UTC. None without a wind series.
+        the start of the hour in UTC. None without a wind series. A junction that feeds another has its
+        flow under ``collector_flow_mw`` instead.
     settings
         Every key of the study as resolved, such as ``settings["costs.price_per_mwh"]``.
     """
@@ -37,7 +38,13 @@ class Result(Contents):
     _saved_as: list[Path] = field(default_factory=list)
 
     def write(self, path: StrPath, *, overwrite: bool = False) -> Path:
-        """Write the result as a GeoPackage, and return its path."""
+        """Write the result as a GeoPackage, and return its path.
+
+        Raises
+        ------
+        windcore.InputError
+            `path` does not end in .gpkg, is an input of the study, or exists and `overwrite` is false.
+        """
         check_writable(path, overwrite=overwrite, inputs=self._details.input_paths, suffixes=(".gpkg",))
         with atomic_write(path, overwrite=overwrite) as partial, writable(partial) as plain:
             geopackage.write(self, plain, Path(path).absolute().parent)
@@ -64,6 +71,13 @@ class Result(Contents):
             Adds a right-of-way polygon of this full width on the ground around each line.
         cost_surface
             Adds the terrain multipliers as a GeoTIFF.
+        overwrite
+            Replaces the files of an earlier export.
+
+        Raises
+        ------
+        windcore.InputError
+            An option cannot be used, the format cannot hold a value, or a file may not be replaced.
         """
         from pipeline.outputs.export.export import Options, export
 
@@ -73,7 +87,13 @@ class Result(Contents):
         return export(self, Path(path), options, overwrite=overwrite, inputs=self._protected())
 
     def report(self, path: StrPath, *, overwrite: bool = False) -> Path:
-        """Write the report as one HTML file, and return its path."""
+        """Write the report as one HTML file, and return its path.
+
+        Raises
+        ------
+        windcore.InputError
+            `path` does not end in .html or .htm, is an input, or exists and `overwrite` is false.
+        """
         from pipeline.outputs.report.page import render
 
         check_writable(path, overwrite=overwrite, inputs=self._protected(), suffixes=(".html", ".htm"))
