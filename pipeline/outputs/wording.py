@@ -233,5 +233,5 @@ def _saving_text(value: StorageValue, cost_per_year: float) -> str:
         "plan found without it."
     )
     if proven > 0:
-        return f"{text} Against any plan without it, the saving is at least {amount(proven)}."
+        return f"{text} Against any plan of this model without it, the saving is at least {amount(proven)}."
     return f"{text} That is within the bounds of the search, so a saving is not proven."
