@@ -2,7 +2,7 @@
 PYTHON ?= $(shell command -v python3 || echo python)
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint plugin bench clean
+.PHONY: demo test coverage lint docs plugin bench clean
 
 demo: .venv/with-windcore
 	$(BIN)/windcore demo -o windcore_demo --overwrite
@@ -10,10 +10,17 @@ demo: .venv/with-windcore
 test: .venv/with-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
+coverage: .venv/with-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --cov --cov-report=term:skip-covered
+
+docs: .venv/with-docs
+	$(BIN)/python -m mkdocs build --strict
+
 lint: .venv/with-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 plugin: .venv/with-windcore
 	$(BIN)/python scripts/build_plugin.py

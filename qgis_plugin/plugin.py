@@ -8,7 +8,7 @@ from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 
-from .provider.provider import WindcoreProvider
+from .provider.algorithms import WindcoreProvider
 from .schema import ICON
 
 MENU = "&Windcore"
@@ -46,9 +46,11 @@ class WindcorePlugin:
 
     def show_panel(self) -> Any:
         if self.panel is None:
+            from .gui.actions import Actions
             from .gui.panel import Panel
 
             self.panel = Panel(self.iface)
+            Actions(self.panel)  # the buttons' connections keep it alive
             self.iface.addTabifiedDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.panel, [], True)
         self.panel.setUserVisible(True)
         self.panel.show_engine_state()

@@ -15,7 +15,7 @@ from typing import Any, Callable, Dict
 from qgis.core import QgsProject
 
 from .errors import PluginError
-from .layers import LayerFile, RasterCopy, VectorCopy, capture_layer
+from .layer_capture import LayerFile, RasterCopy, VectorCopy, capture_layer
 from .progress import Progress
 from .schema import KEYS
 from .wording import full_label

@@ -21,7 +21,20 @@ def _check_amounts(values: "Costs | Storage") -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Costs:
-    """The price of energy and the yearly cost of a line on flat, open ground."""
+    """The price of energy and the yearly cost of a line on flat, open ground.
+
+    Attributes
+    ----------
+    price_per_mwh
+        What each MWh that is not delivered costs.
+    line_per_km_year, line_per_mw_km_year
+        The cost of a km of any line, and the further cost of each MW of its rating.
+
+    Raises
+    ------
+    InputError
+        If a cost is negative or not finite, or the price is zero.
+    """
 
     price_per_mwh: float
     line_per_km_year: float
@@ -43,12 +56,26 @@ class Costs:
         return self.value_per_mw_year / self.line_per_mw_km_year if self.line_per_mw_km_year else math.inf
 
     def line_per_year(self, weighted_km: float, rating_mw: float) -> float:
+        """Return the yearly cost of a line that is `weighted_km` long and carries `rating_mw`."""
         return float((self.line_per_km_year + self.line_per_mw_km_year * rating_mw) * weighted_km)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Storage:
-    """The yearly cost and the efficiency of storage at a junction."""
+    """The yearly cost and the efficiency of storage at a junction.
+
+    Attributes
+    ----------
+    fixed_per_year, energy_per_mwh_year, power_per_mw_year
+        The cost of having storage at a site, of each MWh that it holds, and of each MW of its converter.
+    charge_efficiency, discharge_efficiency
+        The fraction of energy that is kept on the way in, and on the way out.
+
+    Raises
+    ------
+    InputError
+        If a cost is negative or not finite, or an efficiency is not above 0 and at most 1.
+    """
 
     fixed_per_year: float
     energy_per_mwh_year: float
@@ -64,10 +91,11 @@ class Storage:
 
     @property
     def round_trip(self) -> float:
+        """The product of the two efficiencies."""
         return self.charge_efficiency * self.discharge_efficiency
 
     def scaled(self, factor: float) -> "Storage":
-        """The same storage with all three costs multiplied."""
+        """Return the same storage with all three costs multiplied by `factor`."""
         return replace(
             self,
             fixed_per_year=factor * self.fixed_per_year,
@@ -76,6 +104,7 @@ class Storage:
         )
 
     def cost_per_year(self, storage_mwh: float, storage_mw: float) -> float:
+        """Return the yearly cost at one site of `storage_mwh` behind a converter of `storage_mw`."""
         return (
             self.fixed_per_year + self.energy_per_mwh_year * storage_mwh + self.power_per_mw_year * storage_mw
         )
@@ -87,6 +116,8 @@ class Problem:
 
     Attributes
     ----------
+    wind, costs
+        What the farms make, and what energy and lines cost.
     collector_km
         Weighted length from each farm to each site, farms by sites. Infinite where there is no route.
     trunk_km
@@ -99,6 +130,11 @@ class Problem:
         False lets a farm be left out, at the cost of its energy.
     farm_ids
         What messages call the farms. Their positions, by default.
+
+    Raises
+    ------
+    InputError
+        If a length is blank or negative, or the shapes disagree.
     """
 
     wind: Wind

@@ -24,6 +24,11 @@ class Wind:
         The same for output averaged over `bulk_interval_h` hours.
     power_mw
         The record, farms by hours, or None where there is none.
+
+    Raises
+    ------
+    InputError
+        If a value is blank or negative, the shapes disagree, or a correlation matrix is not one.
     """
 
     capacity_mw: Floats
@@ -56,6 +61,7 @@ class Wind:
 
     @property
     def series_mw(self) -> Floats:
+        """The record. Raises `InputError` where there is none."""
         if self.power_mw is None:
             raise InputError(
                 "The hourly model needs wind through time. Give a series, or use the moments model."
@@ -74,7 +80,27 @@ class Wind:
     def from_series(
         cls, power_mw: ArrayLike, *, capacity_mw: ArrayLike | None = None, bulk_interval_h: int = 24
     ) -> "Wind":
-        """Take a record of farms by hours. Without `capacity_mw`, each farm's peak stands for it."""
+        """Work out the statistics of a record.
+
+        Parameters
+        ----------
+        power_mw
+            Output, farms by hours.
+        capacity_mw
+            Each farm's nameplate. By default its peak.
+        bulk_interval_h
+            The hours over which the moments model averages output to size storage.
+
+        Returns
+        -------
+        Wind
+            The record with its statistics.
+
+        Raises
+        ------
+        InputError
+            If the record is empty, or holds a blank or a negative value.
+        """
         power = _checked_record(power_mw)
         _check_interval(bulk_interval_h)
         farms, hours = power.shape

@@ -13,9 +13,13 @@ from scipy.optimize import minimize_scalar
 from windcore.arrays import Floats
 from windcore.model_input import ModelInput
 from windcore.problem import Costs, Storage
-from windcore.two_level.hourly.dispatch import dispatch
-from windcore.two_level.moments.overflow import overflow_bound_mwh
-from windcore.two_level.moments.single import economic_line, es_free_line, line_with_storage
+from windcore.two_level.hourly.replay import dispatch
+from windcore.two_level.moments.single import (
+    economic_line,
+    es_free_line,
+    line_with_storage,
+    overflow_bound_mwh,
+)
 from windcore.two_level.moments.sizing import farm_output
 from windcore.wind import Wind
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Callable
+from typing import Any, Callable
 
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
@@ -22,10 +22,8 @@ from ..schema import KEYS
 from ..study import Choices, capture, write_study
 from ..summary import check_html, headline
 from .dialogs import ExportDialog, SetUpDialog
+from .panel import Panel
 from .runner import as_plugin_error
-
-if TYPE_CHECKING:
-    from .panel import Panel
 
 _STUDY_FILES = "Windcore study (*.toml)"
 
@@ -37,6 +35,18 @@ def _open(path: Path) -> None:
 class Actions:
     def __init__(self, panel: Panel) -> None:
         self.panel = panel
+        for button, action in (
+            (panel.buttons["Set up…"], self.set_up),
+            (panel.buttons["Try the sample"], self.try_sample),
+            (panel.buttons["Load study…"], self.load_study),
+            (panel.buttons["Save study…"], self.save_study),
+            (panel.buttons["Clear"], self.clear),
+            (panel.buttons["Check inputs"], self.check),
+            (panel.buttons["Plan"], self.plan),
+            (panel.view.report, self.report),
+            (panel.view.export, self.export),
+        ):
+            button.clicked.connect(lambda _=False, action=action: self.attempt(action))
 
     def attempt(self, action: Callable[[], None]) -> None:
         """Do it, or say why not. Where it lacks the engine, offer to set that up and then go on."""

@@ -23,12 +23,12 @@ from qgis.PyQt.QtWidgets import (
 
 from ..engine.locate import VARIABLE, chosen_python, private_folder
 from ..engine.pythons import NEEDED
-from ..layers import crs_text
+from ..layer_capture import crs_text
 from ..schema import EXPORT_FORMATS, VERSION
 from ..wording import choice_label
 
 
-class Question(QDialog):
+class FormDialog(QDialog):
     def __init__(self, parent: QWidget, title: str, verb: str) -> None:
         super().__init__(parent)
         self.setWindowTitle(title)
@@ -52,7 +52,7 @@ class Question(QDialog):
         self.form.addRow(label)
 
 
-class SetUpDialog(Question):
+class SetUpDialog(FormDialog):
     """Asks before anything is downloaded."""
 
     def __init__(self, parent: QWidget, problem: str) -> None:
@@ -88,7 +88,7 @@ class SetUpDialog(Question):
         self.go.setEnabled(self.automatic.isChecked() or bool(self.python.filePath().strip()))
 
 
-class ExportDialog(Question):
+class ExportDialog(FormDialog):
     def __init__(self, parent: QWidget, folder: Path) -> None:
         super().__init__(parent, "Export the plan", "Export")
         self.format = QComboBox()

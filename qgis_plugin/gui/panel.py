@@ -24,7 +24,6 @@ from ..errors import EngineError, PluginError
 from ..files import default_folder
 from ..schema import ICON
 from ..study import Choices, keep_in_project, kept_in_project
-from .actions import Actions
 from .form import StudyForm
 from .notices import Banner, Notices
 from .picker import LoadPicker
@@ -33,18 +32,18 @@ from .runner import Runner
 
 
 class Panel(QgsDockWidget):
-    """What the buttons do is in `Actions`."""
+    """It knows nothing of `Actions`, which connects its buttons."""
 
     def __init__(self, iface: Any) -> None:
         super().__init__("Windcore", iface.mainWindow())
         self.setObjectName("windcore_panel")
         self.iface, self.project = iface, QgsProject.instance()
-        self.notices, self.runner, self.act = Notices(iface), Runner(), Actions(self)
+        self.notices, self.runner = Notices(iface), Runner()
         self.form, self.view, self.understood = StudyForm(), ResultView(), QTextBrowser()
         self.picker = LoadPicker(iface.mapCanvas(), self.form)
         self.folder = QgsFileWidget()
         self.buttons: dict[str, QPushButton] = {}
-        self.engine_banner = Banner("230, 160, 30", self._button("Set up…", self.act.set_up))
+        self.engine_banner = Banner("230, 160, 30", self._button("Set up…"))
         self.error_banner = Banner("210, 40, 40")
         self.tabs = QTabWidget()
         self._lay_out()
@@ -93,30 +92,21 @@ class Panel(QgsDockWidget):
         for signal, slot in self._project_signals():
             signal.disconnect(slot)
 
-    def _button(self, text: str, action: Callable[[], None], icon: str = "", tip: str = "") -> QPushButton:
+    def _button(self, text: str, icon: str = "", tip: str = "") -> QPushButton:
         button = self.buttons[text] = QPushButton(
             QgsApplication.getThemeIcon(icon) if icon else QIcon(), text
         )
         button.setToolTip(tip)
-        button.clicked.connect(lambda: self.act.attempt(action))
         return button
 
     def _lay_out(self) -> None:
-        act, top, bottom = self.act, QHBoxLayout(), QHBoxLayout()
-        top.addWidget(
-            self._button("Try the sample", act.try_sample, tip="Plan a synthetic study of 24 farms")
-        )
-        top.addWidget(self._button("Load study…", act.load_study, "/mActionFileOpen.svg"))
-        top.addWidget(
-            self._button(
-                "Save study…", act.save_study, "/mActionFileSave.svg", "For `windcore plan` to repeat"
-            )
-        )
-        bottom.addWidget(self._button("Clear", act.clear, tip="Empty the form, to start another study"))
-        bottom.addWidget(
-            self._button("Check inputs", act.check, tip="Read every input, and solve nothing"), 1
-        )
-        bottom.addWidget(self._button("Plan", act.plan), 2)
+        top, bottom = QHBoxLayout(), QHBoxLayout()
+        top.addWidget(self._button("Try the sample", tip="Plan a synthetic study of 24 farms"))
+        top.addWidget(self._button("Load study…", "/mActionFileOpen.svg"))
+        top.addWidget(self._button("Save study…", "/mActionFileSave.svg", "For `windcore plan` to repeat"))
+        bottom.addWidget(self._button("Clear", tip="Empty the form, to start another study"))
+        bottom.addWidget(self._button("Check inputs", tip="Read every input, and solve nothing"), 1)
+        bottom.addWidget(self._button("Plan"), 2)
         self.buttons["Plan"].setIcon(QIcon(ICON))
         self.buttons["Plan"].setStyleSheet("font-weight: bold;")
         self.folder.setStorageMode(QgsFileWidget.StorageMode.GetDirectory)
@@ -141,8 +131,6 @@ class Panel(QgsDockWidget):
         column.addLayout(bottom)
 
     def _connect(self) -> None:
-        self.view.report.clicked.connect(lambda: self.act.attempt(self.act.report))
-        self.view.export.clicked.connect(lambda: self.act.attempt(self.act.export))
         self.form.changed.connect(self.keep_choices)
         self.folder.fileChanged.connect(self.keep_choices)
         self.runner.busy.connect(self._show_busy)

@@ -28,14 +28,22 @@ def test_a_script_runs_beside_the_sample(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     before = set(tmp_path.iterdir())
     exec(script, {})
-    assert capsys.readouterr().out or set(tmp_path.iterdir()) > before
+    printed = capsys.readouterr().out
+    named = set(re.findall(r'\.(?:write|to_file|report|export)\("([^"]+)"', script))
+    assert {path.name for path in set(tmp_path.iterdir()) - before} == named
+    assert len(printed.splitlines()) >= script.count("print(") and (printed or named)
+    assert not re.search(r"^None$|\bnan\b|Empty (Geo)?DataFrame|<bound method", printed, re.MULTILINE)
 
 
 @pytest.mark.parametrize("example", [block for page in PAGES for block in blocks(page, "toml")])
 def test_an_example_of_a_study_is_valid(example):
     required = {"farms": {"path": "farms.csv"}, "load": {"lon": 7, "lat": 50}, "wind": {"power": "power.csv"}}
     sections = tomllib.loads(example)
-    assert set(sections) <= Study(**required | sections).model_fields_set
+    assert sections
+    study = Study(**required | sections)
+    for name, section in sections.items():
+        if isinstance(section, dict):
+            assert section and set(section) <= getattr(study, name).model_fields_set
 
 
 def test_the_commands_run(tmp_path):

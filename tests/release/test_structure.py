@@ -1,4 +1,4 @@
-"""Imports go one way."""
+"""Each package's libraries, which import-linter cannot list. It holds the layers: see pyproject.toml."""
 
 import ast
 import sys
@@ -22,7 +22,7 @@ def imported_by(package):
 
 @pytest.mark.parametrize(
     ("package", "allowed"),
-    [("windcore", {"numpy", "numba", "highspy", "cvxpy", "mosek"}), ("qgis_plugin", {"qgis"})],
+    [("windcore", {"lazy_loader", "numpy", "numba", "highspy", "cvxpy", "mosek"}), ("qgis_plugin", {"qgis"})],
 )
 def test_a_package_imports_only_its_own_libraries(package, allowed):
     assert imported_by(package) == allowed

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -44,4 +45,13 @@ def test_the_demo_runs_from_a_wheel(tmp_path):
     assert (summary["status"], summary["warnings"]) == ("optimal", [])
     assert {"study.toml", "plan.gpkg", "report.html"} <= {
         path.name for path in (tmp_path / "windcore_demo").iterdir()
+    }
+
+
+def test_every_package_is_listed():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
+    assert set(listed["packages"]) == {
+        ".".join([*installed.split("/"), *path.parent.relative_to(ROOT / package).parts])
+        for package, installed in PACKAGES.items()
+        for path in (ROOT / package).rglob("*.py")
     }

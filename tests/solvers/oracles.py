@@ -98,3 +98,23 @@ def brute_force(problem, variable_cost):
         lost = value * sum(problem.wind.mean_mw[farm] for farm in pools.pop(-1, ()))
         best = min(best, lost + sum(junction(site, pool) for site, pool in pools.items()))
     return best
+
+
+def next_level(level_mwh, surplus_mwh, storage_mwh, storage):
+    """(14): the level and the overflow after a bulk interval with this surplus over the line."""
+    level_mwh += surplus_mwh * (
+        storage.charge_efficiency if surplus_mwh > 0 else 1 / storage.discharge_efficiency
+    )
+    return min(max(level_mwh, 0), storage_mwh), max(level_mwh - storage_mwh, 0)
+
+
+def level_distribution(output, line_mw, storage_mwh, storage):
+    """Proposition 2: the chance of empty storage, the density between, and the chance of full storage."""
+    surplus = (output.mean_mw + output.bulk_width_mw / 2 - line_mw) * output.bulk_interval_h
+    deficit = output.bulk_width_mw * output.bulk_interval_h - surplus
+    if surplus <= 0:
+        return 1.0, 0.0, 0.0
+    a = deficit**2 / (2 * storage.discharge_efficiency * surplus)
+    b = storage.charge_efficiency * surplus**2 / (2 * deficit)
+    density = 1 / (a + storage_mwh + b)
+    return a * density, density, b * density

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from windcore.arrays import Ints
 from windcore.errors import InfeasibleError
+from windcore.models import MODELS
 from windcore.options import Model, Options, default_model
 from windcore.problem import Problem
-from windcore.two_level.accounts import left_out_per_year
-from windcore.two_level.design import Design, Junction
+from windcore.two_level.design import Design, Junction, left_out_per_year
 from windcore.two_level.hourly.model import HourlyModel
 from windcore.two_level.hourly.replay import replay_junctions
-from windcore.two_level.layout.facilities import LEFT_OUT, pools_of
+from windcore.two_level.layout.facilities import LEFT_OUT, Pool, has_storage, pools_of, site_of
 from windcore.two_level.layout.search import Found, finest_gap, search
 from windcore.two_level.moments.program import layout_program
 from windcore.two_level.moments.sizing import report_junctions, size_junction
@@ -21,20 +22,43 @@ from windcore.two_level.validate import validate
 
 ROUNDING_GAP = 1e-4  # the most that the solvers' own tolerances leave of a gap of zero
 
+Sized = tuple[tuple[Junction, ...], dict[str, float]]
+
 
 def solve(
     problem: Problem, options: Options | None = None, *, progress: Callable[[float], None] | None = None
 ) -> Design:
-    """The cheapest network, with a proven bound. `progress` is called with the gap each time that it narrows.
+    """Find the cheapest two-level network, with a proven bound.
 
-    Raises `InfeasibleError` if a farm must be connected and cannot be.
+    Parameters
+    ----------
+    problem
+        The farms, sites, wind and costs.
+    options
+        The model, the solver and when to stop. By default ``Options()``.
+    progress
+        Called with the relative gap each time that it narrows.
+
+    Returns
+    -------
+    Design
+        The best network found. Its `status` says whether time ran out first.
+
+    Raises
+    ------
+    InfeasibleError
+        If a farm must be connected and cannot be.
+    InputError
+        If the hourly model has no wind series, or the solver is missing, unlicensed or too small for the job.
+    WindcoreError
+        If SCIP or MOSEK stops without a plan.
     """
     options = options or Options()
     check_feasible(problem)
     model = model_for(problem, options)
-    found = _find_layout(problem, options, progress or (lambda _: None))
+    found = _METHODS[model].find_layout(problem, options, progress or (lambda _: None))
     junctions, items = size_layout(problem, found.layout, options)
-    cost = sum(items.values()) if model == "hourly" else found.cost
+    cost = found.cost if MODELS[model].estimates_cost else sum(items.values())
     if found.bound > cost + 1e-6 * max(abs(cost), problem.worth_per_year.sum(), 1):
         raise RuntimeError(f"The bound {found.bound} exceeds the cost {cost} of a plan.")
     bound = min(found.bound, cost, sum(items.values()))
@@ -65,26 +89,10 @@ def model_for(problem: Problem, options: Options) -> Model:
     return options.model or default_model(problem.wind.power_mw is not None, options.solver)
 
 
-def size_layout(
-    problem: Problem, layout: Ints, options: Options
-) -> tuple[tuple[Junction, ...], dict[str, float]]:
+def size_layout(problem: Problem, layout: Ints, options: Options) -> Sized:
     """The best sizes for a layout, and its items of cost."""
-    unconnected = np.flatnonzero(layout == LEFT_OUT).tolist()
-    if model_for(problem, options) == "hourly":
-        junctions = tuple(map(HourlyModel(problem).junction, pools_of(layout)))
-        return junctions, replay_junctions(problem, junctions, unconnected).costs_per_year
-    sized = [
-        size_junction(
-            problem,
-            facility // 2,
-            np.flatnonzero(pool).tolist(),
-            facility % 2 == 1,
-            options.friction_aware_collectors,
-        )
-        for facility, pool in pools_of(layout)
-    ]
-    junctions, items = report_junctions(problem, sized)
-    return junctions, items | left_out_per_year(problem, unconnected)
+    junctions, items = _METHODS[model_for(problem, options)].size_pools(problem, pools_of(layout), options)
+    return junctions, items | left_out_per_year(problem, np.flatnonzero(layout == LEFT_OUT).tolist())
 
 
 def check_feasible(problem: Problem) -> None:
@@ -109,10 +117,17 @@ def check_feasible(problem: Problem) -> None:
     raise InfeasibleError(message + ' To plan without these farms, set connect = "profitable".')
 
 
-def _find_layout(problem: Problem, options: Options, progress: Callable[[float], None]) -> Found:
-    if model_for(problem, options) == "hourly":
-        facilities = HourlyModel(problem).facilities(finest_gap(options.gap, problem.buildable.size))
-        return search(facilities, options.gap, options.time_limit_s, progress)
+def _hourly_layout(problem: Problem, options: Options, progress: Callable[[float], None]) -> Found:
+    facilities = HourlyModel(problem).facilities(finest_gap(options.gap, problem.buildable.size))
+    return search(facilities, options.gap, options.time_limit_s, progress)
+
+
+def _hourly_sizes(problem: Problem, pools: list[Pool], options: Options) -> Sized:
+    junctions = tuple(map(HourlyModel(problem).junction, pools))
+    return junctions, replay_junctions(problem, junctions, ()).costs_per_year
+
+
+def _moments_layout(problem: Problem, options: Options, progress: Callable[[float], None]) -> Found:
     program = layout_program(problem, options.friction_aware_collectors)
     if options.solver == "highs" or not problem.buildable.any():
         return search(program.facilities(), options.gap, options.time_limit_s, progress)
@@ -120,3 +135,23 @@ def _find_layout(problem: Problem, options: Options, progress: Callable[[float],
 
     gap = finest_gap(options.gap, problem.buildable.size)
     return solve_conic(program, options.solver, gap, options.time_limit_s)
+
+
+def _moments_sizes(problem: Problem, pools: list[Pool], options: Options) -> Sized:
+    aware = options.friction_aware_collectors
+    sized = [
+        size_junction(problem, site_of(facility), np.flatnonzero(pool).tolist(), has_storage(facility), aware)
+        for facility, pool in pools
+    ]
+    return report_junctions(problem, sized)
+
+
+class _Method(NamedTuple):
+    find_layout: Callable[[Problem, Options, Callable[[float], None]], Found]
+    size_pools: Callable[[Problem, list[Pool], Options], Sized]
+
+
+_METHODS = {
+    "hourly": _Method(_hourly_layout, _hourly_sizes),
+    "moments": _Method(_moments_layout, _moments_sizes),
+}

@@ -8,7 +8,7 @@ import numpy as np
 from windcore.arrays import Floats
 from windcore.problem import Problem
 from windcore.two_level.design import Design, Junction
-from windcore.two_level.hourly.dispatch import dispatch
+from windcore.two_level.hourly.replay import dispatch
 
 
 class InvalidDesignError(RuntimeError):
@@ -26,15 +26,13 @@ def validate(problem: Problem, design: Design, friction_aware_collectors: bool =
         len({junction.site for junction in design.junctions}) == len(design.junctions), "a site is used once"
     )
     cost = float(problem.worth_per_year[list(design.unconnected)].sum())
+    peak_mw, variable_cost = _CHECKS[design.model]
     for junction in design.junctions:
-        _check_junction(problem, junction, design.model == "hourly")
+        _check_junction(problem, junction, peak_mw(problem.wind, list(junction.farms)))
         lengths = problem.collector_km[list(junction.farms), junction.site]
         cost += problem.costs.line_per_km_year * (lengths.sum() + problem.trunk_km[junction.site])
         cost += problem.storage.fixed_per_year if problem.storage and junction.has_storage else 0
-        if design.model == "hourly":
-            cost += _hourly_cost(problem, junction, lengths)
-        else:
-            cost += _moments_cost(problem, junction, lengths, friction_aware_collectors)
+        cost += variable_cost(problem, junction, lengths, friction_aware_collectors)
     slack = 1e-7 * max(abs(cost), problem.worth_per_year.sum(), 1)
     _require(abs(cost - design.cost_per_year) <= slack, f"it costs {design.cost_per_year}, and not {cost}")
     _require(design.lower_bound_per_year <= cost + slack, "the lower bound is no more than the cost")
@@ -45,16 +43,14 @@ def _require(holds: bool | np.bool_, rule: str) -> None:
         raise InvalidDesignError(f"The plan fails the check that {rule}.")
 
 
-def _check_junction(problem: Problem, junction: Junction, hourly: bool) -> None:
-    farms, wind = list(junction.farms), problem.wind
+def _check_junction(problem: Problem, junction: Junction, peak_mw: Floats) -> None:
+    farms = list(junction.farms)
     _require(0 < len(farms) == len(junction.collector_mw), "a junction has farms, each with a collector")
     _require(problem.buildable[farms, junction.site].all(), "each line has a route, and η below 1")
     sizes = [*junction.collector_mw, junction.trunk_mw, junction.storage_mwh, junction.storage_mw]
     _require(all(0 <= size < math.inf for size in sizes), "sizes are finite and not negative")
-    most = wind.series_mw[farms].max(axis=1) if hourly else wind.capacity_mw[farms]
-    within = np.all(junction.collector_mw <= most * (1 + 1e-9)) and junction.trunk_mw <= most.sum() * (
-        1 + 1e-9
-    )
+    most = peak_mw * (1 + 1e-9)
+    within = np.all(junction.collector_mw <= most) and junction.trunk_mw <= most.sum()
     _require(within, "no line is larger than the farms behind it")
     if junction.has_storage:
         _require(problem.storable[junction.site], "storage stands only where it may")
@@ -62,7 +58,7 @@ def _check_junction(problem: Problem, junction: Junction, hourly: bool) -> None:
         _require(junction.storage_mwh == junction.storage_mw == 0, "only storage has storage sizes")
 
 
-def _hourly_cost(problem: Problem, junction: Junction, lengths: Floats) -> float:
+def _hourly_cost(problem: Problem, junction: Junction, lengths: Floats, friction_aware: bool) -> float:
     power, ratings = problem.wind.series_mw[list(junction.farms)], np.array(junction.collector_mw)
     flow = np.minimum(power, ratings[:, None]).sum(axis=0)
     cost = problem.costs.line_per_mw_km_year * (
@@ -118,7 +114,14 @@ def _moments_cost(problem: Problem, junction: Junction, lengths: Floats, frictio
 
 
 def _least(convex: Callable[[float], float], low: float, high: float) -> float:
+    """Ternary search. scipy's takes 0.35 s to import, and errs by 7e-9 at a kink against 3e-13."""
     for _ in range(70):
         left, right = low + (high - low) / 3, high - (high - low) / 3
         low, high = (low, right) if convex(left) <= convex(right) else (left, high)
     return convex(low)
+
+
+_CHECKS = {  # by model: the most that each farm can send, and a junction's variable cost
+    "hourly": (lambda wind, farms: wind.series_mw[farms].max(axis=1), _hourly_cost),
+    "moments": (lambda wind, farms: wind.capacity_mw[farms], _moments_cost),
+}

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from windcore.arrays import Ints
+from windcore.models import MODELS
 from windcore.options import Options
 from windcore.plan import StorageValue
 from windcore.problem import Problem
 from windcore.two_level.design import Design
-from windcore.two_level.layout.facilities import LEFT_OUT
+from windcore.two_level.layout.facilities import LEFT_OUT, facility_at
 from windcore.two_level.planning import size_layout, solve
 
 SMALLEST_SAVING = 1e-7  # as a share of the plan's cost; less is rounding
@@ -18,16 +19,26 @@ FACTOR_STEP = 1.005  # how finely the break-even factor is found
 
 
 def storage_value(problem: Problem, design: Design, options: Options | None = None) -> StorageValue | None:
-    """Compare a design with plans made without storage, or with cheaper storage. None if none is allowed.
+    """Compare a design with plans made without storage, or with cheaper storage.
 
-    The further plans are solved by HiGHS, to the gap of `options`, and share one time limit.
+    Parameters
+    ----------
+    problem, design
+        A problem, and what `solve` made of it.
+    options
+        The gap of the further plans, which HiGHS solves, and the time limit that they share.
+
+    Returns
+    -------
+    StorageValue or None
+        None where no site allows storage.
     """
     if not problem.storable.any():
         return None
     options = replace(options or Options(), model=design.model, solver="highs")
     deadline = time.monotonic() + options.time_limit_s
     stores = any(junction.has_storage for junction in design.junctions)
-    rival = stores or design.model == "moments"
+    rival = stores or MODELS[design.model].estimates_cost
     without = solve(replace(problem, storage=None), options) if rival else design
     saving = without.cost_per_year - design.cost_per_year
     if saving > -max(design.solver_gap, SMALLEST_SAVING) * abs(design.cost_per_year):
@@ -49,7 +60,7 @@ def layout_of(problem: Problem, design: Design) -> Ints:
     """A design's pools, each open to storage if its site allows it."""
     layout = np.full(len(problem.farm_ids), LEFT_OUT)
     for junction in design.junctions:
-        layout[list(junction.farms)] = 2 * junction.site + problem.storable[junction.site]
+        layout[list(junction.farms)] = facility_at(junction.site, problem.storable[junction.site])
     return layout
 
 
@@ -86,7 +97,10 @@ def _break_even_factor(problem: Problem, design: Design, options: Options, deadl
 def _factor_for(
     problem: Problem, design: Design, options: Options, to_beat: float, above: float = 0.0
 ) -> float:
-    """The highest factor on storage costs at which these pools cost less than `to_beat`, or else `above`."""
+    """The highest factor on storage costs at which these pools cost less than `to_beat`, or else `above`.
+
+    By bisection: the saving is flat at every higher factor, which leaves ``brentq`` no slope to follow.
+    """
 
     def pays(factor: float) -> bool:
         cost = resized_cost(_cheaper(problem, factor), design, options)

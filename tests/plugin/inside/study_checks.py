@@ -10,7 +10,7 @@ from qgis.PyQt.QtCore import QVariant
 from qgis.utils import iface
 from user import choose, choose_layer, open_panel, press, project
 from windcore_qgis.gui.editors import parse_number
-from windcore_qgis.layers import capture_layer
+from windcore_qgis.layer_capture import capture_layer
 from windcore_qgis.progress import Progress
 from windcore_qgis.study import write_study
 from windcore_qgis.wording import reword

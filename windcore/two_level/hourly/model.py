@@ -1,24 +1,27 @@
 """The hourly model: prices pools for the layout search, and sizes the junctions of its answer."""
 
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from windcore.arrays import Floats
+from windcore.parallel import on_all_cores
 from windcore.problem import Problem
 from windcore.two_level.design import Junction
-from windcore.two_level.hourly.dispatch import dispatch, pooled_inflow
-from windcore.two_level.hourly.prices import farm_shares
-from windcore.two_level.hourly.sizing import size_pool
+from windcore.two_level.hourly.prices import cut_coefficients
+from windcore.two_level.hourly.replay import dispatch, pooled_inflow
+from windcore.two_level.hourly.sizing import PoolInput, size_pool
 from windcore.two_level.layout.facilities import (
+    WITH_STORAGE,
     Facilities,
     Pool,
     Priced,
     building_costs,
     by_facility,
+    facility_at,
     finite_km,
+    has_storage,
+    site_of,
 )
 
 FINEST = 1e-9
@@ -38,11 +41,11 @@ class HourlyModel:
         self.collector_cost = np.ascontiguousarray(
             np.where(problem.buildable.T, per_km * collector_km, np.inf)
         )
-        self.size_cost = np.full((2 * len(problem.trunk_km), 3), np.inf)
+        self.size_cost = by_facility(np.full((len(trunk_km), 3), np.inf))
         self.size_cost[:, 0] = per_km * by_facility(trunk_km)
         self.efficiency = np.ones(2)
         if storage := problem.storage:
-            self.size_cost[1::2, 1:] = (
+            self.size_cost[WITH_STORAGE, 1:] = (
                 storage.energy_per_mwh_year / self.value,
                 storage.power_per_mw_year / self.value,
             )
@@ -54,11 +57,8 @@ class HourlyModel:
         tolerance = min(max(gap / 20, FINEST), 1e-4)
 
         def price(pools: Sequence[Pool]) -> list[Priced]:
-            if len(pools) < 2:
-                answers = [self._price(pool, tolerance) for pool in pools]
-            else:
-                with ThreadPoolExecutor(min(len(pools), os.cpu_count() or 1)) as threads:
-                    answers = list(threads.map(lambda pool: self._price(pool, tolerance), pools))
+            each = on_all_cores if len(pools) > 1 else map  # one pool is not worth a thread
+            answers = list(each(lambda pool: self._price(pool, tolerance), pools))
             for (facility, _), (_, guess) in zip(pools, answers, strict=True):
                 self.guesses[facility] = guess
             return [priced for priced, _ in answers]
@@ -72,8 +72,8 @@ class HourlyModel:
         """The best sizes for a pool, none larger than it is ever used. Storage stays only if it pays."""
         facility, weights = pool
         farms = np.flatnonzero(weights)
-        cost, ratings, sizes, _ = self._size((facility & ~1, weights), FINEST)
-        if self.problem.storage and facility % 2:
+        cost, ratings, sizes, _ = self._size((facility_at(site_of(facility), False), weights), FINEST)
+        if self.problem.storage and has_storage(facility):
             stored_cost, stored_ratings, stored_sizes, _ = self._size(pool, FINEST)
             if stored_cost + self.problem.storage.fixed_per_year / self.value < cost * (1 - 10 * FINEST):
                 ratings, sizes = stored_ratings, stored_sizes
@@ -83,7 +83,7 @@ class HourlyModel:
         if energy and sizes[1] > energy:
             flow, level, charge = dispatch(inflow, sizes[0], energy, sizes[2], *self.efficiency)
         return Junction(
-            site=facility // 2,
+            site=site_of(facility),
             farms=tuple(farms.tolist()),
             collector_mw=tuple(ratings.tolist()),
             trunk_mw=float(flow.max()),
@@ -95,21 +95,13 @@ class HourlyModel:
     def _price(self, pool: Pool, tolerance: float) -> tuple[Priced, Floats]:
         facility, weights = pool
         cost, _, sizes, prices = self._size(pool, tolerance)
-        shares = farm_shares(self.power, self.windiest, prices, self.collector_cost[facility // 2])
+        cut = cut_coefficients(self.power, self.windiest, prices, self.collector_cost[site_of(facility)])
         made = weights @ self.problem.wind.mean_mw
-        return Priced(cost * self.value, shares * self.value), sizes / made if made else FIRST_GUESS
+        return Priced(cost * self.value, cut * self.value), sizes / made if made else FIRST_GUESS
 
     def _size(self, pool: Pool, tolerance: float) -> tuple[float, Floats, Floats, Floats]:
         facility, weights = pool
         farms = np.flatnonzero(weights)
-        return size_pool(
-            self.power,
-            self.windiest,
-            farms,
-            weights[farms],
-            self.collector_cost[facility // 2],
-            self.size_cost[facility],
-            self.efficiency,
-            self.guesses[facility],
-            tolerance,
-        )
+        costs = self.collector_cost[site_of(facility)], self.size_cost[facility]
+        given = PoolInput(self.power, self.windiest, farms, weights[farms], *costs, self.efficiency)
+        return size_pool(given, self.guesses[facility], tolerance)

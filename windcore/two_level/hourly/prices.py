@@ -1,7 +1,7 @@
 """What a MWh at a junction is worth in each hour, and what that makes of a farm's collector.
 
-An hour's price λ is the share of a unit at the junction that ends up delivered. Prices found for one inflow
-and one set of sizes bound the delivery of every other: that is what makes them a cut.
+An hour's dual price λ is the fraction of a unit at the junction that ends up delivered. Prices found for one
+inflow and one set of sizes bound the delivery of every other: that is what makes them a cut.
 """
 
 import numpy as np
@@ -96,12 +96,12 @@ def mean_loss(power: Floats, prices: Floats, rating: float) -> float:
 
 
 @compiled
-def farm_shares(power: Floats, windiest: Ints, prices: Floats, collector_cost: Floats) -> Floats:
+def cut_coefficients(power: Floats, windiest: Ints, prices: Floats, collector_cost: Floats) -> Floats:
     """The least that each farm can add to a junction's cost at these prices. Zero where it has no route."""
-    shares = np.zeros(len(power))
+    coefficients = np.zeros(len(power))
     for farm in range(len(power)):
         cost = collector_cost[farm]
         if cost < 1:
             rating = best_rating(power[farm], windiest[farm], prices, cost)
-            shares[farm] = cost * rating + mean_loss(power[farm], prices, rating)
-    return shares
+            coefficients[farm] = cost * rating + mean_loss(power[farm], prices, rating)
+    return coefficients

@@ -1,12 +1,15 @@
 """The cheapest collectors, trunk and storage for one pool of farms, with the prices that prove it.
 
-The method is a game between two oracles. A replay answers a set of sizes with hourly prices, and the
-collectors answer prices with ratings and so an inflow. A small linear program mixes the answers so far: its
-solution is a mix of prices at which trunk and storage at best break even, and its duals are the sizes to try
-next. Its dimension does not grow with the pool, and no size needs an artificial upper limit.
+The method is cutting planes on hourly dual prices, with column generation for the collectors. Replaying a set
+of sizes gives hourly prices, which are a cut. Rating each collector at given prices gives an inflow, which is
+a column. A small master program mixes those so far: its solution is a mix of prices at which trunk and
+storage at best break even, and its duals are the sizes to try next, within a trust region. Its dimension does
+not grow with the pool, and no size needs an artificial upper limit.
 
 Money is counted in the worth of one MW delivered all year, so that a line's cost per MW is its η.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,186 +18,204 @@ from windcore.compiled import compiled, vectorised
 from windcore.two_level.hourly.prices import best_rating, hourly_prices, mean_loss
 from windcore.two_level.hourly.simplex import maximise_first
 
+SIZES = 3  # trunk MW, storage MWh and converter MW
+TRUNK, ENERGY = 0, 1
 MOST_REPLAYS = 250
 MOST_INFLOWS = 60
+FIRST_RERATING = 6  # the replay after which collectors are rated again, however wide the gap
+ROUNDING = 1e-13  # as a fraction of the mean output
+FREE_SIZE_SCALE = 1e9  # stands for one over a cost of zero
+# The trust region's radius is a fraction of a size plus RADIUS_FLOOR of the mean output.
+FIRST_RADIUS, LEAST_RADIUS, MOST_RADIUS, RADIUS_FLOOR = 0.15, 0.05, 4.0, 0.1
+WIDEN, NARROW, STORAGE_LEEWAY = 2.0, 0.7, 3.0  # factors on it: after a better cost, a worse, and for storage
+
+
+class PoolInput(NamedTuple):
+    """`weights` of `farms`. In `size_cost`, infinity forbids one of the sizes and zero makes it unlimited."""
+
+    power: Floats
+    windiest: Ints
+    farms: Ints
+    weights: Floats
+    collector_cost: Floats
+    size_cost: Floats
+    efficiency: Floats
+
+
+class _Master(NamedTuple):
+    """A row a replay, and a column an inflow. `paid` is each inflow's mean worth at each row's prices."""
+
+    made: float
+    prices: list[Floats]
+    slopes: Floats
+    inflows: list[Floats]
+    line_costs: Floats
+    paid: Floats
 
 
 @compiled
-def size_pool(
-    power: Floats,
-    windiest: Ints,
-    farms: Ints,
-    weights: Floats,
-    collector_cost: Floats,
-    size_cost: Floats,
-    efficiency: Floats,
-    start: Floats,
-    tolerance: float,
-) -> tuple[float, Floats, Floats, Floats]:
-    """The cost, the collector ratings, the three sizes and the prices, for `weights` of `farms`.
+def size_pool(pool: PoolInput, guess: Floats, tolerance: float) -> tuple[float, Floats, Floats, Floats]:
+    """The cost, the collector ratings, the three sizes and the prices. `guess` is sizes a MW of mean output.
 
-    `size_cost` prices trunk MW, storage MWh and converter MW: infinity forbids one, and zero makes it
-    unlimited. `start` guesses the sizes for each MW of mean output. The cost is within `tolerance`, as a
-    share of itself, of the bound that the prices give.
+    The cost is within `tolerance`, as a fraction of itself, of the bound that the prices give.
     """
-    hours = power.shape[1]
-    mixed: Floats = np.ones(hours)
-    ratings = np.empty((MOST_INFLOWS, len(farms)))
-    inflow, line_cost, bound = _collect(power, windiest, farms, weights, collector_cost, mixed, ratings[0])
-    made = bound - line_cost + _mean_product(inflow, mixed)
-    best_ratings, best_prices = ratings[0].copy(), mixed
-    best_sizes: Floats = np.zeros(3)
-    for size in range(3):
-        if size_cost[size] == 0:
-            best_sizes[size] = (1 + inflow.max()) * (hours if size == 1 else 1)
-        elif size_cost[size] < np.inf:
-            best_sizes[size] = start[size] * made
+    best_prices: Floats = np.ones(pool.power.shape[1])  # they bound delivery by inflow, so are always valid
+    ratings = np.empty((MOST_INFLOWS, len(pool.farms)))
+    inflow, line_cost, bound = _rate_collectors(pool, best_prices, ratings[0])
+    made = bound - line_cost + _mean_product(inflow, best_prices)
     if made <= 0:
-        return 0.0, best_ratings, np.zeros(3), mixed
-
-    # Price 0 is one in every hour. It bounds delivery by inflow alone, and so is always a valid mix.
-    prices, inflows = [mixed], [inflow]
-    line_costs = np.zeros(MOST_INFLOWS)
-    slopes = np.zeros((MOST_REPLAYS, 3))
-    paid = np.empty((MOST_REPLAYS, MOST_INFLOWS))
-    line_costs[0], paid[0, 0] = line_cost, _mean_product(inflow, mixed)
-    best_mix: Floats = np.zeros(MOST_INFLOWS)
-    best_mix[0] = 1.0
+        return 0.0, ratings[0].copy(), np.zeros(SIZES), best_prices
+    slopes, paid = np.zeros((MOST_REPLAYS, SIZES)), np.empty((MOST_REPLAYS, MOST_INFLOWS))
+    master = _Master(made, [best_prices], slopes, [inflow], np.zeros(MOST_INFLOWS), paid)
+    _price_last_inflow(master, line_cost)
+    best_sizes, best_mix = _first_trial(pool.size_cost, guess, inflow, made)
     sizes, mix = best_sizes.copy(), best_mix.copy()
-    best, reach, pricing_gap = np.inf, 0.15, 0.0
+    best, radius, pricing_gap = np.inf, FIRST_RADIUS, 0.0
 
-    while len(prices) < MOST_REPLAYS:
-        row = len(prices)
-        inflow = _blend(inflows, mix)
-        answer, slope = hourly_prices(inflow, sizes, efficiency[0], efficiency[1])
-        prices.append(answer)
-        for column in range(len(inflows)):
-            paid[row, column] = _mean_product(answer, inflows[column])
-        cost = made - _mean_product(answer, inflow) + _mean_product(mix, line_costs) * MOST_INFLOWS
-        for size in range(3):
-            slopes[row, size] = slope[size]
-            if size_cost[size] < np.inf:
-                cost += (size_cost[size] - slope[size]) * sizes[size]
-        reach = min(2 * reach, 4.0) if cost < best else max(0.7 * reach, 0.05)
+    for replays in range(1, MOST_REPLAYS):
+        cost = _add_cut(master, pool, sizes, mix)
+        radius = min(WIDEN * radius, MOST_RADIUS) if cost < best else max(NARROW * radius, LEAST_RADIUS)
         if cost < best:
             best, best_sizes, best_mix = cost, sizes, mix
-        allowed = tolerance * best + 1e-13 * made
+        allowed = tolerance * best + ROUNDING * made
         if best - bound <= allowed:
             break
-
-        value, blend, mix, sizes = _mix(paid, slopes, line_costs, row + 1, len(inflows), made, size_cost)
-        if best - value <= max(pricing_gap, 0.5 * allowed) or row == MOST_REPLAYS - 1 or row == 6:
-            mixed = _blend(prices, blend)
-            column = min(len(inflows), MOST_INFLOWS - 1)
-            inflow, line_cost, proven = _collect(
-                power, windiest, farms, weights, collector_cost, mixed, ratings[column]
-            )
+        value, price_mix, mix, sizes = _solve_master(master, pool.size_cost)
+        if best - value <= max(pricing_gap, allowed / 2) or replays in (FIRST_RERATING, MOST_REPLAYS - 1):
+            prices, column = _blend(master.prices, price_mix), len(master.inflows)
+            inflow, line_cost, proven = _rate_collectors(pool, prices, ratings[column])
             if proven > bound:
-                bound, best_prices = proven, mixed
+                bound, best_prices = proven, prices
             if best - bound <= allowed or column == MOST_INFLOWS - 1:
                 break
-            pricing_gap = 0.5 * (value - proven)
-            inflows.append(inflow)
-            line_costs[column] = line_cost
-            for earlier in range(row + 1):
-                paid[earlier, column] = _mean_product(prices[earlier], inflow)
-            value, blend, mix, sizes = _mix(paid, slopes, line_costs, row + 1, len(inflows), made, size_cost)
-        _step_from_best(sizes, mix, best_sizes, best_mix, size_cost, made, reach)
+            pricing_gap = (value - proven) / 2
+            master.inflows.append(inflow)
+            _price_last_inflow(master, line_cost)
+            value, price_mix, mix, sizes = _solve_master(master, pool.size_cost)
+        _keep_in_trust_region(sizes, mix, best_sizes, best_mix, pool.size_cost, made, radius)
 
-    for farm in range(len(farms)):
-        best_ratings[farm] = 0.0
-        for column in range(len(inflows)):
-            best_ratings[farm] += best_mix[column] * ratings[column, farm]
+    best_ratings = np.zeros(len(pool.farms))
+    for farm, column in np.ndindex(len(pool.farms), len(master.inflows)):
+        best_ratings[farm] += best_mix[column] * ratings[column, farm]
     return best, best_ratings, best_sizes, best_prices
 
 
 @compiled
-def _mix(
-    paid: Floats, slopes: Floats, line_costs: Floats, rows: int, columns: int, made: float, size_cost: Floats
-) -> tuple[float, Floats, Floats, Floats]:
-    """The game on the answers so far: its value, the mix of prices, the mix of inflows and the sizes."""
-    matrix = np.zeros((columns + 4, rows))
-    limits = np.ones(columns + 4)
-    scale = np.zeros(3)
-    for size in range(3):
+def _first_trial(size_cost: Floats, guess: Floats, inflow: Floats, made: float) -> tuple[Floats, Floats]:
+    """The guessed sizes, with any that is free too large ever to bind, and the first inflow alone."""
+    sizes, mix = np.zeros(SIZES), np.zeros(MOST_INFLOWS)
+    mix[0] = 1.0
+    for size in range(SIZES):
+        if size_cost[size] == 0:
+            sizes[size] = (1 + inflow.max()) * (len(inflow) if size == ENERGY else 1)
+        elif size_cost[size] < np.inf:
+            sizes[size] = guess[size] * made
+    return sizes, mix
+
+
+@compiled
+def _add_cut(master: _Master, pool: PoolInput, sizes: Floats, mix: Floats) -> float:
+    """Replay these sizes on this mix of inflows, and keep the prices as a row. Returns their cost."""
+    row, inflow = len(master.prices), _blend(master.inflows, mix)
+    prices, slopes = hourly_prices(inflow, sizes, pool.efficiency[0], pool.efficiency[1])
+    master.prices.append(prices)
+    for column in range(len(master.inflows)):
+        master.paid[row, column] = _mean_product(prices, master.inflows[column])
+    cost = master.made - _mean_product(prices, inflow) + _mean_product(mix, master.line_costs) * MOST_INFLOWS
+    for size in range(SIZES):
+        master.slopes[row, size] = slopes[size]
+        if pool.size_cost[size] < np.inf:
+            cost += (pool.size_cost[size] - slopes[size]) * sizes[size]
+    return cost
+
+
+@compiled
+def _price_last_inflow(master: _Master, line_cost: float) -> None:
+    column = len(master.inflows) - 1
+    master.line_costs[column] = line_cost
+    for row in range(len(master.prices)):
+        master.paid[row, column] = _mean_product(master.prices[row], master.inflows[column])
+
+
+@compiled
+def _solve_master(master: _Master, size_cost: Floats) -> tuple[float, Floats, Floats, Floats]:
+    """The master program's value, its mix of prices, and its duals: the mix of inflows and the sizes."""
+    made, prices, slopes, inflows, line_costs, paid = master
+    rows, columns = len(prices), len(inflows)
+    matrix = np.zeros((columns + SIZES + 1, rows))
+    limits = np.ones(columns + SIZES + 1)
+    scale = np.zeros(SIZES)
+    for size in range(SIZES):
         if size_cost[size] < np.inf:
-            scale[size] = 1 / size_cost[size] if size_cost[size] > 0 else 1e9
+            scale[size] = 1 / size_cost[size] if size_cost[size] > 0 else FREE_SIZE_SCALE
     for column in range(columns):
         matrix[column, 0] = 1.0
         limits[column] = max(line_costs[column] + made - paid[0, column], 0.0) / made
     for row in range(1, rows):
         for column in range(columns):
             matrix[column, row] = (paid[row, column] - paid[0, column]) / made
-        for size in range(3):
+        for size in range(SIZES):
             matrix[columns + size, row] = slopes[row, size] * scale[size]
-        matrix[columns + 3, row] = 1.0
-    blend, duals = maximise_first(matrix, limits)
-    value = blend[0] * made
+        matrix[columns + SIZES, row] = 1.0
+    price_mix, duals = maximise_first(matrix, limits)
+    value = price_mix[0] * made
 
-    # Whatever rounding did to the solution, shrink it towards price 0 until it is exactly a valid mix.
-    blend[0] = 0.0
+    # Whatever rounding did, shrink the solution towards the first prices until it is exactly a valid mix.
+    price_mix[0] = 0.0
     excess = 1.0
-    for limit in range(columns, columns + 4):
-        excess = max(excess, _mean_product(matrix[limit], blend) * rows)
+    for limit in range(columns, columns + SIZES + 1):
+        excess = max(excess, _mean_product(matrix[limit], price_mix) * rows)
     total = 0.0
     for row in range(1, rows):
-        blend[row] /= excess
-        total += blend[row]
-    blend[0] = max(1 - total, 0.0)
-    mix, sizes = np.zeros(MOST_INFLOWS), np.zeros(3)
+        price_mix[row] /= excess
+        total += price_mix[row]
+    price_mix[0] = max(1 - total, 0.0)
+    mix, sizes = np.zeros(MOST_INFLOWS), np.zeros(SIZES)
     total = 0.0
     for column in range(columns):
         total += duals[column]
     for column in range(columns):
         mix[column] = duals[column] / total
-    for size in range(3):
+    for size in range(SIZES):
         sizes[size] = duals[columns + size] * scale[size] * made
-    return value, blend, mix, sizes
+    return value, price_mix, mix, sizes
 
 
 @compiled
-def _step_from_best(
+def _keep_in_trust_region(
     sizes: Floats,
     mix: Floats,
     best_sizes: Floats,
     best_mix: Floats,
     size_cost: Floats,
     made: float,
-    reach: float,
+    radius: float,
 ) -> None:
     """Pull a proposal back towards the best so far, which keeps the cuts near the answer."""
     step = 1.0
-    for size in range(3):
+    for size in range(SIZES):
         if size_cost[size] == 0:
             sizes[size] = best_sizes[size]
-        near = reach * (best_sizes[size] + 0.1 * made) * (3.0 if size else 1.0)
+        near = radius * (best_sizes[size] + RADIUS_FLOOR * made) * (1.0 if size == TRUNK else STORAGE_LEEWAY)
         if abs(sizes[size] - best_sizes[size]) * step > near:
             step = near / abs(sizes[size] - best_sizes[size])
-    for size in range(3):
+    for size in range(SIZES):
         sizes[size] = best_sizes[size] + step * (sizes[size] - best_sizes[size])
     for column in range(len(mix)):
         mix[column] = best_mix[column] + step * (mix[column] - best_mix[column])
 
 
 @compiled
-def _collect(
-    power: Floats,
-    windiest: Ints,
-    farms: Ints,
-    weights: Floats,
-    collector_cost: Floats,
-    prices: Floats,
-    ratings: Floats,
-) -> tuple[Floats, float, float]:
-    """Fill `ratings` with the best answer to `prices`. Returns their inflow, their cost and the bound."""
-    inflow = np.zeros(power.shape[1])
+def _rate_collectors(pool: PoolInput, prices: Floats, ratings: Floats) -> tuple[Floats, float, float]:
+    """Fill `ratings` with the best at `prices`. Returns their inflow, their cost and the bound."""
+    inflow = np.zeros(pool.power.shape[1])
     line_cost = lost = 0.0
-    for place in range(len(farms)):
-        farm, weight = farms[place], weights[place]
-        rating = ratings[place] = best_rating(power[farm], windiest[farm], prices, collector_cost[farm])
-        _add_capped(inflow, power[farm], weight, rating)
-        line_cost += weight * collector_cost[farm] * rating
-        lost += weight * mean_loss(power[farm], prices, rating)
+    for place, farm in enumerate(pool.farms):
+        power, weight, cost = pool.power[farm], pool.weights[place], pool.collector_cost[farm]
+        rating = ratings[place] = best_rating(power, pool.windiest[farm], prices, cost)
+        _add_capped(inflow, power, weight, rating)
+        line_cost += weight * cost * rating
+        lost += weight * mean_loss(power, prices, rating)
     return inflow, line_cost, line_cost + lost
 
 

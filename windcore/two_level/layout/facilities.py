@@ -1,22 +1,25 @@
 """The layout problem as both models see it: facility location with a convex cost a facility.
 
 A site without storage and the same site with storage are two facilities, numbered ``2 * site`` and
-``2 * site + 1``. A layout gives each farm its facility, or `LEFT_OUT`.
+``2 * site + 1``. Only this module knows that. A layout gives each farm its facility, or `LEFT_OUT`.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numba.extending import register_jitable
 
 from windcore.arrays import Floats, Ints
 from windcore.problem import Problem
 
 LEFT_OUT = -1
+WITH_STORAGE = slice(1, None, 2)  # of an array with a row a facility
 
+Index = TypeVar("Index", int, Ints)
 Pool = tuple[int, Floats]
-"""A facility, and the share of each farm that it takes."""
+"""A facility, and the fraction of each farm that it takes."""
 
 
 class Priced(NamedTuple):
@@ -48,8 +51,8 @@ def building_costs(problem: Problem) -> tuple[Floats, Floats, Floats]:
     collector_km, trunk_km = finite_km(problem)
     fixed = per_km * by_facility(trunk_km)
     if problem.storage:
-        fixed[1::2] += problem.storage.fixed_per_year
-    buildable[1::2] &= problem.storable[:, None]
+        fixed[WITH_STORAGE] += problem.storage.fixed_per_year
+    buildable[WITH_STORAGE] &= problem.storable[:, None]
     fixed[~buildable.any(axis=1)] = np.inf
     link = per_km * by_facility(collector_km)
     link[~buildable] = np.inf
@@ -59,14 +62,36 @@ def building_costs(problem: Problem) -> tuple[Floats, Floats, Floats]:
 
 def finite_km(problem: Problem) -> tuple[Floats, Floats]:
     """Collector lengths, sites by farms, and trunk lengths. Zero stands for a line that cannot be built."""
-    buildable = problem.buildable
-    return np.where(buildable, problem.collector_km, 0).T, np.where(
-        buildable.any(axis=0), problem.trunk_km, 0
-    )
+    collector_km = np.where(problem.buildable, problem.collector_km, 0).T
+    return collector_km, np.where(problem.buildable.any(axis=0), problem.trunk_km, 0)
 
 
-def by_facility(by_site: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(np.repeat(by_site, 2, axis=0))
+def facility_at(site: Index, storage: bool) -> Index:
+    return 2 * site + storage
+
+
+def site_of(facility: Index) -> Index:
+    return facility // 2
+
+
+@register_jitable
+def has_storage(facility: int) -> bool:
+    return facility % 2 == 1
+
+
+@register_jitable
+def twin_of(facility: Index) -> Index:
+    """The other facility at the same site."""
+    return facility ^ 1
+
+
+def by_facility(rows_by_site: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(np.repeat(rows_by_site, 2, axis=0))
+
+
+def by_site(values_by_facility: np.ndarray) -> np.ndarray:
+    """A row a site, which holds the values of its two facilities."""
+    return values_by_facility.reshape(-1, 2, *values_by_facility.shape[1:])
 
 
 def pools_of(layout: Ints) -> list[Pool]:

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from windcore.arrays import Ints
-from windcore.two_level.layout.ascent import find_charges
-from windcore.two_level.layout.cutting import cut_integers, cut_relaxation
-from windcore.two_level.layout.facilities import Facilities
-from windcore.two_level.layout.improve import layout_near
-from windcore.two_level.layout.knowledge import Knowledge
-from windcore.two_level.layout.partition import partition_pools
+from windcore.two_level.layout.column_generation import generate_columns
+from windcore.two_level.layout.cutting_planes import cut_integers, cut_relaxation
+from windcore.two_level.layout.facilities import Facilities, by_site
+from windcore.two_level.layout.lagrangian import lagrangian_ascent
+from windcore.two_level.layout.local_search import layout_near
+from windcore.two_level.layout.state import SearchState
 
 SMALL_PAIRS = 2_500
 CLOSEST_GAP = 1e-8
@@ -31,17 +31,17 @@ def search(
     facilities: Facilities, gap: float, time_limit_s: float, progress: Callable[[float], None]
 ) -> Found:
     """Prove a layout within `gap` of the best. However short the time, there is a layout and a bound."""
-    known = first_layout(facilities, progress)
-    known.deadline = time.monotonic() + time_limit_s
-    known.gap = finest_gap(gap, facilities.link.size // 2)
-    for stage in (find_charges, cut_relaxation, partition_pools):
-        if not known.done:
-            stage(known)
-    known.gap = max(known.gap, gap)
-    if not known.done:
-        cut_integers(known)
+    state = first_layout(facilities, progress)
+    state.deadline = time.monotonic() + time_limit_s
+    state.gap = finest_gap(gap, by_site(facilities.link)[:, 0].size)
+    for stage in (lagrangian_ascent, cut_relaxation, generate_columns):
+        if not state.done:
+            stage(state)
+    state.gap = max(state.gap, gap)
+    if not state.done:
+        cut_integers(state)
     return Found(
-        known.layout, known.cost, known.bound, known.bound < known.target and known.seconds_left <= 0
+        state.layout, state.cost, state.bound, state.bound < state.target and state.seconds_left <= 0
     )
 
 
@@ -50,8 +50,8 @@ def finest_gap(gap: float, pairs: int) -> float:
     return max(gap / 20 if pairs <= SMALL_PAIRS else gap, CLOSEST_GAP)
 
 
-def first_layout(facilities: Facilities, progress: Callable[[float], None]) -> Knowledge:
+def first_layout(facilities: Facilities, progress: Callable[[float], None]) -> SearchState:
     """A layout and a bound from the floor cuts alone."""
-    known = Knowledge(facilities, progress)
-    layout_near(known, np.zeros(len(facilities.fixed), bool))
-    return known
+    state = SearchState(facilities, progress)
+    layout_near(state, np.zeros(len(facilities.fixed), bool))
+    return state

@@ -9,7 +9,7 @@ import numpy as np
 
 from windcore.arrays import Ints
 from windcore.errors import InputError, WindcoreError
-from windcore.two_level.layout.facilities import LEFT_OUT
+from windcore.two_level.layout.facilities import LEFT_OUT, site_of, twin_of
 from windcore.two_level.layout.search import Found, first_layout
 from windcore.two_level.moments.program import Program
 
@@ -45,11 +45,12 @@ def conic_problem(program: Program, unit: float) -> Conic:
         values, vectors = np.linalg.eigh(program.correlation[np.ix_(farms, farms)])
         root = (vectors * np.sqrt(np.maximum(values, 0))).T[values > 1e-12]
         constraints += [
-            cp.norm(root * program.widths[facility // 2, farms] / scale @ taken) <= spread,  # (13b), (13c)
+            cp.norm(root * program.widths[site_of(facility), farms] / scale @ taken)
+            <= spread,  # (13b), (13c)
             taken <= used,  # (13f), (13g)
         ]
-        if facility - 1 in opened and facility % 2:
-            constraints.append(opened[facility - 1] + used <= 1)  # (13e)
+        if twin_of(facility) in opened:
+            constraints.append(opened[twin_of(facility)] + used <= 1)  # (13e)
         costs += [
             program.fixed[facility] / unit * used,
             program.link[facility, farms] / unit @ taken,
@@ -71,8 +72,8 @@ def solve_conic(program: Program, solver: str, gap: float, time_limit_s: float) 
         check_mosek()
     if (np.isfinite(program.link).sum(axis=1) ** 2).sum() > MOST_COEFFICIENTS:
         raise InputError(f'This study is too large for the conic program of {solver}. Use solver = "highs".')
-    known = first_layout(program.facilities(), lambda _: None)
-    unit = known.unit  # kept, since a better layout changes it
+    state = first_layout(program.facilities(), lambda _: None)
+    unit = state.unit  # kept, since a better layout changes it
     conic = conic_problem(program, unit)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # cvxpy calls a solution at a gap or time limit inaccurate
@@ -84,14 +85,14 @@ def solve_conic(program: Program, solver: str, gap: float, time_limit_s: float) 
         with contextlib.suppress(cp.SolverError):
             conic.problem.unpack_results(answer, chain, inverse)
     if conic.problem.status in cp.settings.SOLUTION_PRESENT:
-        layout = np.full(len(known.layout), LEFT_OUT)
+        layout = np.full(len(state.layout), LEFT_OUT)
         for facility, (farms, taken) in conic.assignments.items():
             layout[farms[np.asarray(taken.value) > 0.5]] = facility
-        known.offer_layout(layout)
+        state.offer_layout(layout)
     elif not timed_out:
         raise WindcoreError(f'{solver} stopped without a plan. Use solver = "highs".')
-    known.offer_bound(bound * unit)
-    return Found(known.layout, known.cost, known.bound, timed_out)
+    state.offer_bound(bound * unit)
+    return Found(state.layout, state.cost, state.bound, timed_out)
 
 
 def solver_options(solver: str, gap: float, time_limit_s: float) -> dict[str, Any]:

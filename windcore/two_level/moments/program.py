@@ -8,12 +8,14 @@ import numpy as np
 from windcore.arrays import Floats
 from windcore.problem import Problem
 from windcore.two_level.layout.facilities import (
+    WITH_STORAGE,
     Facilities,
     Pool,
     Priced,
     building_costs,
     by_facility,
     finite_km,
+    site_of,
 )
 from windcore.two_level.moments.single import WIDTH_PER_STD, Uniform, curtailment, economic_line, es_free_line
 
@@ -22,7 +24,7 @@ from windcore.two_level.moments.single import WIDTH_PER_STD, Uniform, curtailmen
 class Program:
     """Facility f with the farms y costs ``fixed[f] + link[f] @ y + spread_cost[f] * E``.
 
-    E is the pooled width (12b): the norm of ``widths[f // 2] * y`` under `correlation`.
+    E is the pooled width (12b): the norm of ``widths[site_of(f)] * y`` under `correlation`.
     """
 
     fixed: Floats
@@ -39,7 +41,7 @@ class Program:
         """The cut is the tangent of the norm."""
         priced = []
         for facility, weights in pools:
-            widths, farms = self.widths[facility // 2], np.flatnonzero(weights)
+            widths, farms = self.widths[site_of(facility)], np.flatnonzero(weights)
             taken = widths[farms] * weights[farms]
             covariance = taken @ self.correlation[farms]
             pooled = np.sqrt(max(covariance[farms] @ taken, 0))
@@ -62,7 +64,7 @@ def layout_program(problem: Problem, friction_aware_collectors: bool) -> Program
     round_trip = problem.storage.round_trip if problem.storage else 1.0
     collector_eta = by_facility(eta)
     if friction_aware_collectors:
-        collector_eta[1::2] = np.minimum(eta / round_trip, 1)
+        collector_eta[WITH_STORAGE] = np.minimum(eta / round_trip, 1)
     link += by_facility(q) * (wind.mean_mw + (1 - collector_eta) / 2 * width)
     link += by_facility(costs.line_per_mw_km_year * trunk_km[:, None] * (wind.mean_mw - lost * width))
 

@@ -1,4 +1,4 @@
-"""One line from one source of uniformly distributed output: sections 4.1, 4.2 and 5.2 of the paper.
+"""One line from one source of uniformly distributed output: sections 4.1, 4.2, 5.1 and 5.2 of the paper.
 
 The paper is Qi, Liang and Shen, "Joint Planning of Energy Storage and Transmission for Wind Energy
 Generation". Its p/δ is `Costs.value_per_mw_year`, and its q is the cost of a MW over the whole line.
@@ -54,11 +54,7 @@ def economic_line(output: Uniform, km: float, costs: Costs, round_trip: float) -
     q = costs.line_per_mw_km_year * km
     friction = costs.value_per_mw_year * (1 - round_trip)
     if q < friction / 2:
-        theta = q / friction
-        return Sizes(
-            output.mean_mw + (0.5 - theta) * output.width_mw,
-            q * (output.mean_mw + (1 - theta) / 2 * output.width_mw),
-        )
+        return es_free_line(output, km, costs, 1 - round_trip)  # the same form, with θ in place of η
     return Sizes(output.mean_mw, q * output.mean_mw + friction / 8 * output.width_mw)
 
 
@@ -106,3 +102,9 @@ def line_with_storage(output: Uniform, km: float, costs: Costs, storage: Storage
     cost += friction * headroom**2 / (2 * width) if width else 0
     energy = excess * (math.sqrt(overflow / r) if r else storage.charge_efficiency * HOURS_PER_YEAR)  # (16)
     return Sizes(line_mw, cost, energy, headroom)
+
+
+def overflow_bound_mwh(output: Uniform, line_mw: float, storage_mwh: float, storage: Storage) -> float:
+    """Proposition 3: at most this overflows in a mean bulk interval, where the line is no less than μ."""
+    surplus = max(output.mean_mw + output.bulk_width_mw / 2 - line_mw, 0) * output.bulk_interval_h
+    return 5 * storage.charge_efficiency * surplus**2 / (24 * storage_mwh) if surplus else 0.0

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from windcore.problem import Problem
-from windcore.two_level.accounts import built_per_year
-from windcore.two_level.design import Junction
+from windcore.two_level.design import Junction, built_per_year
 from windcore.two_level.moments.single import (
     WIDTH_PER_STD,
     Uniform,

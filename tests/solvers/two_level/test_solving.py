@@ -13,11 +13,11 @@ from tests.solvers.cases import PAPER_COSTS, PAPER_STORAGE, random_problem
 from tests.solvers.oracles import brute_force, conic_objective, junction_program
 from windcore import Costs, InfeasibleError, InputError, Options, Problem, Wind, solve
 from windcore.two_level.layout import search
-from windcore.two_level.layout.whole_pool import cheapest_pool
+from windcore.two_level.layout.column_generation import cheapest_pool
 from windcore.two_level.validate import InvalidDesignError, validate
 
 MODELS = ["hourly", "moments"]
-STAGES = ["find_charges", "cut_relaxation", "partition_pools"]
+STAGES = ["lagrangian_ascent", "cut_relaxation", "generate_columns"]
 
 
 @pytest.mark.parametrize("options", [{"model": "hourly"}, {"model": "moments"}, {"solver": "scip"}])
@@ -50,7 +50,7 @@ def test_the_bound_holds_wherever_the_clock_runs_out(model, monkeypatch):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_integer_stage_reaches_the_optimum_after_any_other(kept, model, seed, monkeypatch):
     for stage in set(STAGES) - {kept}:
-        monkeypatch.setattr(search, stage, lambda known: None)
+        monkeypatch.setattr(search, stage, lambda state: None)
     problem = random_problem(seed, "opposite", farms=4, hours=12)
     best = brute_force(problem, junction_program if model == "hourly" else conic_objective)
     assert solve(problem, Options(model=model, gap=0)).lower_bound_per_year == pytest.approx(best, rel=1e-6)
@@ -60,10 +60,10 @@ def test_the_integer_stage_reaches_the_optimum_after_any_other(kept, model, seed
 def test_column_generation_and_branching_agree_where_the_relaxation_is_loose(model, monkeypatch):
     problem = synthetic_problem(24, 28, hours=150, cheap_lines=True, seed=3)
     bounds = []
-    for skipped in (["partition_pools", "cut_integers"], ["partition_pools"], ["cut_integers"]):
+    for skipped in (["generate_columns", "cut_integers"], ["generate_columns"], ["cut_integers"]):
         with monkeypatch.context() as patch:
             for stage in skipped:
-                patch.setattr(search, stage, lambda known: None)
+                patch.setattr(search, stage, lambda state: None)
             bounds.append(solve(problem, Options(model=model, gap=0)).lower_bound_per_year)
     relaxed, branched, generated = bounds
     assert relaxed * 1.00001 < generated <= branched * (1 + 1e-7)

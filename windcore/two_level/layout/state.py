@@ -1,4 +1,4 @@
-"""What a search has learnt so far: cuts, priced pools, the best layout and the best bound."""
+"""The state of a search: cuts, priced pools, the best layout and the best bound."""
 
 import time
 from collections import defaultdict
@@ -8,17 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from windcore.arrays import Floats, Ints
-from windcore.two_level.layout.charges import facility_margins, proven_bound
-from windcore.two_level.layout.facilities import LEFT_OUT, Facilities, Pool, Priced, pools_of
+from windcore.compiled import compiled, vectorised
+from windcore.two_level.layout.facilities import LEFT_OUT, Facilities, Pool, Priced, by_site, pools_of
 
 
-class Proof(NamedTuple):
-    """A Lagrangian bound, with the farm charges, the facilities' margins and the cuts behind it."""
+class LagrangianBound(NamedTuple):
+    """A Lagrangian bound, with the multipliers, the facilities' reduced costs and the cuts behind it."""
 
     bound: float
-    charges: Floats
+    multipliers: Floats
     margins: Floats
-    shares: Floats
+    cut_coefficients: Floats
 
 
 class WholePool(NamedTuple):
@@ -29,10 +29,10 @@ class WholePool(NamedTuple):
     cost: float
 
 
-class Knowledge:
+class SearchState:
     """Shared by the stages of a search, any of which may be the last.
 
-    `shares` holds one valid cut a facility: the mix of its `cuts` that proves most.
+    `cut_coefficients` holds one valid cut a facility: the convex combination of its `cuts` that proves most.
     """
 
     def __init__(self, facilities: Facilities, progress: Callable[[float], None]) -> None:
@@ -42,13 +42,13 @@ class Knowledge:
         self.deadline = -np.inf
         self.cuts: dict[int, list[Floats]] = defaultdict(list)
         self.whole_pools: list[WholePool] = []
-        self.shares = facilities.floor.copy()
+        self.cut_coefficients = facilities.floor.copy()
         self.layout: Ints = np.full(len(facilities.leave_out), LEFT_OUT)
         self.cost = float(facilities.leave_out.sum())
         self._priced: dict[tuple[int, bytes], Priced] = {}
-        charges = np.minimum((facilities.link + self.shares).min(axis=0), facilities.leave_out)
-        self.bound = float(charges.sum())
-        self.proof = Proof(self.bound, charges, facilities.fixed, facilities.floor)
+        multipliers = np.minimum((facilities.link + self.cut_coefficients).min(axis=0), facilities.leave_out)
+        self.bound = float(multipliers.sum())
+        self.proof = LagrangianBound(self.bound, multipliers, facilities.fixed, facilities.floor)
 
     @property
     def seconds_left(self) -> float:
@@ -80,6 +80,11 @@ class Knowledge:
                 self.whole_pools.append(WholePool(pool[0], farms, self._building_cost(pool) + priced.cost))
         return [self._priced[key] for key in keys]
 
+    def farm_costs(self, pools: Sequence[Pool]) -> list[Floats]:
+        """For each pool, what every farm would cost there: its link, and its coefficient in the cut."""
+        links = self.facilities.link
+        return [links[pool[0]] + priced.cut for pool, priced in zip(pools, self.price(pools), strict=True)]
+
     def pool_costs(self, pools: Sequence[Pool]) -> Floats:
         """The whole cost of each pool of whole farms. An empty one costs nothing."""
         costs = np.zeros(len(pools))
@@ -95,11 +100,11 @@ class Knowledge:
             self.layout, self.cost = layout.copy(), float(cost)
             self._report()
 
-    def offer_charges(self, charges: Floats, margins: Floats) -> float:
-        """The bound that these charges prove, which is kept if it is the best."""
-        bound = proven_bound(charges, margins)
+    def offer_multipliers(self, multipliers: Floats, margins: Floats) -> float:
+        """The Lagrangian bound, which is kept if it is the best. No multiplier may exceed `leave_out`."""
+        bound = float(multipliers.sum() + site_margins(margins).sum())
         if bound > self.proof.bound:
-            self.proof = Proof(bound, charges.copy(), margins, self.shares.copy())
+            self.proof = LagrangianBound(bound, multipliers.copy(), margins, self.cut_coefficients.copy())
             self.offer_bound(bound)
         return bound
 
@@ -108,8 +113,9 @@ class Knowledge:
             self.bound = float(bound)
             self._report()
 
-    def margins(self, charges: Floats) -> Floats:
-        return facility_margins(self.facilities.fixed, self.facilities.link, self.shares, charges)
+    def margins(self, multipliers: Floats) -> Floats:
+        fixed, link = self.facilities.fixed, self.facilities.link
+        return facility_margins(fixed, link, self.cut_coefficients, multipliers)
 
     def _building_cost(self, pool: Pool) -> float:
         facility, weights = pool
@@ -123,3 +129,25 @@ class Knowledge:
 def _key(weights: Floats) -> bytes:
     farms = np.flatnonzero(weights)
     return farms.astype(np.int32).tobytes() + weights[farms].tobytes()
+
+
+@compiled
+def facility_margins(fixed: Floats, link: Floats, coefficients: Floats, multipliers: Floats) -> Floats:
+    """Each facility's least reduced cost: its cost less its farms' multipliers. Below zero, it would open."""
+    margins = np.empty(len(fixed))
+    for facility in range(len(fixed)):
+        margins[facility] = fixed[facility] - _surplus(multipliers, link[facility], coefficients[facility])
+    return margins
+
+
+@vectorised
+def _surplus(multipliers: Floats, link: Floats, coefficients: Floats) -> float:
+    total = 0.0
+    for farm in range(len(multipliers)):
+        total += max(multipliers[farm] - link[farm] - coefficients[farm], 0.0)
+    return total
+
+
+def site_margins(margins: Floats) -> Floats:
+    """What each site adds to the bound: it opens its better facility, or neither."""
+    return np.minimum(by_site(margins).min(axis=1), 0)

@@ -10,13 +10,14 @@ from scipy.integrate import quad
 from scipy.optimize import minimize_scalar
 
 from tests.solvers.cases import KM_PER_MILE, PAPER_COSTS, PAPER_STORAGE
-from windcore.two_level.moments.overflow import level_distribution, next_level, overflow_bound_mwh
+from tests.solvers.oracles import level_distribution, next_level
 from windcore.two_level.moments.single import (
     Uniform,
     curtailed,
     economic_line,
     es_free_line,
     line_with_storage,
+    overflow_bound_mwh,
 )
 
 VALUE, A = 80 * 8760, 621.371

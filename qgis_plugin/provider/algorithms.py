@@ -1,37 +1,133 @@
-"""The algorithms `plan` and `run_study`."""
+"""The Processing algorithms `plan`, `run_study` and `export`, and their provider."""
 
 from __future__ import annotations
 
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Iterator
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsMapLayer,
+    QgsProcessingAlgorithm,
     QgsProcessingContext,
+    QgsProcessingException,
     QgsProcessingFeedback,
     QgsProcessingLayerPostProcessorInterface,
     QgsProcessingOutputNumber,
     QgsProcessingOutputVectorLayer,
     QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterEnum,
     QgsProcessingParameterFile,
     QgsProcessingParameterFileDestination,
+    QgsProcessingParameterFolderDestination,
+    QgsProcessingParameterNumber,
     QgsProcessingParameterPoint,
     QgsProcessingParameterString,
+    QgsProcessingProvider,
+    QgsProject,
 )
+from qgis.PyQt.QtGui import QIcon
 
 from .. import jobs
 from ..engine.commands import Engine
-from ..errors import PluginError
+from ..engine.locate import WHERE_TO_SET_UP
+from ..errors import Cancelled, EngineError, PluginError
+from ..files import ensure_writable, refuse_if_open
+from ..layer_capture import crs_text
 from ..progress import Progress
 from ..results import LAYERS, keep_summary, layer_source, move_to_group
+from ..schema import EXPORT_FORMATS, ICON
 from ..study import require_complete
 from ..summary import headline
-from .base import Algorithm, claim_output
-from .parameters import OFFERED, advanced, captured_value, parameter_for
+from .parameters import OFFERED, advanced, captured_value, checked_parameters, parameter_for
 
 _OUTPUT_LAYERS = ("lines", "junctions", "farms")
 _OUTPUT_NUMBERS = {"cost_per_year": "Cost a year", "lower_bound_per_year": "Proven lower bound a year"}
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass gathers its inputs in `prepare_job`, in the main thread, and works in `run_job`."""
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def prepare_job(self, parameters: dict[str, Any], context: QgsProcessingContext) -> None:
+        raise NotImplementedError
+
+    def run_job(self, context: QgsProcessingContext, progress: Progress) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def checkParameterValues(
+        self, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> tuple[bool, str]:
+        try:
+            return super().checkParameterValues(checked_parameters(self, parameters), context)
+        except PluginError as error:
+            return False, error.message
+
+    def prepareAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> bool:
+        """A fault is kept for `processAlgorithm`: raised here, QGIS would tell a script only "an error"."""
+        self.fault: QgsProcessingException | None = None
+        try:
+            with _in_processing_terms(feedback):
+                self.prepare_job(checked_parameters(self, parameters), context)
+        except QgsProcessingException as fault:
+            self.fault = fault
+        return True
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> dict[str, Any]:
+        if self.fault is not None:
+            raise self.fault
+        with _in_processing_terms(feedback):
+            return self.run_job(context, _progress(feedback))
+
+
+def claim_output(name: str, context: QgsProcessingContext) -> Path:
+    """The path, once it is known to be writable and not open in QGIS."""
+    output = Path(name).absolute()
+    for store in (context.project(), QgsProject.instance(), context.temporaryLayerStore()):
+        if store is not None:  # the last holds the inputs that were given by their paths
+            refuse_if_open(output, store.mapLayers().values())
+    ensure_writable(output.parent)
+    return output
+
+
+@contextmanager
+def _in_processing_terms(feedback: QgsProcessingFeedback) -> Iterator[None]:
+    try:
+        yield
+    except Cancelled:
+        raise QgsProcessingException("Cancelled.") from None
+    except PluginError as error:
+        if error.detail:
+            feedback.pushDebugInfo(error.detail)
+        remedy = f" {WHERE_TO_SET_UP}" if isinstance(error, EngineError) else ""
+        raise QgsProcessingException(error.message + remedy) from None
+    except OSError as error:
+        raise QgsProcessingException(f"A file could not be read or written: {error}") from None
+
+
+def _progress(feedback: QgsProcessingFeedback) -> Progress:
+    shown = [""]
+
+    def step(title: str, share: float | None) -> None:
+        if title != shown[0]:
+            shown[0] = title
+            feedback.setProgressText(title)
+        feedback.setProgress(100 * (share or 0))
+
+    return Progress(step, feedback.pushWarning, feedback.isCanceled)
+
+
 _RESULT_HELP = """
 The result is one GeoPackage with its styles inside. Its lines, junctions and farms, the cost a year and the \
 proven lower bound are also outputs that a model can use.
@@ -162,3 +258,64 @@ class RunStudy(_Planning):
 
     def solve(self, progress: Progress) -> dict[str, Any]:
         return self.engine.plan(self.study, self.output, self.settings, progress)
+
+
+class Export(Algorithm):
+    def name(self) -> str:
+        return "export"
+
+    def displayName(self) -> str:
+        return "Export a plan"
+
+    def shortHelpString(self) -> str:
+        return (
+            "Writes a plan's GeoPackage as shapefiles, GeoJSON, KML or CSV, a file a layer. The output is a "
+            "folder, or a zip file if its name ends in .zip. An earlier export there is replaced, unless "
+            "QGIS has it open.\n\n"
+            "A corridor width adds each line's right of way as a polygon. The cost surface is "
+            "a GeoTIFF of how many times dearer a line is than on flat, open ground."
+        )
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        double = QgsProcessingParameterNumber.Type.Double
+        for parameter in (
+            QgsProcessingParameterFile("INPUT", "Plan", extension="gpkg"),
+            QgsProcessingParameterEnum(
+                "FORMAT", "Format", EXPORT_FORMATS, defaultValue=EXPORT_FORMATS[0], usesStaticStrings=True
+            ),
+            QgsProcessingParameterCrs("CRS", "Coordinate system", optional=True),
+            QgsProcessingParameterNumber("CORRIDOR_WIDTH_M", "Corridor width (m)", double, None, True, 0),
+            QgsProcessingParameterBoolean("COST_SURFACE", "Add the cost surface", False),
+            QgsProcessingParameterFolderDestination("OUTPUT", "Folder or zip file"),
+        ):
+            self.addParameter(parameter)
+
+    def prepare_job(self, parameters: dict[str, Any], context: QgsProcessingContext) -> None:
+        self.result = Path(self.parameterAsFile(parameters, "INPUT", context)).absolute()
+        self.options: dict[str, Any] = {
+            "format": self.parameterAsString(parameters, "FORMAT", context),
+            "crs": crs_text(self.parameterAsCrs(parameters, "CRS", context)),
+            "corridor_width_m": self.parameterAsDouble(parameters, "CORRIDOR_WIDTH_M", context),
+            "cost_surface": self.parameterAsBoolean(parameters, "COST_SURFACE", context),
+        }
+        self.output = claim_output(self.parameterAsFileOutput(parameters, "OUTPUT", context), context)
+        self.engine = Engine()
+
+    def run_job(self, context: QgsProcessingContext, progress: Progress) -> dict[str, Any]:
+        self.engine.export(self.result, self.output, progress, **self.options)
+        return {"OUTPUT": str(self.output)}
+
+
+class WindcoreProvider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "windcore"
+
+    def name(self) -> str:
+        return "Windcore"
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def loadAlgorithms(self) -> None:
+        for algorithm in (Plan(), RunStudy(), Export()):
+            self.addAlgorithm(algorithm)
