@@ -36,13 +36,14 @@ def worded(
 ) -> dict[str, Any]:
     """The summary with its `text`, and with what it lacks of its model's traits, as an older file's does."""
     model = MODELS.get(summary["model"])
-    summary = {
+    traits: dict[str, Any] = {
         "bound_covers": model.bound_covers if model else "network of the kind that its model plans",
         "estimates_cost": bool(model and model.estimates_cost),
-    } | summary
+    }
+    summary = traits | summary
     value, left_out = summary["storage_value"], summary["unconnected"]
     costs = _cost_table(summary, replayed_costs if summary["estimates_cost"] else None)
-    sections = {
+    sections: dict[str, tuple[str, Any, list[str]]] = {
         "cost": (
             "Cost and bounds",
             costs,
