@@ -19,6 +19,7 @@ from pipeline.terrain.routing.find import find_routes
 from pipeline.terrain.routing.least_cost import least_costs
 from pipeline.terrain.routing.routes import Routes
 from windcore.arrays import Floats, Ints
+from windcore.models import RouteNeed
 
 CRS = "EPSG:32613"
 WEST, NORTH, CELL_M = 410_000, 4_600_000, 30
@@ -106,12 +107,19 @@ def write_study(folder: Path, size: int, seed: int = 0, farms: int = 24) -> Path
     return folder / "study.toml"
 
 
-def route_study(path: Path, *, prune: bool = True) -> Routes:
-    """All routes of a study, from its files, with generated sites and without the cache."""
+def route_study(path: Path, need: RouteNeed = "farms_to_near_sites", *, generate: bool = True) -> Routes:
+    """All routes of a study, from its files, without the cache."""
     study, feedback = read_study(path), Feedback()
     at = Stages(feedback).points(study)
     return find_routes(
-        study.terrain, at.farms, at.loads, at.sites, crs=at.crs, generate=True, prune=prune, feedback=feedback
+        study.terrain,
+        at.farms,
+        at.loads,
+        at.sites,
+        crs=at.crs,
+        generate=generate,
+        need=need,
+        feedback=feedback,
     )
 
 

@@ -67,7 +67,7 @@ class Stages:
             cache=not isinstance(study.terrain.roads, str),  # a download can change while the study does not
             crs=at.crs,
             generate=study.sites.generate,
-            prune=model_of(study).routes == "farms_to_near_sites",
+            need=model_of(study).routes,
         )
 
     def model_input(self, study: Study) -> ModelInput:

@@ -46,12 +46,20 @@ def places(farms, loads, sites=()):
 
 
 def route(
-    farms, loads, sites=(), *, to_degrees=degrees, result_crs=UTM, generate=False, prune=False, **terrain
+    farms,
+    loads,
+    sites=(),
+    *,
+    to_degrees=degrees,
+    result_crs=UTM,
+    generate=False,
+    need="farms_to_all_sites",
+    **terrain,
 ):
     """The routes, and what was said."""
     points, said = places(*map(to_degrees, (farms, loads, sites))), Feedback()
     section = TerrainSection(**terrain)
-    return find_routes(section, *points, crs=result_crs, generate=generate, prune=prune, feedback=said), said
+    return find_routes(section, *points, crs=result_crs, generate=generate, need=need, feedback=said), said
 
 
 def check(farms, loads, *, to_degrees=degrees, **terrain):

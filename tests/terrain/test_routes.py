@@ -60,7 +60,7 @@ def integral_km(routes, line):
 
 def test_without_terrain_lines_are_geodesics():
     farms, loads = [(170, -45), (-178, -38)], [(175, -40), (171, -45.5), (10, 50)]
-    routes, _ = route(farms, loads, to_degrees=np.array, result_crs="EPSG:2193", prune=True)
+    routes, _ = route(farms, loads, to_degrees=np.array, result_crs="EPSG:2193", need="farms_to_near_sites")
     assert routes.collector_km[0, 1] == pytest.approx(GEOD.inv(*farms[0], *farms[1])[2] / 1000, rel=1e-12)
     assert list(routes.trunk_load) == [1, 0]
     assert routes.cost_surface_tif is routes.relief_tif is None
@@ -151,7 +151,10 @@ def test_the_survey_measures_what_a_line_crosses(tmp_path):
 def test_pruning_drops_only_sites_dearer_than_the_direct_line(rugged):
     farms = [*np.random.default_rng(2).uniform((0, 12), (20, 20), (6, 2)), (18, 4)]
     sites = np.random.default_rng(3).uniform((0, -1), (20, 5), (40, 2))
-    full, pruned = (route(farms, LOADS, sites, prune=prune, **rugged)[0] for prune in (False, True))
+    full, pruned = (
+        route(farms, LOADS, sites, need=need, **rugged)[0]
+        for need in ("farms_to_all_sites", "farms_to_near_sites")
+    )
     kept = np.isfinite(pruned.collector_km)
     assert 0 < kept.sum() < kept.size
     assert pruned.collector_km[kept] == pytest.approx(full.collector_km[kept], rel=1e-3)
@@ -167,7 +170,9 @@ def test_each_site_takes_its_cheapest_load_not_its_nearest(tmp_path):
 
 def test_on_flat_ground_the_nearest_of_many_loads_wins_whatever_its_bearing(tmp_path):
     farms, loads = np.random.default_rng(5).uniform(0, 20, (2, 20, 2))
-    over_land, _ = route(farms, loads, dem=paint(tmp_path / "dem.tif", lambda *_: 0), prune=True)
+    over_land, _ = route(
+        farms, loads, dem=paint(tmp_path / "dem.tif", lambda *_: 0), need="farms_to_near_sites"
+    )
     assert over_land.trunk_km == pytest.approx(route(farms, loads)[0].trunk_km, rel=1e-6)
 
 
@@ -239,7 +244,14 @@ def test_aachen_keeps_out_of_its_protected_areas(published):
     study, said = read_study(published / "reference/aachen.toml"), Feedback()
     at = Stages(Feedback()).points(study)
     routes = find_routes(
-        study.terrain, at.farms, at.loads, at.sites, crs=at.crs, generate=True, prune=True, feedback=said
+        study.terrain,
+        at.farms,
+        at.loads,
+        at.sites,
+        crs=at.crs,
+        generate=True,
+        need="farms_to_near_sites",
+        feedback=said,
     )
     barred = gpd.read_file(published / "data/aachen/Natura2000_aachenClipped.shp").to_crs(at.crs)
     assert not len(

@@ -1,7 +1,9 @@
 """The points of a study, in WGS84."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+from pipeline.text import listed
 from windcore.arrays import Bools, Floats
 
 
@@ -16,6 +18,12 @@ class Places:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    def named(self, kind: str, positions: Iterable[int]) -> str:
+        """Some of the places in a message, such as ``farm North Ridge (F3)`` or ``farms A, B``."""
+        pairs = [(self.names[position], self.ids[position]) for position in positions]
+        labels = [name if name == key else f"{name} ({key})" for name, key in pairs]
+        return f"{kind}{'' if len(labels) == 1 else 's'} {listed(labels)}"
 
 
 @dataclass(frozen=True, eq=False)

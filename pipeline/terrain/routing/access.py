@@ -22,26 +22,27 @@ MOST_EXITS_TRIED = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Gate:
-    """The positions from a point to its door, which lies in the open cell `cell`. In the open, both are one.
+class AccessPath:
+    """The positions from a point to its entry, which lies in the open `cell`. In the open, both are one.
 
     `cell` is -1 where there is no way. `excluded_km` is how far the way leads through an exclusion: None if
     the point is in none, and infinite if it cannot get out.
     """
 
-    way: Floats
+    vertices: Floats
     cell: int
     weighted_km: float = 0.0
+    length_km: float = 0.0
     excluded_km: float | None = None
     off_dem: bool = False
 
     @property
-    def door(self) -> Floats:
-        return self.way[-1]
+    def entry(self) -> Floats:
+        return self.vertices[-1]
 
 
-class Gates:
-    """Finds gates. A *region* is a connected stretch of open cells, and region 0 the blocked ones."""
+class AccessFinder:
+    """Finds access paths. A *region* is a connected stretch of open cells. Region 0 is the blocked ones."""
 
     def __init__(self, surface: Surface) -> None:
         self.surface, self.grid = surface, surface.grid
@@ -58,29 +59,29 @@ class Gates:
         wanted[0] = False
         return wanted
 
-    def find(self, position: Floats, wanted: Bools) -> Gate:
-        """The gate into a wanted region, or failing that into the point's own."""
+    def find(self, position: Floats, wanted: Bools) -> AccessPath:
+        """The access path into a wanted region, or failing that into the point's own."""
         cell = int(self.grid.cells_at(position))
         if wanted[self.regions.flat[cell]]:
-            return Gate(position[None], cell)
+            return AccessPath(position[None], cell)
         point = shapely.Point(self.grid.xy(position))
         if len(self.exclusions.query(point, predicate="intersects")):
             return self._way_out(point, position, wanted)
         off_dem = bool(self.surface.off_dem.flat[cell])
-        if (door := self._door(position, wanted)) is not None:
-            return self._gate(np.array([position, door]))
+        if (entry := self._entry(position, wanted)) is not None:
+            return self._priced(np.array([position, entry]))
         if self.regions.flat[cell]:
-            return Gate(position[None], cell)
-        if (door := self._door(position, np.arange(len(wanted)) > 0)) is not None:
-            return self._gate(np.array([position, door]))
-        return Gate(position[None], -1, off_dem=off_dem)
+            return AccessPath(position[None], cell)
+        if (entry := self._entry(position, np.arange(len(wanted)) > 0)) is not None:
+            return self._priced(np.array([position, entry]))
+        return AccessPath(position[None], -1, off_dem=off_dem)
 
     @cached_property
     def _merged(self) -> shapely.STRtree:
         grown = shapely.buffer(self.surface.exclusions, STEP_OUT_M, quad_segs=2)
         return shapely.STRtree(single_parts(np.array([shapely.disjoint_subset_union_all(grown)])))
 
-    def _way_out(self, point: shapely.Point, position: Floats, wanted: Bools) -> Gate:
+    def _way_out(self, point: shapely.Point, position: Floats, wanted: Bools) -> AccessPath:
         """Straight to the nearest edge from which a wanted region can be reached."""
         own = self._merged.nearest(point)
         edge = self._merged.geometries[own].boundary
@@ -100,16 +101,16 @@ class Gates:
                 position, leaving
             ):
                 in_the_open = wanted[self.regions.flat[self.grid.cells_at(leaving)]]
-                if (door := leaving if in_the_open else self._door(leaving, wanted)) is not None:
-                    return self._gate(np.array([position, leaving, door]), line.length / 1000)
-        return Gate(
+                if (entry := leaving if in_the_open else self._entry(leaving, wanted)) is not None:
+                    return self._priced(np.array([position, leaving, entry]), line.length / 1000)
+        return AccessPath(
             position[None],
             -1,
             excluded_km=np.inf,
             off_dem=bool(self.surface.off_dem.flat[self.grid.cells_at(position)]),
         )
 
-    def _door(self, position: Floats, wanted: Bools) -> Floats | None:
+    def _entry(self, position: Floats, wanted: Bools) -> Floats | None:
         """The nearest point of a wanted cell that a straight line reaches without touching an exclusion."""
         reach = max(REACH_CELLS, int(LONGEST_GAP_M / self.grid.cell_m))
         left, top = np.maximum(position.astype(int) - reach, 0)
@@ -117,16 +118,16 @@ class Gates:
             wanted[self.regions[top : top + 2 * reach + 1, left : left + 2 * reach + 1]]
         )
         corners = np.column_stack([columns + left, rows + top])
-        doors = np.vstack([position.clip(corners + 0.05, corners + 0.95), corners + 0.5])
-        doors = doors[np.argsort(np.hypot(*(doors - position).T), kind="stable")]
-        for some in np.split(doors, [8]):
+        entries = np.vstack([position.clip(corners + 0.05, corners + 0.95), corners + 0.5])
+        entries = entries[np.argsort(np.hypot(*(entries - position).T), kind="stable")]
+        for some in np.split(entries, [8]):
             lines = shapely.linestrings(
                 self.grid.xy(np.stack([np.broadcast_to(position, some.shape), some], axis=1))
             )
             touching = self.exclusions.query(lines, predicate="dwithin", distance=self._leeway_m(position))[0]
-            for door in np.delete(some, touching, axis=0):
-                if self._on_dem(position, door):
-                    return door
+            for entry in np.delete(some, touching, axis=0):
+                if self._on_dem(position, entry):
+                    return entry
         return None
 
     def _leeway_m(self, position: Floats) -> float:
@@ -143,12 +144,13 @@ class Gates:
         allowed = max(LONGEST_GAP_M / self.grid.cell_m, 1.5) if missing[0] else 0
         return not missing[along * length > allowed].any()
 
-    def _gate(self, way: Floats, excluded_km: float | None = None) -> Gate:
+    def _priced(self, way: Floats, excluded_km: float | None = None) -> AccessPath:
         costs = [
             line_cost(self.surface.ground, x0, y0, x1, y1, np.inf) for (x0, y0), (x1, y1) in pairwise(way)
         ]
-        weighted_km = float(weigh(self.grid.lengths_km(way), way, np.array(costs)).sum())
-        return Gate(way, int(self.grid.cells_at(way[-1])), weighted_km, excluded_km)
+        km = self.grid.lengths_km(way)
+        weighted_km = float(weigh(km, way, np.array(costs)).sum())
+        return AccessPath(way, int(self.grid.cells_at(way[-1])), weighted_km, float(km.sum()), excluded_km)
 
 
 def weigh(lengths_km: Floats, positions: Floats, costs: Floats) -> Floats:

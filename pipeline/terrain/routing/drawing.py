@@ -1,31 +1,24 @@
 """Draws a line that was found over terrain, and measures the ground that it crosses."""
 
 import zlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import shapely
 
 from pipeline.terrain.routing.routes import Route
 from pipeline.terrain.surface.grid import Grid
-from pipeline.terrain.surface.multipliers import SLOPE_NAMES
-from pipeline.terrain.surface.shapes import LONGEST_EDGE_M, Shapes, reproject
+from pipeline.terrain.surface.shapes import LONGEST_EDGE_M, reproject
 from windcore.arrays import Floats, Ints
-
-if TYPE_CHECKING:  # a run that finds its routes cached needs none of the libraries behind these
-    from pipeline.terrain.routing.searches import Network
-    from pipeline.terrain.routing.terminals import Terminals
-    from pipeline.terrain.surface.cost_surface import Surface
 
 # How near to the edge of the DEM counts as close: in cells, and as a share of the line's length.
 NEAR_EDGE_CELLS, NEAR_EDGE_SHARE = 1.5, 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class Classes:
+class PackedClasses:
     """A raster of classes, compressed."""
 
     names: tuple[str, ...]
@@ -33,49 +26,54 @@ class Classes:
     packed: bytes
 
     @classmethod
-    def pack(cls, classes: Ints | None, names: tuple[str, ...]) -> "Classes | None":
+    def pack(cls, classes: Ints | None, names: tuple[str, ...]) -> "PackedClasses | None":
         return None if classes is None else cls(names, classes.dtype.str, zlib.compress(classes.tobytes(), 1))
 
     def unpack(self) -> Ints:
         return np.frombuffer(zlib.decompress(self.packed), dtype=self.dtype)
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Survey:
-    """What is kept of the terrain once the searches are done.
+@dataclass(frozen=True, eq=False)
+class Corners:
+    """The cells at which the lines of one search turn, line after line in the rising order of `ends`."""
 
-    A line is the way out from one point, its corners, and the way in to the other. `site_xy` and `load_xy`
-    are in the result's `crs`. `roads` holds the position of each vertex, and the road that it belongs to.
-    `dem_edge` lists the cells beside the outer edge of the DEM.
+    ends: Ints
+    offsets: Ints
+    cells: Ints
+
+    def to(self, end: int) -> Ints | None:
+        at = int(np.searchsorted(self.ends, end))
+        return self.cells[self.offsets[at] : self.offsets[at + 1]] if end in self.ends[at : at + 1] else None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RouteDrawer:
+    """What is kept of the terrain once the searches are done. It needs none of their libraries.
+
+    A line is the access path of one node, its corners, and the access path of the other. `corners` is keyed
+    by the node that the search started from. `xy` has the nodes in the result's `crs`. `roads` holds the
+    position of each vertex, and the road that it belongs to. `dem_edge` has the cells at the DEM's edge.
     """
 
     crs: str
     grid: Grid
-    site_ways: list[Floats]
-    load_ways: list[Floats]
-    collector_corners: list[tuple[Ints, Ints]]
-    trunk_corners: list[Ints]
-    site_xy: Floats
-    load_xy: Floats
-    slope: Classes | None
-    cover: Classes | None
-    avoid: Shapes
+    xy: Floats
+    access_paths: tuple[Floats, ...]
+    corners: dict[int, Corners]
+    slope: PackedClasses | None
+    cover: PackedClasses | None
+    avoid: shapely.GeometryCollection
     roads: tuple[Floats, Ints] | None
     dem_edge: Ints
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    def collector(self, farm: int, site: int, weighted_km: float) -> Route:
-        cells, offsets = self.collector_corners[farm]
-        corners = self.grid.centres(cells[offsets[site] : offsets[site + 1]])
-        positions = np.vstack([self.site_ways[farm], corners, self.site_ways[site][::-1]])
-        return self._route(positions, self.site_xy[farm], self.site_xy[site], weighted_km)
-
-    def trunk(self, site: int, load: int, weighted_km: float) -> Route:
-        corners = self.grid.centres(self.trunk_corners[site])
-        positions = np.vstack([self.load_ways[load], corners, self.site_ways[site][::-1]])
-        return self._route(positions[::-1], self.site_xy[site], self.load_xy[load], weighted_km)
+    def draw(self, start: int, end: int, weighted_km: float) -> Route:
+        cells = np.empty(0, dtype=int)  # nodes that share a position have no corners
+        for source, target, step in ((end, start, -1), (start, end, 1)):
+            if source in self.corners and (found := self.corners[source].to(target)) is not None:
+                cells = found[::step]
+        leaving, arriving = self.access_paths[start], self.access_paths[end][::-1]
+        positions = np.vstack([leaving, self.grid.centres(cells), arriving])
+        return self._route(positions, self.xy[start], self.xy[end], weighted_km)
 
     def _route(self, positions: Floats, start: Floats, end: Floats, weighted_km: float) -> Route:
         if (positions[0] == positions[-1]).all():
@@ -119,7 +117,7 @@ class Survey:
         return np.concatenate(cells), np.concatenate(km)
 
     def _share_to_avoid(self, line: shapely.LineString) -> float:
-        crossed = self.avoid[self._areas.query(line, predicate="intersects")]
+        crossed = self._areas.geometries[self._areas.query(line, predicate="intersects")]
         return (
             float(shapely.intersection(line, shapely.union_all(crossed)).length / line.length)
             if len(crossed)
@@ -156,36 +154,12 @@ class Survey:
 
     @cached_property
     def _areas(self) -> shapely.STRtree:
-        return shapely.STRtree(self.avoid)
+        return shapely.STRtree(shapely.get_parts(self.avoid))
 
     @cached_property
     def _roads(self) -> shapely.STRtree:
         positions, owners = self.roads or ((), ())
         return shapely.STRtree(shapely.linestrings(positions, indices=owners) if len(owners) else [])
-
-
-def keep_for_drawing(
-    surface: "Surface", terminals: "Terminals", network: "Network", crs: str, site_xy: Floats, load_xy: Floats
-) -> Survey:
-    roads = None
-    if surface.roads is not None:
-        xy, owners = shapely.get_coordinates(shapely.simplify(surface.roads, 1.0), return_index=True)
-        roads = surface.grid.positions(xy).astype(np.float32), owners.astype(np.int32)
-    return Survey(
-        crs=crs,
-        grid=surface.grid,
-        site_ways=[gate.way for gate in terminals.sites],
-        load_ways=[gate.way for gate in terminals.loads],
-        collector_corners=[(fan.corners, fan.offsets) for fan in network.collectors],
-        trunk_corners=[network.trunks[fan].corners_to(site) for site, fan in enumerate(network.trunk_fan)],
-        site_xy=site_xy,
-        load_xy=load_xy,
-        slope=Classes.pack(surface.slope, SLOPE_NAMES),
-        cover=Classes.pack(surface.cover, surface.cover_names),
-        avoid=surface.avoid,
-        roads=roads,
-        dem_edge=surface.dem_edge(),
-    )
 
 
 def _km_by_class(names: tuple[str, ...], classes: Ints, km: Floats) -> dict[str, float]:

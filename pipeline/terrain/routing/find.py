@@ -6,6 +6,7 @@ from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.routing.geodesics import geodesic_routes
 from pipeline.terrain.routing.pooling import flat_lattice, with_pooling_points
 from pipeline.terrain.routing.routes import Routes
+from windcore.models import RouteNeed
 
 
 def find_routes(
@@ -16,24 +17,24 @@ def find_routes(
     *,
     crs: str,
     generate: bool,
-    prune: bool,
+    need: RouteNeed,
     feedback: Feedback,
 ) -> Routes:
-    """Price the cheapest line from each farm to each site, and from each site to a load.
+    """Price the cheapest lines between the sites and loads that a model will `need`.
 
-    `generate` adds pooling points to the sites. `prune` lets a search over terrain leave out the sites that
-    are dearer to reach from a farm than its load is.
+    `generate` adds pooling points to the sites. `crs` is that of the result, in which lines are drawn.
+    Raises InputError if a layer cannot be used, or a farm or every load lies off the DEM.
     """
     if section.has_layers:
         from pipeline.terrain.routing.overland import overland_routes
 
         return overland_routes(
-            section, farms, loads, sites, crs=crs, generate=generate, prune=prune, feedback=feedback
+            section, farms, loads, sites, crs=crs, generate=generate, need=need, feedback=feedback
         )
     check_terrain(section, farms, loads, sites, crs=crs, feedback=feedback)
     if generate:
         sites = with_pooling_points(farms, loads, sites, flat_lattice(farms, loads))
-    return geodesic_routes(farms, loads, sites, crs)
+    return geodesic_routes(farms, loads, sites, crs, need)
 
 
 def check_terrain(

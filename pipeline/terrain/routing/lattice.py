@@ -5,21 +5,21 @@ import math
 import numpy as np
 from scipy.spatial import KDTree
 
-from pipeline.terrain.routing.access import Gates
+from pipeline.terrain.routing.access import AccessFinder
 from pipeline.terrain.routing.least_cost import least_costs
+from pipeline.terrain.routing.nodes import NodeAccess, cells_of
 from pipeline.terrain.routing.pooling import Lattice, lattice_size
-from pipeline.terrain.routing.terminals import Terminals, cells_of
 from windcore.arrays import Floats, Ints
 from windcore.parallel import on_all_cores
 
 BLOCKED_MULTIPLIER = 20
 
 
-def terrain_lattice(gates: Gates, terminals: Terminals, farms: int) -> Lattice | None:
+def terrain_lattice(finder: AccessFinder, nodes: NodeAccess, farms: int) -> Lattice | None:
     """Only open cells from which a load can be reached are usable. None if there is no such place."""
-    grid, multiplier = gates.grid, gates.surface.multiplier
-    farm_cells, load_cells = cells_of(terminals.sites[:farms]), cells_of(terminals.loads)
-    linked = np.flatnonzero((farm_cells >= 0) & terminals.served[gates.regions.flat[farm_cells]])
+    grid, multiplier = finder.grid, finder.surface.multiplier
+    farm_cells, load_cells = cells_of(nodes.sites[:farms]), cells_of(nodes.loads)
+    linked = np.flatnonzero((farm_cells >= 0) & nodes.served[finder.regions.flat[farm_cells]])
     if not len(linked):
         return None
     farm_cells, load_cells = farm_cells[linked], load_cells[load_cells >= 0]
@@ -48,8 +48,8 @@ def terrain_lattice(gates: Gates, terminals: Terminals, farms: int) -> Lattice |
         return costs / _overstatement(places - closest)
 
     from_loads, *from_farms = on_all_cores(costs_from, [load_cells, *farm_cells[:, None]])
-    usable = terminals.served[gates.regions.flat[cells]]
-    usable[: len(linked)] &= [terminals.sites[farm].excluded_km is None for farm in linked]
+    usable = nodes.served[finder.regions.flat[cells]]
+    usable[: len(linked)] &= [nodes.sites[farm].excluded_km is None for farm in linked]
     if not usable.any():
         return None
     return Lattice(grid.crs, grid.xy(grid.centres(cells)), usable, linked, np.array(from_farms), from_loads)

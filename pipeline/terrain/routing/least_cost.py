@@ -20,6 +20,7 @@ INFINITY = np.float32(np.inf)
 STRAIGHT, DIAGONAL, KNIGHT = np.float32(1 / 2), np.float32(2**0.5 / 2), np.float32(5**0.5 / 4)
 # An improvement no larger than rounding error is kept, but does not call for another sweep.
 NOTICEABLE = np.float32(1 - 1e-6)
+ROUNDING_ALLOWANCE = 1.001
 
 
 def least_costs(
@@ -28,12 +29,15 @@ def least_costs(
     start_costs: Floats | None = None,
     *,
     limit: float = np.inf,
+    targets: Ints | None = None,
+    onward: Floats | None = None,
     knights: bool = True,
 ) -> Floats:
     """The cost from the cheapest start to every cell. Cells are numbered row by row.
 
-    The search ends when every cost up to `limit` is settled. Those above it may be too high. Without
-    `knights` there are eight neighbours.
+    The search ends when every cost up to `limit`, or that of every cell in `targets`, is settled. Other costs
+    may be too high. `onward` is, for each tile, a lower bound on the cost from it to any target, as in A*:
+    a tile is skipped if no cheapest path can pass through it. Without `knights` there are eight neighbours.
     """
     multiplier = np.ascontiguousarray(multiplier, dtype=np.float32)
     height, width = multiplier.shape
@@ -55,9 +59,18 @@ def least_costs(
         waiting,
         np.empty(waiting.size, np.int64),
         float(limit),
+        np.empty(0, np.int64) if targets is None else targets.astype(np.int64),
+        np.zeros(waiting.size) if onward is None else onward.astype(float).ravel(),
         KNIGHT if knights else INFINITY,
         np.empty((4, SIDE * SIDE), np.float32),
     )
+    return costs
+
+
+def least_in_tiles(costs: Floats) -> Floats:
+    """The least cost in each tile of a search."""
+    for axis in (1, 0):
+        costs = np.minimum.reduceat(costs, np.arange(0, costs.shape[axis], TILE), axis=axis)
     return costs
 
 
@@ -68,6 +81,8 @@ def _search(
     waiting: Floats,
     queue: Ints,
     limit: float,
+    targets: Ints,
+    onward: Floats,
     knight: np.float32,
     work: Floats,
 ) -> None:
@@ -87,24 +102,31 @@ def _search(
             if keys[queue[place]] < keys[queue[best]]:
                 best = place
         tile = queue[best]
+        dearest = 0.0 if len(targets) else limit
+        for cell in targets:
+            dearest = max(dearest, costs[cell // width, cell % width])
+        limit = min(limit, dearest)
         if keys[tile] > limit:
             return
         queued -= 1
         queue[best] = queue[queued]
+        needless = keys[tile] + onward[tile] > limit * ROUNDING_ALLOWANCE
         keys[tile] = INFINITY
+        if needless:
+            continue
 
         tile_row, tile_column = tile // tile_columns, tile % tile_columns
         top, left = tile_row * TILE, tile_column * TILE
         _load(multiplier, top, left, ground)
         _load(costs, top, left, reached)
-        _turn(ground, ground_turned)
+        _transpose(ground, ground_turned)
         _settle(ground, ground_turned, reached, reached_turned, knight)
 
         rows, columns = min(TILE, height - top), min(TILE, width - left)
         for row in range(max(tile_row - 1, 0), min(tile_row + 2, tile_rows)):
             for column in range(max(tile_column - 1, 0), min(tile_column + 2, tile_columns)):
                 if row != tile_row or column != tile_column:
-                    key = _least_news(costs, reached, top, left, row * TILE, column * TILE)
+                    key = _least_improved(costs, reached, top, left, row * TILE, column * TILE)
                     if key < waiting[row, column]:
                         if waiting[row, column] == INFINITY:
                             queue[queued] = row * tile_columns + column
@@ -130,7 +152,7 @@ def _load(whole: Floats, top: int, left: int, tile: Floats) -> None:
 
 
 @compiled
-def _turn(tile: Floats, turned: Floats) -> None:
+def _transpose(tile: Floats, turned: Floats) -> None:
     for row in range(SIDE):
         for column in range(SIDE):
             turned[row * SIDE + column] = tile[column * SIDE + row]
@@ -146,7 +168,7 @@ def _settle(
     while sweeps < 4 or idle < 3:
         turned = sweeps % 4 >= 2
         if turned and ahead:
-            _turn(reached, reached_turned)
+            _transpose(reached, reached_turned)
         back = SIDE * (2 * (sweeps % 2) - 1)
         improved = _sweep(
             ground_turned if turned else ground, reached_turned if turned else reached, back, knight
@@ -155,7 +177,7 @@ def _settle(
         sweeps += 1
         ahead = not turned and (ahead or improved)
         if sweeps % 4 == 0 and idle < 2:
-            _turn(reached_turned, reached)
+            _transpose(reached_turned, reached)
 
 
 @compiled
@@ -186,7 +208,7 @@ def _sweep(ground: Floats, reached: Floats, back: int, knight: np.float32) -> bo
 
 
 @compiled
-def _least_news(
+def _least_improved(
     costs: Floats, reached: Floats, top: int, left: int, other_top: int, other_left: int
 ) -> np.float32:
     """The least improved cost of a tile that lies within the halo of another."""

@@ -1,32 +1,35 @@
-"""Routes over terrain: layers -> surface -> gates -> searches -> lines."""
+"""Routes over terrain: from the layers to a cost surface, which is widened until the lines have room."""
 
 from dataclasses import replace
 
 import numpy as np
+import shapely
 from pyproj import CRS
 
 from pipeline.feedback import Feedback
 from pipeline.geodesy import WGS84, lon_lat, nearest, project
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.study.terrain import TerrainSection
-from pipeline.terrain.routing.access import Gates
-from pipeline.terrain.routing.drawing import keep_for_drawing
+from pipeline.terrain.routing.access import AccessFinder
+from pipeline.terrain.routing.drawing import PackedClasses, RouteDrawer
 from pipeline.terrain.routing.lattice import terrain_lattice
+from pipeline.terrain.routing.nodes import NodeAccess, find_access_paths, find_node_access, report_access
 from pipeline.terrain.routing.pooling import with_pooling_points
 from pipeline.terrain.routing.routes import Routes
-from pipeline.terrain.routing.searches import needs_more_room, search_network
-from pipeline.terrain.routing.terminals import Terminals, find_gates, find_terminals, report_terminals
+from pipeline.terrain.routing.searches import Router
 from pipeline.terrain.surface.areas import area_layer
 from pipeline.terrain.surface.cost_surface import Surface, build_surface
 from pipeline.terrain.surface.extent import MARGINS, open_layers
 from pipeline.terrain.surface.geotiffs import cost_surface_tif, relief_tif
+from pipeline.terrain.surface.multipliers import SLOPE_NAMES
 from pipeline.text import percent
+from windcore.models import RouteNeed
 
 # Less of the ground than this is not worth a warning.
 NOTABLE_SHARE = 0.01
 
 
-class _Held(Feedback):
+class _DeferredFeedback(Feedback):
     """Shows progress at once, but holds what is said of a grid until that grid is the final one."""
 
     def __init__(self, shown: Feedback) -> None:
@@ -49,19 +52,22 @@ def overland_routes(
     *,
     crs: str,
     generate: bool,
-    prune: bool,
+    need: RouteNeed,
     feedback: Feedback,
 ) -> Routes:
-    layers = open_layers(section, farms, loads, given, crs, feedback)
+    all_pairs = need == "all_pairs"
+    layers = open_layers(section, farms, loads, given, crs, feedback, spare_loads=all_pairs)
     grid, margins = layers.first_grid, iter(MARGINS[1:])
     while True:
-        held = _Held(feedback)
+        held = _DeferredFeedback(feedback)
         surface = build_surface(section, grid, layers.dem, layers.land_cover, held)
-        gates = Gates(surface)
-        sites, terminals = _sites_and_terminals(gates, farms, loads, given, generate)
-        network = search_network(surface, terminals, len(farms), prune, held)
+        finder = AccessFinder(surface)
+        sites, nodes = _sites_and_access(finder, farms, loads, given, generate)
+        router = Router(surface, nodes, len(farms))
+        with feedback.step("Finding routes to the loads", len(router.load_groups)) as done:
+            router.search_from_loads(done)
         others = grid.positions(layers.load_xy)
-        tight, tempting = needs_more_room(surface, terminals, network, others[~grid.holds(others)])
+        tight, tempting = router.needs_more_room(others[~grid.holds(others)])
         if not tight:
             break
         layers = layers.with_points(grid.xy(tempting))
@@ -76,18 +82,41 @@ def overland_routes(
         grid = wider
     held.release()
     _report_surface(surface, farms, loads, feedback)
-    site_xy, load_xy = (project(lon_lat(places), WGS84, crs) for places in (sites, loads))
+    with feedback.step("Finding routes", len(sites if all_pairs else farms)) as done:
+        to_sites, to_loads, corners = router.price(need, done)
+    if all_pairs and len(beyond := np.flatnonzero(~grid.holds(router.points[len(sites) :]))):
+        feedback.warn(
+            f"The routing grid does not reach {loads.named('load', beyond)}, so the plan and its bound leave "
+            "that out. To try a far load, remove nearer ones, and see that the DEM covers it."
+        )
+    roads = None
+    if surface.roads is not None:
+        xy, owners = shapely.get_coordinates(shapely.simplify(surface.roads, 1.0), return_index=True)
+        roads = grid.positions(xy).astype(np.float32), owners.astype(np.int32)
+    drawer = RouteDrawer(
+        crs=crs,
+        grid=grid,
+        xy=project(np.vstack([lon_lat(sites), lon_lat(loads)]), WGS84, crs),
+        access_paths=tuple(path.vertices for path in router.paths),
+        corners=corners,
+        slope=PackedClasses.pack(surface.slope, SLOPE_NAMES),
+        cover=PackedClasses.pack(surface.cover, surface.cover_names),
+        avoid=shapely.GeometryCollection(list(surface.avoid)),
+        roads=roads,
+        dem_edge=surface.dem_edge(),
+    )
     return Routes(
         crs=crs,
         sites=sites,
-        collector_km=np.array([fan.weighted_km for fan in network.collectors]),
-        trunk_km=network.trunk_km,
-        trunk_load=network.trunk_load,
+        site_km=to_sites[0],
+        load_km=to_loads[0],
+        site_length_km=to_sites[1] if all_pairs else None,
+        load_length_km=to_loads[1] if all_pairs else None,
         areas=area_layer(surface.exclusions, surface.avoid, grid.crs, crs),
         cost_surface_tif=cost_surface_tif(surface),
         relief_tif=relief_tif(surface),
-        drawing=keep_for_drawing(surface, terminals, network, crs, site_xy, load_xy),
-        cut_off=report_terminals(gates, terminals, farms, loads, sites, feedback),
+        drawing=drawer,
+        cut_off=report_access(finder, nodes, farms, loads, sites, feedback),
         attribution=surface.attribution,
     )
 
@@ -98,22 +127,22 @@ def check_layers(
     layers = open_layers(section, farms, loads, sites, crs, feedback)
     surface = build_surface(section, layers.first_grid, layers.dem, layers.land_cover, feedback)
     _report_surface(surface, farms, loads, feedback)
-    gates, held = Gates(surface), Feedback()
-    cut_off = report_terminals(gates, find_terminals(gates, farms, loads, sites), farms, loads, sites, held)
+    finder, held = AccessFinder(surface), Feedback()
+    cut_off = report_access(finder, find_node_access(finder, farms, loads, sites), farms, loads, sites, held)
     for message in held.warnings:
         further = message in cut_off.values() and layers.wider_grid(MARGINS[1]) != surface.grid
         feedback.warn(message + (" A plan first looks further afield for a way round." if further else ""))
 
 
-def _sites_and_terminals(
-    gates: Gates, farms: Farms, loads: Places, given: Sites, generate: bool
-) -> tuple[Sites, Terminals]:
-    terminals = find_terminals(gates, farms, loads, given)
-    if not generate or not (lattice := terrain_lattice(gates, terminals, len(farms))):
-        return given, terminals
+def _sites_and_access(
+    finder: AccessFinder, farms: Farms, loads: Places, given: Sites, generate: bool
+) -> tuple[Sites, NodeAccess]:
+    nodes = find_node_access(finder, farms, loads, given)
+    if not generate or not (lattice := terrain_lattice(finder, nodes, len(farms))):
+        return given, nodes
     sites = with_pooling_points(farms, loads, given, lattice)
-    more = find_gates(gates, sites, terminals.served, len(given))
-    return sites, replace(terminals, sites=terminals.sites + more)
+    more = find_access_paths(finder, sites, nodes.served, len(given))
+    return sites, replace(nodes, sites=nodes.sites + more)
 
 
 def _report_surface(surface: Surface, farms: Farms, loads: Places, feedback: Feedback) -> None:

@@ -90,14 +90,14 @@ def with_pooling_points(farms: Farms, loads: Places, sites: Sites, lattice: Latt
 
 
 def _propose(farms: Farms, sites: Sites, lattice: Lattice) -> Floats:
-    count, dice = len(lattice.farms), np.random.default_rng(0)
+    count, random = len(lattice.farms), np.random.default_rng(0)
     megawatts = np.nan_to_num(farms.capacity_mw[lattice.farms], nan=TYPICAL_FARM_MW)[:, None]
     kept = project(lon_lat(sites), WGS84, lattice.crs)
     most = min(len(sites) + max(count, 8), MAX_SITES)
     opening = np.where(lattice.usable, lattice.from_loads, np.inf)
     for doubling_mw in DOUBLING_MW * ROUNDS if count > 1 else ():
         joining = lattice.from_farms + megawatts / doubling_mw * (lattice.from_farms + lattice.from_loads)
-        junction_of = _Plan(joining.astype(np.float32), opening, dice).improve()
+        junction_of = _FacilityLocation(joining.astype(np.float32), opening, random).improve()
         places, pooled = np.unique(junction_of, return_counts=True)
         for place in places[(places >= count) & (pooled > 1)]:
             point = lattice.xy[place]
@@ -109,14 +109,14 @@ def _propose(farms: Farms, sites: Sites, lattice: Lattice) -> Floats:
     return kept[len(sites) :]
 
 
-class _Plan:
+class _FacilityLocation:
     """Facility location: `joining` is farms by places, and `opening` the cost of a junction at each place."""
 
-    def __init__(self, joining: Floats, opening: Floats, dice: np.random.Generator) -> None:
-        self.joining, self.opening, self.dice = joining, opening, dice
+    def __init__(self, joining: Floats, opening: Floats, random: np.random.Generator) -> None:
+        self.joining, self.opening, self.random = joining, opening, random
         farms = len(joining)
         favourites = (joining + opening.astype(np.float32)).argmin(axis=1)
-        self.junctions = set(dice.choice(favourites, farms // 4 + 1).tolist())
+        self.junctions = set(random.choice(favourites, farms // 4 + 1).tolist())
         # For each farm, its cheapest junction and its next, and what it pays at each.
         self.choice, self.pays = np.zeros((farms, 2), dtype=int), np.zeros((farms, 2), dtype=np.float32)
         # For each place, what the farms that prefer it would save.
@@ -128,7 +128,7 @@ class _Plan:
         worthwhile, improved = 1e-5 * float(self.pays[:, 0].mean()), True
         while improved:
             improved = False
-            for junction in self.dice.permutation(sorted(self.junctions)).tolist():
+            for junction in self.random.permutation(sorted(self.junctions)).tolist():
                 net = self.opening - self.saving
                 farms = np.flatnonzero(self.choice[:, 0] == junction)
                 now, otherwise = self.pays[farms, :1], self.pays[farms, 1:]

@@ -4,11 +4,10 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 import geopandas as gpd
-import numpy as np
 import shapely
 
 from pipeline.inputs.places.points import Sites
-from windcore.arrays import Floats, Ints
+from windcore.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,65 +32,71 @@ class Route:
 class Drawing(Protocol):
     """Draws a line on request, since a plan uses few of the lines that are priced."""
 
-    def collector(self, farm: int, site: int, weighted_km: float) -> Route: ...
-
-    def trunk(self, site: int, load: int, weighted_km: float) -> Route: ...
+    def draw(self, start: int, end: int, weighted_km: float) -> Route: ...
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Routes:
-    """Weighted lengths between farms, sites and loads, and the way to draw each.
+    """The lengths of the lines between nodes, and the way to draw each. It holds only plain data.
 
-    `collector_km` is farms by sites. `trunk_km` leads from each site to its cheapest load, whose position is
-    in `trunk_load`. A length is infinite where there is no route, and otherwise exactly the `weighted_km` of
-    the line as drawn, so that a bound proven on these lengths holds for the map.
+    Nodes are numbered with the sites first, and then the loads. The first sites are the farms. A length is
+    infinite where there is no route or none was asked for. Otherwise it is that of the line as drawn, so that
+    a bound proven on these lengths holds for the map.
 
-    `areas` has a `kind` field, ``"exclusion"`` or ``"avoid"``, and is in the CRS of the result. The two
-    rasters are compressed GeoTIFF files, or None without their layers. They are in the CRS of the result
-    unless that distorts lengths.
-
-    `cut_off` maps the positions of farms that have no route to a sentence with the reason and the remedy.
-    `attribution` is the credit that a map of the routes must carry, or empty.
+    Attributes
+    ----------
+    site_km
+        Weighted length to each site, from each farm, or for ``all_pairs`` from each site. It is then
+        symmetric, except that a line may leave a farm inside an exclusion but none may arrive there.
+    load_km
+        Weighted length, sites by loads: to each site's cheapest load, or for ``all_pairs`` to every load.
+    site_length_km, load_length_km
+        The true lengths of the same lines. None unless ``all_pairs`` was asked for.
+    areas
+        In the CRS of the result, with a `kind` field: ``"exclusion"`` or ``"avoid"``.
+    cost_surface_tif, relief_tif
+        GeoTIFF files, or None without their layers. In the CRS of the result, unless that distorts lengths.
+    cut_off
+        From the positions of farms that have no route to a sentence with the reason and the remedy.
+    attribution
+        The credit that a map of the routes must carry, or empty.
     """
 
     crs: str
     sites: Sites
-    collector_km: Floats
-    trunk_km: Floats
-    trunk_load: Ints
+    site_km: Floats
+    load_km: Floats
+    site_length_km: Floats | None = None
+    load_length_km: Floats | None = None
     areas: gpd.GeoDataFrame
-    cost_surface_tif: bytes | None
-    relief_tif: bytes | None
     drawing: Drawing
+    cost_surface_tif: bytes | None = None
+    relief_tif: bytes | None = None
     cut_off: dict[tuple[int, ...], str] = field(default_factory=dict)
     attribution: str = ""
 
-    @property
-    def site_km(self) -> Floats:
-        """Weighted length to each site, as `ModelInput` has it."""
-        return self.collector_km
-
     def route(self, start: int, end: int) -> Route:
-        """The line from a site to any place. Places are numbered with the sites first, and then the loads."""
-        return self.collector(start, end) if end < len(self.sites) else self.trunk(start)
+        """The line from a site to any node. Raises LookupError if it was not priced."""
+        sites = len(self.sites)
+        km = float(self.site_km[start, end] if end < sites else self.load_km[start, end - sites])
+        if km == float("inf"):
+            raise LookupError("There is no such route to draw.")
+        return self.drawing.draw(int(start), int(end), km)
 
     @property
-    def load_km(self) -> Floats:
-        """Weighted length from each site to each load, as `ModelInput` has it."""
-        km = np.full((len(self.sites), self.trunk_load.max() + 1), np.inf)
-        km[np.arange(len(km)), self.trunk_load] = self.trunk_km
-        return km
+    def collector_km(self) -> Floats:
+        return self.site_km
+
+    @property
+    def trunk_km(self) -> Floats:
+        return self.load_km.min(axis=1)
+
+    @property
+    def trunk_load(self) -> Floats:
+        return self.load_km.argmin(axis=1)
 
     def collector(self, farm: int, site: int) -> Route:
-        """The line from a farm to a site."""
-        return self.drawing.collector(farm, site, _finite(self.collector_km[farm, site]))
+        return self.route(farm, site)
 
     def trunk(self, site: int) -> Route:
-        """The line from a site to its cheapest load."""
-        return self.drawing.trunk(site, int(self.trunk_load[site]), _finite(self.trunk_km[site]))
-
-
-def _finite(weighted_km: float) -> float:
-    if weighted_km == float("inf"):
-        raise LookupError("There is no such route to draw.")
-    return float(weighted_km)
+        return self.route(site, len(self.sites) + int(self.load_km[site].argmin()))

@@ -1,17 +1,19 @@
-"""Searches the surface from the loads and from each farm, and prices every line as it will be drawn."""
+"""Searches the surface from the loads and the sites, and prices every line as it will be drawn."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from pipeline.feedback import Feedback
-from pipeline.terrain.routing.access import Gate, weigh
-from pipeline.terrain.routing.least_cost import least_costs
+from pipeline.terrain.routing.access import weigh
+from pipeline.terrain.routing.drawing import Corners
+from pipeline.terrain.routing.least_cost import ROUNDING_ALLOWANCE, least_costs, least_in_tiles
+from pipeline.terrain.routing.nodes import NodeAccess, cells_of
 from pipeline.terrain.routing.paths import Tracer, straighten
-from pipeline.terrain.routing.terminals import Terminals, cells_of
 from pipeline.terrain.surface.cost_surface import Surface
-from pipeline.terrain.surface.grid import Grid
-from windcore.arrays import Bools, Floats, Ints
+from windcore.arrays import Floats, Ints
+from windcore.models import RouteNeed
 from windcore.parallel import on_all_cores
 
 # Straightening can change which load is cheapest, so this many groups of loads are searched apart.
@@ -21,144 +23,216 @@ PRUNING_ALLOWANCE, PRUNING_ALLOWANCE_CELLS = 1.06, 4
 MOST_CELLS_IN_SEARCHES = 500_000_000
 BORDER_STRETCHES = 300
 WORTH_WIDENING = 0.97
-# The cost from the end of one line to the start of the next, where lines are measured end to end.
-NO_LEAP = np.zeros(1)
+
+Done = Callable[[], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Fan:
-    """The lines from one search to every site: their weighted km, and their corners as cells, end to end.
+class Lines:
+    """The lines of one search: for each of `corners.ends`, the node it starts from and its lengths."""
 
-    `start` says which of the search's gates each line leaves from. `border` is the least cost on each stretch
-    of the grid's edge.
-    """
-
+    starts: Ints
+    corners: Corners
     weighted_km: Floats
-    start: Ints
-    corners: Ints
-    offsets: Ints
-    border: Floats
-
-    def corners_to(self, site: int) -> Ints:
-        return self.corners[self.offsets[site] : self.offsets[site + 1]]
+    length_km: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Network:
-    """A fan for each farm and for each group of loads. `trunk_fan` is the cheapest group for each site."""
+class Router:
+    """Prices lines on one surface. Nodes are numbered as in `Routes`. Search from the loads first."""
 
-    collectors: list[Fan]
-    trunks: list[Fan]
-    trunk_fan: Ints
-    trunk_km: Floats
-    trunk_load: Ints
+    def __init__(self, surface: Surface, nodes: NodeAccess, farms: int) -> None:
+        self.surface, self.farms, self.sites = surface, farms, len(nodes.sites)
+        self.paths = nodes.sites + nodes.loads
+        self.cells = cells_of(self.paths)
+        self.points = np.array([path.vertices[0] for path in self.paths])
+        self.access_km = np.array([(path.weighted_km, path.length_km) for path in self.paths])
+        self.cells_per_km = 1000 / surface.grid.cell_m
+        self.loads = self.sites + np.flatnonzero(self.cells[self.sites :] >= 0)
+        self.load_groups = [self.loads[at::LOAD_GROUPS] for at in range(min(len(self.loads), LOAD_GROUPS))]
+        # A line may leave a farm that is inside an exclusion, but none may enter for the sake of a site.
+        self.may_receive = np.array([path.excluded_km is None for path in nodes.sites])
+        self.may_send = self.may_receive | (np.arange(self.sites) < farms)
+        self.from_loads: list[Lines] = []
+        self.border_costs = np.full(len(surface.grid.border()), np.inf, dtype=np.float32)
+        self.cheapest_km = np.full(self.sites, np.inf)
+        self.cheapest_load = np.full(self.sites, self.sites)
 
+    def search_from_loads(self, done: Done) -> None:
+        """Find each site's cheapest load, and the cost from the loads to the border of the grid."""
 
-def search_network(
-    surface: Surface, terminals: Terminals, farms: int, prune: bool, feedback: Feedback
-) -> Network:
-    sites, grid = terminals.sites, surface.grid
-    usable = np.flatnonzero(cells_of(terminals.loads) >= 0)
-    groups = [usable[first::LOAD_GROUPS] for first in range(min(max(len(usable), 1), LOAD_GROUPS))]
-    # No line but its own may enter an exclusion for the sake of a site.
-    outside = np.array([gate.excluded_km is None for gate in sites])
-    every = np.arange(len(sites))
-    most = MOST_CELLS_IN_SEARCHES // surface.multiplier.size
+        def search(group: Ints) -> tuple[Lines, Floats]:
+            lines, costs = self._search(group, np.flatnonzero(self.may_send))
+            return lines, costs.flat[self.surface.grid.border()]
 
-    def from_loads(group: Ints) -> Fan:
-        fan = _fan(
-            surface, [terminals.loads[load] for load in group], sites, outside | (every < farms), np.inf
-        )
-        done()
-        return fan
+        for lines, border in self._each(search, self.load_groups, done):
+            self.from_loads.append(lines)
+            self.border_costs = np.minimum(self.border_costs, border)
+            better = lines.weighted_km < self.cheapest_km[lines.corners.ends]
+            sites = lines.corners.ends[better]
+            self.cheapest_km[sites], self.cheapest_load[sites] = (
+                lines.weighted_km[better],
+                lines.starts[better],
+            )
+        for site, node in self._coincident():
+            if node >= self.sites:
+                self.cheapest_km[site], self.cheapest_load[site] = 0, node
 
-    def from_farm(farm: int) -> Fan:
-        direct = 1000 * trunk_km[farm] / grid.cell_m
-        limit = (direct + PRUNING_ALLOWANCE_CELLS) * PRUNING_ALLOWANCE if prune else np.inf
-        fan = _fan(surface, [sites[farm]], sites, outside, limit)
-        done()
-        return fan
+    def needs_more_room(self, other_loads: Floats) -> tuple[bool, Floats]:
+        """Whether a farm might do better by leaving the grid, if the ground outside is like that inside.
 
-    with feedback.step("Finding routes", len(groups) + farms) as done:
-        trunks = on_all_cores(from_loads, groups, most)
-        trunk_fan = np.argmin([fan.weighted_km for fan in trunks], axis=0)
-        trunk_km = np.min([fan.weighted_km for fan in trunks], axis=0)
-        collectors = on_all_cores(from_farm, range(farms), most)
-    loads = [groups[fan][trunks[fan].start[site]] if len(usable) else 0 for site, fan in enumerate(trunk_fan)]
-    return Network(collectors, trunks, trunk_fan, trunk_km, np.array(loads))
+        It could come back in elsewhere on the border, or the shortest way out of an exclusion could end
+        beyond the border. Or it could go to one of the `other_loads`, given as positions: those are returned.
+        """
+        grid, multiplier, border = self.surface.grid, self.surface.multiplier, self.surface.grid.border()
+        if self.surface.off_dem.flat[border].all():
+            return False, other_loads[:0]
+        for node in {*range(self.farms), *self.cheapest_load[: self.farms]}:
+            to_border = min(*self.points[node], *((grid.width, grid.height) - self.points[node]))
+            if (km := self.paths[node].excluded_km) and km * self.cells_per_km > to_border:
+                return True, other_loads[:0]
+        sample = multiplier[::7, ::7]
+        typical = np.median(sample[np.isfinite(sample)]) if np.isfinite(sample).any() else 1.0
+        step = -(-len(border) // BORDER_STRETCHES)
+        along = np.arange(0, len(border), step)
+        apart = np.abs(along[:, None] - along)
+        outside = typical * np.minimum(apart, len(border) - apart)
+        # From each stretch of the border: the cost of coming back in, then that of going to each other load.
+        back_in = (np.minimum.reduceat(self.border_costs, along) + outside).min(axis=1)
+        away = typical * np.linalg.norm(grid.centres(border[along])[:, None] - other_loads, axis=2)
+        ways, stretch = np.column_stack([back_in, away]), np.arange(len(border)) // step
+        onward = ways.min(axis=1)[stretch]
+        usable = np.isfinite(onward + multiplier.flat[border])
+        exits, onward, stretch = border[usable], onward[usable], stretch[usable]
+        # One search inward from the border gives every farm its cheapest detour.
+        farms = np.flatnonzero(self.cells[: self.farms] >= 0)
+        to_beat = (WORTH_WIDENING * self.cheapest_km[farms] - self.access_km[farms, 0]) * self.cells_per_km
+        costs = least_costs(multiplier, exits, onward, limit=to_beat.max(initial=0))
+        tempted, tracer = farms[costs.flat[self.cells[farms]] < to_beat], Tracer(multiplier, costs, exits)
+        left_by = [np.argmax(exits == tracer.path(cell)[0]) for cell in self.cells[tempted]]
+        taken = np.unique(ways.argmin(axis=1)[stretch[left_by]])
+        return bool(len(tempted)), other_loads[taken[taken > 0] - 1]
 
+    def price(self, need: RouteNeed, done: Done) -> tuple[Floats, Floats, dict[int, Corners]]:
+        """The lengths to sites and to loads, and the corners of the lines from each node.
 
-def needs_more_room(
-    surface: Surface, terminals: Terminals, network: Network, other_loads: Floats
-) -> tuple[bool, Floats]:
-    """Whether a farm might do better by leaving the grid, if the ground outside is like that inside.
+        The first axis of the lengths holds the weighted ones, and for ``all_pairs`` then the true ones.
+        """
+        all_pairs, sites = need == "all_pairs", self.sites
+        kinds, rows = (2, sites) if all_pairs else (1, self.farms)
+        to_sites = np.full((kinds, rows, sites), np.inf)
+        to_loads = np.full((kinds, sites, len(self.paths) - sites), np.inf)
+        if all_pairs:
+            found = self._between_all(done) + (self.from_loads if len(self.loads) <= LOAD_GROUPS else [])
+        else:
+            found = self._from_farms(done, near_only=need == "farms_to_near_sites") + self.from_loads
+        corners: dict[int, Corners] = {}
+        for lines in found:
+            ends, km = lines.corners.ends, np.array([lines.weighted_km, lines.length_km])[:kinds]
+            for start in np.unique(lines.starts).tolist():
+                corners[start] = lines.corners  # a group of loads shares them
+                if start >= sites:
+                    wanted = (lines.starts == start) & (all_pairs | (self.cheapest_load[ends] == start))
+                    to_loads[:, ends[wanted], start - sites] = km[:, wanted]
+                    continue
+                is_site = ends < sites
+                to_sites[:, start, ends[is_site]] = km[:, is_site]
+                to_loads[:, start, ends[~is_site] - sites] = km[:, ~is_site]
+        if all_pairs:
+            to_sites = np.minimum(to_sites, to_sites.transpose(0, 2, 1))
+            to_sites[:, :, ~self.may_receive] = np.inf
+        for site, node in self._coincident():
+            if node >= sites:
+                to_loads[:, site, node - sites] = 0
+            elif site < rows:
+                to_sites[:, site, node] = 0
+        return to_sites, to_loads, corners
 
-    It could come back in elsewhere on the border, or the shortest way out of an exclusion could end beyond
-    the border. Or it could go to one of the `other_loads`, given as positions: those are returned too.
-    """
-    grid, farms = surface.grid, len(network.collectors)
-    cells, along = grid.border(), _stretches(grid)
-    if surface.off_dem.flat[cells].all():
-        return False, other_loads[:0]
-    used = np.unique(network.trunk_load[:farms])
-    for gate in terminals.sites[:farms] + [terminals.loads[load] for load in used]:
-        to_border = min(*gate.way[0], *((grid.width, grid.height) - gate.way[0]))
-        if gate.excluded_km and 1000 * gate.excluded_km > to_border * grid.cell_m:
-            return True, other_loads[:0]
-    sample = surface.multiplier[::7, ::7]
-    typical = np.median(sample[np.isfinite(sample)]) if np.isfinite(sample).any() else 1.0
-    apart = np.abs(along[:, None] - along)
-    from_loads = np.min([fan.border for fan in network.trunks], axis=0)
-    onward = (from_loads + typical * np.minimum(apart, len(cells) - apart)).min(axis=1)
-    # From each stretch of the border: the cost of coming back in, then that of going to each other load.
-    away = typical * np.linalg.norm(grid.centres(cells[along])[:, None] - other_loads, axis=2)
-    ways = np.column_stack([onward, away])
-    detours = np.array([fan.border for fan in network.collectors]) + ways.min(axis=1)
-    tempted = detours.min(axis=1) * grid.cell_m / 1000 < WORTH_WIDENING * network.trunk_km[:farms]
-    taken = np.unique(ways.argmin(axis=1)[detours[tempted].argmin(axis=1)])
-    return bool(tempted.any()), other_loads[taken[taken > 0] - 1]
+    def _coincident(self) -> list[tuple[int, int]]:
+        """Each site with each usable node at its position. These need no line, wherever they stand."""
+        at: dict[bytes, list[int]] = {}
+        for node in [*range(self.sites), *self.loads[::-1].tolist()]:
+            at.setdefault(self.points[node].tobytes(), []).append(node)
+        return [(site, node) for site in range(self.sites) for node in at[self.points[site].tobytes()]]
 
+    def _from_farms(self, done: Done, *, near_only: bool) -> list[Lines]:
+        """From each farm to every site, or only to those that are about as cheap to reach as its load."""
 
-def _stretches(grid: Grid) -> Ints:
-    """Where each stretch of the grid's border begins."""
-    cells = 2 * (grid.height + grid.width)
-    return np.arange(0, cells, -(-cells // BORDER_STRETCHES))
+        def search(farm: int) -> Lines:
+            limit = (self.cheapest_km[farm] * self.cells_per_km + PRUNING_ALLOWANCE_CELLS) * PRUNING_ALLOWANCE
+            ends = np.flatnonzero(self.may_receive)
+            return self._search(np.array([farm]), ends, limit=limit if near_only else np.inf)[0]
 
+        return self._each(search, range(self.farms), done)
 
-def _fan(surface: Surface, starts: list[Gate], ends: list[Gate], allowed: Bools, limit: float) -> Fan:
-    grid, multiplier = surface.grid, surface.multiplier
-    start_cells, end_cells = cells_of(starts), cells_of(ends)
-    start_costs = np.array([1000 * gate.weighted_km / grid.cell_m for gate in starts])
-    costs = least_costs(multiplier, start_cells[start_cells >= 0], start_costs[start_cells >= 0], limit=limit)
-    reached = costs.flat[end_cells]
-    sites = np.flatnonzero(allowed & (end_cells >= 0) & np.isfinite(reached) & (reached <= limit))
+    def _between_all(self, done: Done) -> list[Lines]:
+        """Each pair of sites once, and each site to every load unless the loads were searched one by one.
 
-    weighted_km, chosen = np.full(len(ends), np.inf), np.zeros(len(ends), dtype=np.int32)
-    counts = np.zeros(len(ends) + 1, dtype=np.int32)
-    tracer, lines, stretches = Tracer(multiplier, costs, start_cells), [], []
-    for site in sites:
-        first, positions = tracer.path(end_cells[site])
-        if len(starts) > 1:
-            sharing = np.flatnonzero(start_cells == first)
-            gaps = [start_costs[at] + np.hypot(*(starts[at].door - ends[site].door)) for at in sharing]
-            chosen[site] = sharing[np.argmin(gaps)]
-        start = starts[chosen[site]]
-        positions[0], positions[-1] = start.door, ends[site].door
-        kept, line_costs = straighten(multiplier, positions)
-        lines.append(positions.take(kept, axis=0))
-        stretches += [line_costs, NO_LEAP]
-        counts[site + 1] = len(kept) - 2
-        weighted_km[site] = start.weighted_km + ends[site].weighted_km
-    corners = grid.cells_at(np.vstack([np.empty((0, 2)), *(line[1:-1] for line in lines)]))
-    if lines:
-        positions = np.vstack(lines)
-        weighted = weigh(grid.lengths_km(positions), positions, np.concatenate(stretches)[:-1])
-        weighted_km[sites] += np.add.reduceat(weighted, np.cumsum([0, *map(len, lines[:-1])]))
+        Sites are taken from the outside in, by their cost from a central one. Each searches only for those
+        after it, and the triangle inequality on the central costs keeps it out of tiles that cannot help.
+        """
+        sites = np.flatnonzero(self.may_send & (self.cells[: self.sites] >= 0))
+        if not len(sites):
+            return []
+        off_centre = np.hypot(*(self.points[sites] - self.points[sites].mean(axis=0)).T)
+        centre = sites[np.lexsort((off_centre, np.isinf(self.cheapest_km[sites])))[0]]
+        central = least_costs(self.surface.multiplier, self.cells[[centre]])
+        radius, tile_radius = central.flat[self.cells].astype(float), least_in_tiles(central)
+        sites = sites[np.argsort(-radius[sites], kind="stable")]
+        loads = self.loads[: 0 if len(self.loads) <= LOAD_GROUPS else None]
 
-    # Points that share a position need no line, wherever they stand.
-    points = np.array([gate.way[0] for gate in ends])
-    for place, start in enumerate(starts):
-        same = (points == start.way[0]).all(axis=1)
-        weighted_km[same], chosen[same] = 0.0, place
-    border = np.minimum.reduceat(costs.flat[grid.border()], _stretches(grid))
-    return Fan(weighted_km, chosen, corners.astype(np.int32), counts.cumsum(dtype=np.int32), border)
+        def search(turn: int) -> Lines:
+            start, ends = sites[[turn]], np.sort(np.append(sites[turn + 1 :], loads))
+            if np.isinf(radius[start[0]]):  # walled off from the central site
+                return self._search(start, ends)[0]
+            ends = ends[np.isfinite(radius[ends])]
+            reach = radius[ends].max(initial=0)
+            via_centre = self.access_km[start[0], 0] * self.cells_per_km + radius[start[0]] + reach
+            limit, onward = via_centre * ROUNDING_ALLOWANCE, np.maximum(tile_radius - reach, 0)
+            return self._search(start, ends, limit=limit, targets=self.cells[ends], onward=onward)[0]
+
+        return self._each(search, range(len(sites)), done)
+
+    def _each(self, search: Callable[[Any], Any], items: Any, done: Done) -> list[Any]:
+        def work(item: Any) -> Any:
+            found = search(item)
+            done()
+            return found
+
+        return on_all_cores(work, items, MOST_CELLS_IN_SEARCHES // self.surface.multiplier.size)
+
+    def _search(self, starts: Ints, ends: Ints, limit: float = np.inf, **aim: Any) -> tuple[Lines, Floats]:
+        """The line to each end from its cheapest start, and the cost of every cell."""
+        grid, multiplier = self.surface.grid, self.surface.multiplier
+        starts = starts[self.cells[starts] >= 0]
+        start_cells, start_costs = self.cells[starts], self.access_km[starts, 0] * self.cells_per_km
+        costs = least_costs(multiplier, start_cells, start_costs, limit=limit, **aim)
+        reached = costs.flat[self.cells[ends]]
+        ends = ends[(self.cells[ends] >= 0) & np.isfinite(reached) & (reached <= limit)]
+
+        tracer, chosen, lines, stretches = Tracer(multiplier, costs, start_cells), [], [], []
+        for end in ends:
+            first, positions = tracer.path(self.cells[end])
+            entry, at = self.paths[end].entry, 0
+            if len(starts) > 1:
+                sharing = np.flatnonzero(start_cells == first)
+                gaps = [start_costs[at] + np.hypot(*(self.paths[starts[at]].entry - entry)) for at in sharing]
+                at = sharing[np.argmin(gaps)]
+            positions[0], positions[-1] = self.paths[starts[at]].entry, entry
+            kept, line_costs = straighten(multiplier, positions)
+            chosen.append(at)
+            lines.append(positions.take(kept, axis=0))
+            stretches.append(line_costs)
+
+        km = self.access_km[starts[chosen]] + self.access_km[ends]
+        firsts = np.cumsum([0, *map(len, lines)])
+        if lines:  # measured end to end in one call, leaving out the leap from each line to the next
+            positions, leaps = np.vstack(lines), firsts[1:-1] - 1
+            lengths_km = grid.lengths_km(positions)
+            lengths_km[leaps] = 0
+            line_costs = np.insert(np.concatenate(stretches), leaps - np.arange(len(leaps)), 0)
+            both = np.column_stack([weigh(lengths_km, positions, line_costs), lengths_km])
+            km += np.add.reduceat(both, firsts[:-1])
+        cells = grid.cells_at(np.vstack([np.empty((0, 2)), *(line[1:-1] for line in lines)]))
+        offsets = firsts - 2 * np.arange(len(firsts))
+        corners = Corners(ends.astype(np.int32), offsets.astype(np.int32), cells.astype(np.int32))
+        return Lines(starts[chosen], corners, km[:, 0], km[:, 1]), costs

@@ -9,7 +9,7 @@ from pipeline.geodesy import WGS84, distance_km, lon_lat, nearest, project
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.limits import MAX_CELLS
 from pipeline.study.terrain import TerrainSection
-from pipeline.terrain.routing.terminals import refuse_off_dem
+from pipeline.terrain.routing.nodes import refuse_off_dem
 from pipeline.terrain.surface.elevation import Elevation, open_elevation
 from pipeline.terrain.surface.grid import (
     Bounds,
@@ -23,7 +23,6 @@ from pipeline.terrain.surface.grid import (
 from pipeline.terrain.surface.land_cover import LandCover, open_land_cover
 from pipeline.terrain.surface.osm import USE_A_FILE, can_download
 from pipeline.terrain.surface.roads import within_reach
-from pipeline.terrain.words import named
 from windcore.arrays import Floats
 
 # The room left for detours, as a share of the study's span. Each is tried only if the one before seems tight.
@@ -35,6 +34,7 @@ WIDENED_EFFORT = 4
 AREA_DETAIL_M = 100.0
 # A load is on the first grid if it is at most this many times as far from a farm as the nearest.
 RIVAL_LOADS = 1.3
+SPARE_LOADS = 8
 # A wider grid takes in no load that is farther than this from every farm.
 FARTHEST_LOAD_KM = 1000
 
@@ -84,9 +84,19 @@ class Layers:
 
 
 def open_layers(
-    section: TerrainSection, farms: Farms, loads: Places, sites: Sites, crs: str, feedback: Feedback
+    section: TerrainSection,
+    farms: Farms,
+    loads: Places,
+    sites: Sites,
+    crs: str,
+    feedback: Feedback,
+    *,
+    spare_loads: bool = False,
 ) -> Layers:
-    """Read the rasters' headers and choose the first grid, before any memory is set aside for cells."""
+    """Read the rasters' headers and choose the first grid, before any memory is set aside for cells.
+
+    `spare_loads` takes in further loads, for a model in which the nearest may be full or dear.
+    """
     centre = float(farms.lon[0]), float(farms.lat[0])
     dem = open_elevation(section, centre, feedback) if section.dem else None
     land_cover = open_land_cover(section, centre, feedback) if section.land_cover else None
@@ -94,10 +104,13 @@ def open_layers(
     if dem:
         _check_cover(dem, farms, loads, feedback)
         site_points, load_points = site_points[dem.covers(site_points)], load_points[dem.covers(load_points)]
+    from_farms_km = nearest(load_points, farm_points)[1]
+    spare = np.argsort(from_farms_km, kind="stable")[: SPARE_LOADS if spare_loads else 0]
     points = np.vstack(
         [
             site_points,
             _rival_loads(farm_points, load_points),
+            load_points[spare[from_farms_km[spare] < FARTHEST_LOAD_KM]],
             load_points[nearest(site_points, load_points)[0]],
         ]
     )
@@ -117,7 +130,7 @@ def open_layers(
         farms=len(farms),
         xy=xy,
         extra_xy=xy[:0],
-        load_xy=project(load_points, WGS84, frame)[nearest(load_points, farm_points)[1] < FARTHEST_LOAD_KM],
+        load_xy=project(load_points, WGS84, frame)[from_farms_km < FARTHEST_LOAD_KM],
         dem_bounds=dem_bounds,
     )
 
@@ -129,7 +142,7 @@ def _check_cover(dem: Elevation, farms: Farms, loads: Places, feedback: Feedback
         refuse_off_dem("load", loads, ~covered, dem.extent_text())
     if len(missed := np.setdiff1d(nearest(lon_lat(farms), lon_lat(loads))[0], np.flatnonzero(covered))):
         feedback.warn(
-            f"The DEM does not reach {named('load', loads, missed)}, which some farms have nearest. "
+            f"The DEM does not reach {loads.named('load', missed)}, which some farms have nearest. "
             "Lines go to the other loads."
         )
 
