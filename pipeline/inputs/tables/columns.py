@@ -68,9 +68,7 @@ class NumberStyle:
     @property
     def likely_mark(self) -> str | None:
         """The decimal mark of a column that proves none itself."""
-        if self.decimal or len(self.proven) == 1:
-            return self.decimal or self.proven[0]
-        return None
+        return self.decimal or (self.proven[0] if len(self.proven) == 1 else None)
 
 
 def parse_numbers(
@@ -84,32 +82,21 @@ def parse_numbers(
         elif cell_text(cell) and (
             isinstance(cell, bool) or not isinstance(cell, Real | Decimal) or math.isinf(cell)
         ):
-            raise InputError(_not_a_number(where(position), cell_text(cell)))
+            raise _not_a_number(where(position), cell_text(cell))
     texts = {text: position for text, position in first.items() if not is_blank(cell_text(text))}
     values = _read_texts(texts, where, style, feedback)
-    return np.array(
-        [
-            values.get(cell, math.nan)
-            if isinstance(cell, str)
-            else cell
-            if isinstance(cell, Real | Decimal)
-            else math.nan
-            for cell in cells
-        ],
-        dtype=float,
-    )
+    numbers = (cell if isinstance(cell, Real | Decimal) else values.get(cell, math.nan) for cell in cells)
+    return np.fromiter(numbers, dtype=float, count=len(cells))
 
 
 def _read_texts(
     texts: Mapping[str, int], where: Callable[[int], str], style: NumberStyle, feedback: Feedback
 ) -> dict[str, float]:
-    both = {text: readings(cell_text(text)) for text in texts}
     doubtful = [text for text in texts if is_doubtful(cell_text(text))]
-    mark = style.decimal
-    if doubtful and not mark:
-        mark = _settle(doubtful, texts, where, style, feedback)
+    mark = style.decimal or (doubtful and _settle(doubtful, texts, where, style, feedback))
     values = {}
-    for text, (point, comma) in both.items():
+    for text in texts:
+        point, comma = readings(cell_text(text))
         value, other = (comma, point) if mark == "," else (point, comma)
         if value is None and other is not None and style.decimal:
             raise InputError(
@@ -118,7 +105,7 @@ def _read_texts(
             )
         value = other if value is None else value
         if value is None:
-            raise InputError(_not_a_number(where(texts[text]), text.strip()))
+            raise _not_a_number(where(texts[text]), text.strip())
         values[text] = value
     return values
 
@@ -142,9 +129,8 @@ def _settle(
         setting = f'Set {style.decimal_key} = "." or "," to name the decimal mark, or write'
         raise InputError(
             f'{where(texts[doubtful[0]])} holds "{doubtful[0].strip()}", which could mean {low:g} or '
-            f"{high:g}. "
-            f"{setting if style.decimal_key else 'Write'} the numbers with no thousands separators, and with "
-            "two or four decimals."
+            f"{high:g}. {setting if style.decimal_key else 'Write'} the numbers with no thousands "
+            "separators, and with two or four decimals."
         )
     if grouped := [text for text in doubtful if mark not in text]:
         setting = f"set {style.decimal_key}" if style.decimal_key else "write it as the other columns do"
@@ -163,7 +149,7 @@ def _plain_points(doubtful: list[str], texts: Mapping[str, int]) -> bool:
     return not any("," in text for text in doubtful) and not (padded and whole)
 
 
-def _not_a_number(where: str, text: str) -> str:
-    return (
+def _not_a_number(where: str, text: str) -> InputError:
+    return InputError(
         f'{where} holds "{text[:60]}", which is not a number. Write a plain number, or leave the cell empty.'
     )

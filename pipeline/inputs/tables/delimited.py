@@ -16,7 +16,7 @@ import pandas as pd
 
 from pipeline.encoding import decode
 from pipeline.feedback import Feedback
-from pipeline.inputs.tables.columns import NumberStyle, cell_text
+from pipeline.inputs.tables.columns import cell_text
 from pipeline.numerals import BLANKS
 from windcore.arrays import Floats
 from windcore.errors import InputError
@@ -72,13 +72,9 @@ def sniff(path: Path, *, encoding: str | None, encoding_key: str | None, feedbac
     """Work out the encoding and the separator from the start of the file."""
     with path.open("rb") as file:
         data = file.read(SAMPLE_BYTES)
+    whole = len(data) < SAMPLE_BYTES
     text, found = decode(
-        data,
-        path.name,
-        encoding=encoding,
-        encoding_key=encoding_key,
-        feedback=feedback,
-        whole=len(data) < SAMPLE_BYTES,
+        data, path.name, encoding=encoding, encoding_key=encoding_key, feedback=feedback, whole=whole
     )
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path.name} is damaged, or is not a text table. Save it again as CSV or XLSX.")
@@ -102,18 +98,12 @@ def _separator(lines: list[str]) -> str:
 
 
 def read_large(
-    file: Delimited,
-    first_row: int,
-    width: int,
-    text: Sequence[int],
-    numbers: Sequence[int],
-    style: NumberStyle,
+    file: Delimited, first_row: int, width: int, text: Sequence[int], numbers: Sequence[int], mark: str | None
 ) -> tuple[list[int], list[list[str]], Floats, set[int]] | None:
     """The row numbers, the text columns, the numbers, and which number columns need a closer look.
 
-    None where the whole table does.
+    None where the whole table does, as where the decimal `mark` is not known.
     """
-    mark = style.likely_mark or (None if style.proven or style.semicolons else ".")
     if mark is None or file.separator == " " or set(text) & set(numbers) or not (text or numbers):
         return None
     rows = _data_rows(file, first_row, width)

@@ -30,6 +30,7 @@ _TOTAL = re.compile(
     flags=re.IGNORECASE,
 )
 
+Body = Delimited | pd.DataFrame | list[list[Any]]
 HeaderTest = Callable[[Sequence[str]], bool]
 
 
@@ -59,7 +60,7 @@ class Table:
     top: tuple[tuple[str, ...], ...]
     header_row: int
     first_row: int
-    body: Delimited | pd.DataFrame | list[list[Any]]
+    body: Body
     given: NumberStyle
     feedback: Feedback
 
@@ -71,13 +72,10 @@ class Table:
     @property
     def style(self) -> NumberStyle:
         """How the table writes numbers, as far as its first rows show."""
-        rows = islice(
-            self._all_rows(), self.first_row, self.first_row + 1 + 50_000 // (len(self.columns) + 1)
-        )
-        return replace(
-            self.given,
-            proven=tuple(proven_marks({cell for row in rows for cell in row if isinstance(cell, str)})),
-        )
+        count = 1 + 50_000 // (len(self.columns) + 1)
+        rows = islice(_rows_of(self.body), self.first_row, self.first_row + count)
+        cells = {cell for row in rows for cell in row if isinstance(cell, str)}
+        return replace(self.given, proven=tuple(proven_marks(cells)))
 
     def with_header(self, header_row: int, first_row: int | None = None) -> "Table":
         """The same table with another row as its header, and its data from `first_row` on."""
@@ -93,18 +91,17 @@ class Table:
     def records(self, *, ragged: bool = False) -> Iterator[tuple[int, list[Any]]]:
         """The number and the typed cells of each row that is neither empty nor the header again."""
         width = len(self.columns)
-        for number, row in enumerate(islice(self._all_rows(), self.first_row, None), self.first_row + 1):
+        for number, row in enumerate(islice(_rows_of(self.body), self.first_row, None), self.first_row + 1):
             cells = row[:width] + [""] * (width - len(row))
             if not any(map(cell_text, row)) or all(map(operator.eq, map(cell_text, cells), self.columns)):
                 continue
             if not ragged and isinstance(self.body, Delimited) and any(map(cell_text, row[width:])):
                 if cell_text(row[0]).startswith("# "):
                     continue
+                separator = SEPARATORS.get(self.body.separator, "the separator")
                 raise InputError(
                     f"{self.label}, row {number} has {len(row)} cells under {width} headings. Put quotation "
-                    "marks round any value that holds "
-                    f"{SEPARATORS.get(self.body.separator, 'the separator')}, "
-                    "or give every column a heading."
+                    f"marks round any value that holds {separator}, or give every column a heading."
                 )
             yield number, cells
 
@@ -112,12 +109,11 @@ class Table:
         """Read the columns at these positions. With `ragged`, cells beyond the last heading are ignored."""
         if isinstance(self.body, pd.DataFrame):
             return self._read_frame(self.body, text, numbers)
-        if (
-            isinstance(self.body, Delimited)
-            and self.body.path.stat().st_size > LARGE_BYTES
-            and not self._mark_is_open(numbers)
-        ):
-            quick = read_large(self.body, self.first_row, len(self.columns), text, numbers, self.style)
+        is_large = isinstance(self.body, Delimited) and self.body.path.stat().st_size > LARGE_BYTES
+        if isinstance(self.body, Delimited) and is_large and not self._mark_is_open(numbers):
+            style = self.style
+            mark = style.likely_mark or (None if style.proven or style.semicolons else ".")
+            quick = read_large(self.body, self.first_row, len(self.columns), text, numbers, mark)
             if quick and len(quick[3]) < max(1, len(numbers)):
                 rows, words, values, unclear = quick
                 if not unclear:
@@ -165,9 +161,6 @@ class Table:
 
         return parse_numbers(cells, where=where, style=style, feedback=self.feedback)
 
-    def _all_rows(self) -> Iterator[list[Any]]:
-        return _rows_of(self.body)
-
 
 def read_table(
     source: Path | pd.DataFrame,
@@ -188,7 +181,7 @@ def read_table(
     """
     keys = {name: f"{key.partition('.')[0]}.{name}" for name in settings}
     label, style = label_of(source, key), NumberStyle(decimal, keys.get("decimal"))
-    body: Delimited | pd.DataFrame | list[list[Any]]
+    body: Body
     if isinstance(source, pd.DataFrame):
         unnamed = source.index.names == [None] and source.index.dtype.kind in "iu"
         keep_index = not unnamed and not set(source.index.names) & set(source.columns)
@@ -227,7 +220,7 @@ def _is_workbook(path: Path) -> bool:
     return start == b"PK\x03\x04"
 
 
-def _rows_of(body: Delimited | pd.DataFrame | list[list[Any]]) -> Iterator[list[Any]]:
+def _rows_of(body: Body) -> Iterator[list[Any]]:
     if isinstance(body, Delimited):
         yield from body.rows()
     elif isinstance(body, pd.DataFrame):
@@ -238,7 +231,7 @@ def _rows_of(body: Delimited | pd.DataFrame | list[list[Any]]) -> Iterator[list[
         yield from body
 
 
-def _top(body: Delimited | pd.DataFrame | list[list[Any]]) -> tuple[tuple[str, ...], ...]:
+def _top(body: Body) -> tuple[tuple[str, ...], ...]:
     rows = [tuple(map(cell_text, row)) for row in islice(_rows_of(body), TOP_ROWS)]
     if isinstance(body, list):  # a sheet's rows stop at their last filled cell
         width = max(map(len, rows), default=0)
@@ -259,11 +252,8 @@ def _choose_sheet(
     if len(filled) > 1 and is_header:
         filled = [name for name in filled if any(map(is_header, _top(sheets[name])))] or filled
     if len(filled) > 1:
-        remedy = (
-            f"Set {sheet_key} to one of them."
-            if sheet_key
-            else f'Name each that is wanted, as "{path.name}|layername={filled[0]}".'
-        )
+        by_name = f'Name each that is wanted, as "{path.name}|layername={filled[0]}".'
+        remedy = f"Set {sheet_key} to one of them." if sheet_key else by_name
         raise InputError(f"{path.name} has several sheets: {listed(filled)}. {remedy}")
     return filled[0], sheets[filled[0]]
 

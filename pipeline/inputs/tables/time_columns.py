@@ -54,33 +54,23 @@ def names_time(heading: str) -> bool:
 
 def find_time_columns(headings: Sequence[str], rows: Sequence[Sequence[str]], skip: set[int]) -> TimeColumns:
     """Judge by the first `rows`. Of several times, one in UTC goes first and a local one last."""
-    cells = {
-        at: [row[at] for row in rows if at < len(row) and row[at]]
-        for at in range(len(headings))
-        if at not in skip
-    }
-    cells = {at: texts for at, texts in cells.items() if texts}
+    filled = {at: [row[at] for row in rows if at < len(row) and row[at]] for at in range(len(headings))}
+    cells = {at: texts for at, texts in filled.items() if texts and at not in skip}
     parts = [
         next((at for at in cells if re.fullmatch(rf"({word})(\W.*)?", headings[at].lower())), None)
         for word in _PARTS
     ]
     named = [at for at in cells if names_time(headings[at])]
-    stamps = [
-        at
-        for at, texts in cells.items()
-        if is_stamp(texts[0]) and clock_s(texts[0]) is None and (at in named or not texts[0].isdigit())
-    ]
+    dated = [at for at, texts in cells.items() if is_stamp(texts[0]) and clock_s(texts[0]) is None]
+    stamps = [at for at in dated if at in named or not cells[at][0].isdigit()]
     if not stamps and None not in parts[:3]:
         return TimeColumns(parts=tuple(at for at in parts if at is not None))
     clocks = [at for at, texts in cells.items() if clock_s(texts[0]) is not None]
     # What only resembles a time is tried too: an error is better than counting the rows as hours.
     alike = [at for at, texts in cells.items() if any(map(_LIKE_A_TIME.search, texts[:5]))]
-    stamps = (
-        stamps
-        or [at for at in alike if at not in clocks]
-        or [at for at in named if at not in clocks]
-        or clocks
-    )
+    for guesses in (alike, named):
+        stamps = stamps or [at for at in guesses if at not in clocks]
+    stamps = stamps or clocks
     if not stamps:
         return TimeColumns()
 

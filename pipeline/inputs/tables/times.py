@@ -118,12 +118,9 @@ def offset_in_heading(heading: str) -> float | None:
 def _offset_s(zone: str | None) -> float:
     if zone is None:
         return np.nan
-    found = re.search(r"([+-])(\d\d?):?(\d\d)?$", zone)
-    return (
-        int(found[1] + "1") * (int(found[2]) * HOUR_S + int(found[3] or 0) * 60)
-        if found
-        else _ZONES_H[zone.lower()] * HOUR_S
-    )
+    if found := re.search(r"([+-])(\d\d?):?(\d\d)?$", zone):
+        return int(found[1] + "1") * (int(found[2]) * HOUR_S + int(found[3] or 0) * 60)
+    return _ZONES_H[zone.lower()] * HOUR_S
 
 
 def _day(text: str, first: str) -> int | None:

@@ -25,14 +25,18 @@ _STAMP = re.compile(
 def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputError:
     """The wind around the farms. A file without wind gives the error to raise if no other has any."""
     with opened_raster(path, source) as raster:
-        is_grib = raster.driver == "GRIB"
+        is_grib, start_time = raster.driver == "GRIB", request.section.start_time
         request.note(f"A {'GRIB' if is_grib else 'GeoTIFF'} series.")
         if is_grib:
             tags = [raster.tags(band) for band in range(1, raster.count + 1)]
             names = [_grib_name(each) for each in tags]
         else:
             labels = [label or "" for label in raster.descriptions]
-            _refuse_means(labels, path, source, request)
+            if len(labels) <= 24 and not (any(map(_STAMP.search, [*labels, path.stem])) or start_time):
+                raise InputError(  # more likely yearly, monthly or hour-of-day means than a series
+                    f"{source} has {counted(len(labels), 'band')} and no times. If it is a long-term "
+                    "mean, give it as wind.mean_speed. If the bands are hours, set wind.start_time."
+                )
             names = [_STAMP.sub("", label).strip(" _-") for label in labels]
         meanings = {
             name: identify([name], request) if is_grib else _stack_meaning(name, path.stem, request)
@@ -54,8 +58,7 @@ def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputE
                 seconds = _stack_times([labels[band - 1] for band in bands], path, source, request)
                 name, unit = "The bands", raster.units[bands[0] - 1] or raster.tags().get("units", "")
             request.check_period(seconds, source)
-            values = read_bands(raster, bands, located)
-            data.add(quantity, name, unit, seconds, values, request)
+            data.add(quantity, name, unit, seconds, read_bands(raster, bands, located), request)
         return data
 
 
@@ -66,16 +69,6 @@ def _grib_name(tags: dict[str, str]) -> str:
     if level.endswith("-HTGL") and not re.search(r"\d", element):
         return f"{element} {level.removesuffix('-HTGL')} m"
     return element if level.endswith(("-SFC", "-HTGL")) else f"{element} at level {level}"
-
-
-def _refuse_means(labels: list[str], path: Path, source: str, request: WindRequest) -> None:
-    """A few bands without times are more likely yearly, monthly or hour-of-day means than a series."""
-    timed = any(map(_STAMP.search, [*labels, path.stem])) or request.section.start_time
-    if len(labels) <= 24 and not timed:
-        raise InputError(
-            f"{source} has {counted(len(labels), 'band')} and no times. If it is a long-term "
-            "mean, give it as wind.mean_speed. If the bands are hours, set wind.start_time."
-        )
 
 
 def _stack_meaning(name: str, stem: str, request: WindRequest) -> tuple[str | None, float | None]:
@@ -96,9 +89,8 @@ def _stack_times(labels: list[str], path: Path, source: str, request: WindReques
     ]
     if all(found):
         stamps = [f"{m[1]}-{m[2]}-{m[3]} {m[4] or '00'}:{m[5] or '00'}{m[6] or ''}" for m in found]
-        return to_utc(
-            *parse_stamps(stamps, lambda at: f"{source}, band {at + 1}", request.times), source, request.times
-        )
+        clock, offset_s = parse_stamps(stamps, lambda at: f"{source}, band {at + 1}", request.times)
+        return to_utc(clock, offset_s, source, request.times)
     if any(found):
         raise InputError(
             f"Some bands of {source} have a time as their description and some do not. Add them."

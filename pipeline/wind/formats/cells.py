@@ -1,15 +1,28 @@
 """Read a few cells of a large array through time, in little memory, however it is chunked."""
 
+import zlib
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+import deflate
+import h5py
 import numpy as np
 from numpy.typing import NDArray
 
 from windcore.arrays import Ints
+from windcore.parallel import on_all_cores
 
 SLAB_VALUES = 4_000_000
 UNCHUNKED_TILE = 64
+WHOLE_CHUNK_BYTES = 32 * 2**20  # a larger chunk is unpacked piece by piece
+PIECE_BYTES = 4 * 2**20
+MOST_THREADS = 4
+_PIPELINES = ([h5py.h5z.FILTER_DEFLATE], [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE])
+
+
+class _Unusual(Exception):
+    """A chunk is absent or stored in another way. HDF5 itself has to read it."""
 
 
 def read_cells(
@@ -42,3 +55,80 @@ def read_cells(
                 values = np.empty((len(index), steps), dtype=slab.dtype)
             values[members, window[time_axis]] = slab[within]
     return np.asarray(values)
+
+
+def read_deflated(path: Path, name: str, time_axis: int, cells: Mapping[int, Ints]) -> NDArray[Any] | None:
+    """The same as `read_cells`, or None where the variable is not plainly deflated.
+
+    HDF5 unpacks one chunk at a time, and puts all its bytes back in order. Here chunks are unpacked on every
+    core with libdeflate, and only the bytes of the wanted cells are picked out. docs/wind.md gives the gain.
+    """
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            variable = file[name]
+            plan = variable.id.get_create_plist()
+            filters = [plan.get_filter(at)[0] for at in range(plan.get_nfilters())]
+            if filters not in _PIPELINES or not cells or file.userblock_size:
+                return None
+            return _read(path, variable, len(filters) == 2, time_axis, cells)
+    except (_Unusual, OSError, RuntimeError, KeyError, zlib.error, deflate.DeflateError):
+        return None
+
+
+def _read(
+    path: Path, variable: Any, shuffled: bool, time_axis: int, cells: Mapping[int, Ints]
+) -> NDArray[Any]:
+    chunk, dtype, steps = np.array(variable.chunks), variable.dtype, variable.shape[time_axis]
+    count, length = int(chunk.prod()), int(chunk[time_axis])
+    index = np.zeros((len(next(iter(cells.values()))), len(chunk)), dtype=int)
+    for axis, along in cells.items():
+        index[:, axis] = along
+    strides = count // np.cumprod(chunk)
+    corners, groups = np.unique(index // chunk * chunk, axis=0, return_inverse=True)
+    values = np.empty((len(index), steps), dtype=dtype)
+
+    def read_run(job: tuple[int, range]) -> None:
+        group, starts = job
+        members, corner = np.flatnonzero(groups.ravel() == group), corners[group].tolist()
+        first = index[members] % chunk @ strides
+        items = np.add.outer(first, strides[time_axis] * np.arange(length))[:, :, None]
+        byte = np.arange(dtype.itemsize)
+        wanted = items + byte * count if shuffled else items * dtype.itemsize + byte
+        for start in starts:
+            corner[time_axis] = start
+            picked = _pick(path, variable.id, tuple(corner), count * dtype.itemsize, wanted)
+            values[members, start : start + length] = picked.view(dtype)[:, : steps - start, 0]
+
+    starts, run = range(0, steps, length), max(1, min(512, 2_000_000 // count))
+    jobs = [
+        (group, starts[at : at + run]) for at in range(0, len(starts), run) for group in range(len(corners))
+    ]
+    on_all_cores(read_run, jobs, MOST_THREADS)
+    return values
+
+
+def _pick(path: Path, handle: Any, corner: tuple[int, ...], size: int, wanted: Ints) -> NDArray[np.uint8]:
+    """The bytes at the `wanted` places of one chunk, whose unpacked size is `size`."""
+    if size <= WHOLE_CHUNK_BYTES:
+        skipped_filters, packed = handle.read_direct_chunk(corner)
+        if skipped_filters or len(unpacked := deflate.zlib_decompress(packed, size)) != size:
+            raise _Unusual
+        return np.frombuffer(unpacked, dtype=np.uint8).take(wanted)
+    stored = handle.get_chunk_info_by_coord(corner)
+    if stored.byte_offset is None or stored.filter_mask:
+        raise _Unusual
+    places, order = np.unique(wanted, return_inverse=True)
+    picked, stream, done = np.empty(len(places), dtype=np.uint8), zlib.decompressobj(), 0
+    with path.open("rb") as file:
+        file.seek(stored.byte_offset)
+        while not stream.eof:
+            packed = stream.unconsumed_tail or file.read(PIECE_BYTES)
+            piece = np.frombuffer(stream.decompress(packed, PIECE_BYTES), dtype=np.uint8)
+            if not packed and not len(piece):
+                raise _Unusual
+            first, last = np.searchsorted(places, [done, done + len(piece)])
+            picked[first:last] = piece[places[first:last] - done]
+            done += len(piece)
+    if done != size:
+        raise _Unusual
+    return picked[order].reshape(wanted.shape)

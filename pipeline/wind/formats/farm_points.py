@@ -14,6 +14,8 @@ from pipeline.wind.formats.request import WindRequest
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
+_Bracket = tuple[Ints, Floats, Floats]
+
 
 @dataclass(frozen=True)
 class Extent:
@@ -69,9 +71,8 @@ class FarmPoints:
 def by_name(farms: Sequence[int]) -> FarmPoints:
     """A point for each of `farms`, in a file that names them."""
     served, each = np.array(farms), np.arange(len(farms))[:, None]
-    return FarmPoints(
-        served, each, each, np.ones(each.shape), np.zeros(len(each)), served.tobytes(), None, False
-    )
+    ones = np.ones(each.shape)
+    return FarmPoints(served, each, each, ones, np.zeros(len(each)), served.tobytes(), None, False)
 
 
 def among_sites(lon: Floats, lat: Floats, request: WindRequest) -> FarmPoints:
@@ -79,11 +80,9 @@ def among_sites(lon: Floats, lat: Floats, request: WindRequest) -> FarmPoints:
     site, distance_km = nearest(lon_lat(request.farms), np.column_stack([lon, lat]))
     served = np.flatnonzero(distance_km <= request.section.max_distance_km)
     sites, corners = np.unique(site[served], return_inverse=True)
-    key = _key(served, lon[sites] % 360, lat[sites])
+    key, away_km = _key(served, lon[sites] % 360, lat[sites]), distance_km[served]
     weights, extent = np.ones((len(served), 1)), Extent.of(lon, lat)
-    return FarmPoints(
-        served, sites[:, None], corners[:, None], weights, distance_km[served], key, extent, False
-    )
+    return FarmPoints(served, sites[:, None], corners[:, None], weights, away_km, key, extent, False)
 
 
 def describe_sites(farms_by_site: Sequence[list[int]], distance_km: Floats, request: WindRequest) -> None:
@@ -112,10 +111,9 @@ def on_axes(x: Floats, y: Floats, crs: CRS | None, request: WindRequest) -> Farm
         site = among_sites(lon[:1], lat[:1], request)
         return replace(site, points=np.zeros((len(site.points), 2), dtype=int))
     step = float(np.abs(np.diff(x if len(x) > 1 else y)).min())
-    columns, across, beyond_x = _bracket(x, np.asarray(at_x), step, circular=crs is None)
-    rows, down, beyond_y = _bracket(y, np.asarray(at_y), step, circular=False)
-    beyond = np.maximum(beyond_x, beyond_y)
-    return _bilinear(rows, down, columns, across, beyond, (y, x % 360), Extent.of(lon, lat))
+    rows = _bracket(y, np.asarray(at_y), step, circular=False)
+    columns = _bracket(x, np.asarray(at_x), step, circular=crs is None)
+    return _bilinear(rows, columns, (y, x % 360), Extent.of(lon, lat))
 
 
 def on_curved_grid(lon: Floats, lat: Floats, request: WindRequest) -> FarmPoints:
@@ -136,14 +134,13 @@ def on_curved_grid(lon: Floats, lat: Floats, request: WindRequest) -> FarmPoints
     offset = space_km(farms.lon, farms.lat) - node(row, column)
     shift = (np.linalg.pinv(np.nan_to_num(np.stack(steps, axis=2))) @ offset[:, :, None])[:, :, 0]
     y, x = np.arange(height, dtype=float), np.arange(width, dtype=float)
-    rows, down, beyond_y = _bracket(y, row + shift[:, 0], 1, circular=False)
-    columns, across, beyond_x = _bracket(x, column + shift[:, 1], 1, circular=False)
     far = np.linalg.norm(offset, axis=1) > np.linalg.norm(steps, axis=2).sum(axis=0)
-    beyond = np.where(far, np.inf, np.maximum(beyond_x, beyond_y))
-    return _bilinear(rows, down, columns, across, beyond, (lat[:, 0], lon[0] % 360), Extent.of(lon, lat))
+    rows = _bracket(y, np.where(far, -1, row + shift[:, 0]), 1, circular=False)
+    columns = _bracket(x, column + shift[:, 1], 1, circular=False)
+    return _bilinear(rows, columns, (lat[:, 0], lon[0] % 360), Extent.of(lon, lat))
 
 
-def _bracket(axis: Floats, at: Floats, step: float, *, circular: bool) -> tuple[Ints, Floats, Floats]:
+def _bracket(axis: Floats, at: Floats, step: float, *, circular: bool) -> _Bracket:
     """The two nodes around each position, the share of the second, and how many cells it lies outside."""
     nodes, index = np.unique(np.round(axis % 360 if circular else axis, 5), return_index=True)
     if len(nodes) > 1:
@@ -164,15 +161,9 @@ def _bracket(axis: Floats, at: Floats, step: float, *, circular: bool) -> tuple[
     return np.column_stack([index[first], index[second]]), position - first, np.where(in_hole, np.inf, beyond)
 
 
-def _bilinear(
-    rows: Ints,
-    down: Floats,
-    columns: Ints,
-    across: Floats,
-    beyond: Floats,
-    axes: tuple[Floats, Floats],
-    extent: Extent,
-) -> FarmPoints:
+def _bilinear(in_y: _Bracket, in_x: _Bracket, axes: tuple[Floats, Floats], extent: Extent) -> FarmPoints:
+    (rows, down, beyond_y), (columns, across, beyond_x) = in_y, in_x
+    beyond = np.maximum(beyond_x, beyond_y)
     served = np.flatnonzero(beyond <= 0.5 + 1e-6)
     cells = np.stack([rows[:, [0, 0, 1, 1]], columns[:, [0, 1, 0, 1]]], axis=2)[served]
     weights = np.column_stack([a * b for a in (1 - down, down) for b in (1 - across, across)])[served]

@@ -2,7 +2,7 @@
 
 import mmap
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import cftime
@@ -17,8 +17,7 @@ from pipeline import limits
 from pipeline.inputs.tables.times import counted_from_start, parse_stamps, to_seconds, to_utc, without_drift
 from pipeline.text import in_words
 from pipeline.units import DAY_S, LENGTH_UNITS
-from pipeline.wind.formats.cells import read_cells
-from pipeline.wind.formats.deflated import read_deflated
+from pipeline.wind.formats.cells import read_cells, read_deflated
 from pipeline.wind.formats.farm_points import FarmPoints, among_sites, grid_crs, on_axes, on_curved_grid
 from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.formats.variables import WindFileData, identify, needed_variables, no_wind, single_variable
@@ -95,11 +94,9 @@ def _least_bytes(file: netCDF4.Dataset) -> int:
     size = 32 + sum(8 + len(name) for name in file.dimensions)
     for name, variable in file.variables.items():
         size += 28 + len(name) + 4 * variable.ndim + int(variable.size) * variable.dtype.itemsize
-    for owner in (file, *file.variables.values()):
-        for key, value in vars(owner).items():
-            size += (
-                12 + len(key) + (len(value) if isinstance(value, str | bytes) else np.asarray(value).nbytes)
-            )
+    attributes = [pair for owner in (file, *file.variables.values()) for pair in vars(owner).items()]
+    for key, value in attributes:
+        size += 12 + len(key) + (len(value) if isinstance(value, str | bytes) else np.asarray(value).nbytes)
     return size
 
 
@@ -144,13 +141,8 @@ def _read(path: Path, variable: xr.DataArray, time_dim: str, cells: dict[str, In
     if stored.get("zlib") and variable.size > LARGE_VALUES:
         packed = read_deflated(path, str(variable.name), time_axis, by_axis)
     if packed is None or packed.shape[1] != variable.sizes[time_dim]:
-        packed = read_cells(
-            lambda window: variable.variable[window].values,
-            variable.shape,
-            stored.get("chunksizes"),
-            time_axis,
-            by_axis,
-        )
+        chunks, lazy = stored.get("chunksizes"), variable.variable
+        packed = read_cells(lambda window: lazy[window].values, lazy.shape, chunks, time_axis, by_axis)
     return _values_of(xr.DataArray(packed.astype(variable.dtype), attrs=variable.attrs))
 
 
@@ -218,8 +210,6 @@ def _farm_points(
 ) -> tuple[FarmPoints, list[str]]:
     """The farms' places in the file, and the dimensions that the columns of `FarmPoints.points` index."""
     lon, lat, x, y = (_find(dataset, wind, names, time_dim) for names in (_LON, _LAT, _X, _Y))
-    stated = _stated_crs(dataset, wind)
-    gridded = x is not None and y is not None and x.ndim == y.ndim == 1 and x.dims != y.dims
     if lon is not None and lat is not None:
         dims = [str(dim) for dim in dict.fromkeys((*lat.dims, *lon.dims))]
         lons, lats = _values_of(lon), _values_of(lat)
@@ -236,24 +226,21 @@ def _farm_points(
         if len(dims) < 2:
             lons, lats = np.broadcast_arrays(lons, lats)
             return among_sites(lons.ravel(), lats.ravel(), request), dims
-    if not gridded or x is None or y is None:
+    if x is None or y is None or not x.ndim == y.ndim == 1 or x.dims == y.dims:
         raise InputError(
             f"{source} does not say where its wind is: it has no longitude and latitude, and no x and y. "
             "Download or save it again with its coordinates."
         )
-    in_degrees = "module" in dataset.attrs or "degrees_e" in str(
-        x.attrs.get("units", "")
-    )  # atlite has no CRS
-    crs = grid_crs(stated or ("EPSG:4326" if in_degrees else None), source, request)
+    unit = str(x.attrs.get("units", "")).lower()
+    in_degrees = "module" in dataset.attrs or "degrees_e" in unit  # atlite has no CRS
+    crs = grid_crs(_stated_crs(dataset, wind) or ("EPSG:4326" if in_degrees else None), source, request)
     scale = 1.0
     if crs is not None:
         request.note(f"A grid in {crs.name}.")
-        if str(x.attrs.get("units", "")).lower() in ("km", "kilometer", "kilometre", "kilometers"):
+        if unit in ("km", "kilometer", "kilometre", "kilometers"):
             scale = 1000 / crs.axis_info[0].unit_conversion_factor
-    return on_axes(_values_of(x) * scale, _values_of(y) * scale, crs, request), [
-        str(y.dims[0]),
-        str(x.dims[0]),
-    ]
+    dims = [str(y.dims[0]), str(x.dims[0])]
+    return on_axes(_values_of(x) * scale, _values_of(y) * scale, crs, request), dims
 
 
 def _find(dataset: xr.Dataset, wind: xr.DataArray, names: tuple[str, ...], time: str) -> xr.DataArray | None:
@@ -267,8 +254,6 @@ def _find(dataset: xr.Dataset, wind: xr.DataArray, names: tuple[str, ...], time:
 def _stated_crs(dataset: xr.Dataset, wind: xr.DataArray) -> CRS | None:
     for name in (wind.attrs.get("grid_mapping"), "crs", "spatial_ref"):
         if name in dataset.variables:
-            try:
+            with suppress(CRSError, KeyError):
                 return CRS.from_cf(dataset[name].attrs)
-            except (CRSError, KeyError):
-                continue
     return None

@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -20,20 +19,13 @@ from pipeline.wind.formats.speed_tables import read_speed_table
 from pipeline.wind.formats.variables import WindFileData
 from windcore.errors import InputError
 
-
-class Format(NamedTuple):
-    """How a file begins, and the module of `formats` whose ``read`` takes it."""
-
-    starts: tuple[bytes, ...]
-    module: str
-
-
 FORMATS = {
-    "NetCDF": Format((b"CDF",), "netcdf"),
-    "HDF5": Format((b"\x89HDF",), "toolkit"),
-    "GRIB": Format((b"GRIB",), "bands"),
-    "GeoTIFF": Format((b"II*\0", b"II+\0", b"MM\0*", b"MM\0+"), "bands"),
+    "NetCDF": ((b"CDF",), "netcdf"),
+    "HDF5": ((b"\x89HDF",), "toolkit"),
+    "GRIB": ((b"GRIB",), "bands"),
+    "GeoTIFF": ((b"II*\0", b"II+\0", b"MM\0*", b"MM\0+"), "bands"),
 }
+"""How a file begins, and the module of `formats` whose ``read`` takes it."""
 
 
 def read_wind_files(sources: Sequence[Path | pd.DataFrame], request: WindRequest) -> list[WindFileData]:
@@ -65,14 +57,11 @@ def format_of(path: Path, key: str) -> str:
     if start.lstrip()[:14].lower().startswith((b"<!doctype html", b"<html")):
         raise InputError(f"{path.name} is a web page, not data: the download failed. Download it again.")
     otherwise = "ZIP" if start.startswith(b"PK\x03\x04") else "table"
-    kind = next((name for name, form in FORMATS.items() if start.startswith(form.starts)), otherwise)
+    kind = next((name for name, (starts, _) in FORMATS.items() if start.startswith(starts)), otherwise)
     if sheet or (kind == "ZIP" and (path.suffix.lower() in (".xlsx", ".xlsm", ".ods") or _is_workbook(path))):
         return "table"
-    if (
-        kind == "table"
-        and (b"\0" in start.rstrip(b"\0") or not start)
-        and path.suffix.lower().startswith(".nc")
-    ):
+    is_text = start and b"\0" not in start.rstrip(b"\0")
+    if kind == "table" and not is_text and path.suffix.lower().startswith(".nc"):
         raise InputError(f"{path.name} is not a NetCDF file, or is damaged. Download it again.")
     return kind
 
@@ -92,8 +81,7 @@ def _read_file(path: Path, source: str, request: WindRequest) -> Iterator[WindFi
         if kind == "ZIP":
             yield from _read_archive(path, source, request)
         else:
-            reader = import_module(f"pipeline.wind.formats.{FORMATS[kind].module}")
-            yield reader.read(path, source, request)
+            yield import_module(f"pipeline.wind.formats.{FORMATS[kind][1]}").read(path, source, request)
     except (OSError, RuntimeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
             f"{source} cannot be read as {'NetCDF or HDF5' if kind == 'HDF5' else kind} ({error}). "

@@ -34,24 +34,17 @@ def _plain(text: str) -> str:
     return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", plain)
 
 
-@lru_cache(maxsize=1)
-def _indexes(ids: tuple[str, ...], names: tuple[str, ...]) -> tuple[dict[str, int], dict[str, int | None]]:
-    """Farms by id, and by plain id or name. A plain form that two farms share stands for neither."""
-    loose: dict[str, int | None] = {}
-    for texts in (names, ids):
-        keys: dict[str, int | None] = {}
-        for farm, key in enumerate(map(_plain, texts)):
-            keys[key] = None if key in keys else farm
-        loose |= keys
-    return {farm_id: farm for farm, farm_id in enumerate(ids)}, loose
-
-
 class FarmFinder:
     """Finds a farm by its id, or failing that in any letter case, by its name, or by its number."""
 
-    def __init__(self, request: WindRequest) -> None:
-        self._request = request
-        self._exact, self._loose = _indexes(request.farms.ids, request.farms.names)
+    def __init__(self, ids: tuple[str, ...], names: tuple[str, ...]) -> None:
+        self._ids, self._exact = ids, {farm_id: farm for farm, farm_id in enumerate(ids)}
+        self._loose: dict[str, int | None] = {}
+        for texts in (names, ids):
+            keys: dict[str, int | None] = {}
+            for farm, key in enumerate(map(_plain, texts)):
+                keys[key] = None if key in keys else farm  # a form that two farms share stands for neither
+            self._loose |= keys
 
     def closeness(self, text: str) -> tuple[int, int] | None:
         """The farm, and 0 for its very id or more for a looser match."""
@@ -86,7 +79,7 @@ class FarmFinder:
         for farm, columns in matches.items():
             columns.sort()
             if len(columns) > 1 and columns[0][0] == columns[1][0]:
-                raise InputError(f"{source} has two columns for {self._request.named([farm])}. Keep one.")
+                raise InputError(f"{source} has two columns for farm {self._ids[farm]}. Keep one.")
         return {farm: columns[0][1] for farm, columns in sorted(matches.items())}
 
     def id_column(
@@ -102,6 +95,9 @@ class FarmFinder:
                 called = bool(heading and _FARM_HEADING.fullmatch(heading.lower()))
                 scores[at] = called + 2 * any(called or not is_number(cell) for cell in known)
         return max(scores, key=scores.__getitem__) if any(scores.values()) else None
+
+
+_finder_of = lru_cache(maxsize=1)(FarmFinder)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +132,7 @@ def open_table(
     source: Path | pd.DataFrame, key: str, is_value: Callable[[str], bool], request: WindRequest
 ) -> TimeTable:
     """Find the headings of a table: the row that names farms, or time beside something to read."""
-    finder = FarmFinder(request)
+    finder = _finder_of(request.farms.ids, request.farms.names)
 
     def is_header(row: Sequence[str]) -> bool:
         words = [cell for cell in row if cell and not is_number(cell)]
@@ -146,13 +142,9 @@ def open_table(
         farms = sum(finder(cell) is not None for cell in words)
         return farms > 1 or sum(map(is_value, words)) + farms > 0 < len(words) - 1
 
+    feedback, mark = request.feedback, request.section.decimal
     table = read_table(
-        source,
-        key=key,
-        feedback=request.feedback,
-        decimal=request.section.decimal,
-        is_header=is_header,
-        settings=("decimal",),
+        source, key=key, feedback=feedback, decimal=mark, is_header=is_header, settings=("decimal",)
     )
     if isinstance(source, Path):
         above = table.top[table.header_row - 1] if table.header_row else ()
@@ -171,8 +163,10 @@ def read_parts(
     farm_column = opened.finder.id_column(headings, opened.sample, value_columns) if value_columns else None
     if farm_column is not None and len(wide) < len(request.farms):
         wide = {}
-    place = [_column(headings, pattern) for pattern in ("lon|long|longitude", "lat|latitude")]
-    by_place = [at for at in place if at is not None] if not wide and None not in place else []
+    names = [heading.lower() for heading in headings]
+    place = [names.index(name) for name in ("lon", "long", "longitude") if name in names][:1]
+    place += [names.index(name) for name in ("lat", "latitude") if name in names][:1]
+    by_place = place if len(place) == 2 and not wide else []
     numbers = list(wide.values()) or list(value_columns)
     keys = [] if wide or farm_column is None else [farm_column]
     if not numbers:
@@ -210,10 +204,6 @@ def read_parts(
         yield TimedColumns(
             label, located, bool(wide), [headings[at] for at in numbers], seconds, values, opened.preamble
         )
-
-
-def _column(headings: Sequence[str], pattern: str) -> int | None:
-    return next((at for at, text in enumerate(headings) if re.fullmatch(pattern, text.lower())), None)
 
 
 def _by_farm(ids: list[str], opened: TimeTable, request: WindRequest) -> list[tuple[FarmPoints, Ints]]:

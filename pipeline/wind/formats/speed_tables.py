@@ -7,7 +7,7 @@ import pandas as pd
 from pipeline.units import split_unit
 from pipeline.wind.formats.farm_points import by_name
 from pipeline.wind.formats.request import WindRequest
-from pipeline.wind.formats.site_tables import TimedColumns, TimeTable, open_table, read_parts
+from pipeline.wind.formats.site_tables import open_table, read_parts
 from pipeline.wind.formats.variables import (
     WindFileData,
     identify,
@@ -41,31 +41,20 @@ def read_speed_table(source: Path | pd.DataFrame, request: WindRequest) -> list[
         quantity: single_variable(positions, [opened.headings[at] for at in positions], label)
         for quantity, positions in needed_variables(found, label, request).items()
     }
-    if not columns:
-        _check_for_farm_columns(opened, request)
+    if not columns and "electricity" in map(str.lower, opened.headings):
+        raise HoldsPower
+    if not columns and all(opened.finder(heading) is None for heading in opened.headings):
+        raise no_wind(label, opened.headings, request)
     files = []
     for part in read_parts(opened, list(columns.values()), request):
         if part.is_wide:
-            files += _farm_columns(part, request)
-            continue
-        files.append(WindFileData(label, part.located))
-        for quantity, heading, values in zip(columns, part.headings, part.values, strict=True):
-            files[-1].add(quantity, *split_unit(heading), part.seconds, values[None], request)
-    return files
-
-
-def _check_for_farm_columns(opened: TimeTable, request: WindRequest) -> None:
-    if "electricity" in map(str.lower, opened.headings):
-        raise HoldsPower
-    if all(opened.finder(heading) is None for heading in opened.headings):
-        raise no_wind(opened.table.label, opened.headings, request)
-
-
-def _farm_columns(part: TimedColumns, request: WindRequest) -> list[WindFileData]:
-    quantity = quantity_of("speed", None, f"the wind in {part.source}", request)
-    files = []
-    for farm, heading, values in zip(part.located.farms, part.headings, part.values, strict=True):
-        unit = "" if heading == request.farms.ids[farm] else split_unit(heading)[1]
-        files.append(WindFileData(part.source, by_name([farm])))
-        files[-1].add(quantity, "Farms' columns", unit, part.seconds, values[None], request)
+            speed = quantity_of("speed", None, f"the wind in {label}", request)
+            for farm, heading, values in zip(part.located.farms, part.headings, part.values, strict=True):
+                unit = "" if heading == request.farms.ids[farm] else split_unit(heading)[1]
+                files.append(WindFileData(label, by_name([farm])))
+                files[-1].add(speed, "Farms' columns", unit, part.seconds, values[None], request)
+        else:
+            files.append(WindFileData(label, part.located))
+            for quantity, heading, values in zip(columns, part.headings, part.values, strict=True):
+                files[-1].add(quantity, *split_unit(heading), part.seconds, values[None], request)
     return files

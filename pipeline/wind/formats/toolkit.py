@@ -17,55 +17,44 @@ from windcore.errors import InputError
 
 def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputError:
     """The wind in an HDF5 file, which is either the Toolkit's or NetCDF-4."""
-    with _opened(path) as file:
-        is_toolkit = "time_index" in file and ("meta" in file or "coordinates" in file)
-    if is_toolkit:
-        request.note("WIND Toolkit sites in HDF5.")
-        return _read_sites(path, source, request)
+    try:  # without a lock, which network drives refuse, unless the user's script has the file open with one
+        file = h5py.File(path, "r", locking=False, rdcc_nbytes=0)
+    except OSError:
+        file = h5py.File(path, "r", rdcc_nbytes=0)
+    with file:
+        if "time_index" in file and ("meta" in file or "coordinates" in file):
+            return _read_sites(file, source, request)
     from pipeline.wind.formats import netcdf  # xarray is slow to import
 
     return netcdf.read(path, source, request)
 
 
-def _read_sites(path: Path, source: str, request: WindRequest) -> WindFileData | InputError:
+def _read_sites(file: h5py.File, source: str, request: WindRequest) -> WindFileData | InputError:
     """The wind at the site nearest to each farm."""
-    with _opened(path) as file:
-        meanings = {name: identify([name], request) for name in file}
-        chosen = needed_variables(
-            [(kind, m, name) for name, (kind, m) in meanings.items() if kind], source, request
-        )
-        if not any(quantity.height_m for quantity in chosen):
-            return no_wind(source, list(file), request)
-        stamps = [_text(stamp) for stamp in file["time_index"][:]]
-        clock, offset_s = parse_stamps(stamps, lambda at: f"{source}, time_index {at}", request.times)
-        seconds = to_utc(clock, np.nan_to_num(offset_s), source, request.times)
-        request.check_period(seconds, source)
-        if "coordinates" in file:
-            lat, lon = file["coordinates"][:].astype(float).T
-        else:
-            lat, lon = (file["meta"].fields(name)[:].astype(float) for name in ("latitude", "longitude"))
-        located = among_sites(lon, lat, request)
-        data = WindFileData(source, located)
-        for quantity, names in chosen.items() if len(located.farms) else ():
-            name = single_variable(names, names, source)
-            dataset = file[name]
-            if dataset.shape != (len(seconds), len(lon)):
-                raise InputError(f"{name} in {source} is not a table of times by sites. Download it again.")
-            packed = read_cells(
-                dataset.__getitem__, dataset.shape, dataset.chunks, 0, {1: located.points[:, 0]}
-            )
-            unit = _text(dataset.attrs.get("units", ""))
-            values = _unpacked(packed, dataset.attrs)
-            data.add(quantity, name, unit, seconds, values, request)
-        return data
-
-
-def _opened(path: Path) -> h5py.File:
-    """Without a lock, which network drives refuse, unless the user's script has the file open with one."""
-    try:
-        return h5py.File(path, "r", locking=False, rdcc_nbytes=0)
-    except OSError:
-        return h5py.File(path, "r", rdcc_nbytes=0)
+    request.note("WIND Toolkit sites in HDF5.")
+    found = [(kind, m, name) for name in file for kind, m in [identify([name], request)] if kind]
+    chosen = needed_variables(found, source, request)
+    if not any(quantity.height_m for quantity in chosen):
+        return no_wind(source, list(file), request)
+    stamps = [_text(stamp) for stamp in file["time_index"][:]]
+    clock, offset_s = parse_stamps(stamps, lambda at: f"{source}, time_index {at}", request.times)
+    seconds = to_utc(clock, np.nan_to_num(offset_s), source, request.times)
+    request.check_period(seconds, source)
+    if "coordinates" in file:
+        lat, lon = file["coordinates"][:].astype(float).T
+    else:
+        lat, lon = (file["meta"].fields(name)[:].astype(float) for name in ("latitude", "longitude"))
+    located = among_sites(lon, lat, request)
+    data = WindFileData(source, located)
+    for quantity, names in chosen.items() if len(located.farms) else ():
+        name = single_variable(names, names, source)
+        dataset = file[name]
+        if dataset.shape != (len(seconds), len(lon)):
+            raise InputError(f"{name} in {source} is not a table of times by sites. Download it again.")
+        packed = read_cells(dataset.__getitem__, dataset.shape, dataset.chunks, 0, {1: located.points[:, 0]})
+        unit = _text(dataset.attrs.get("units", ""))
+        data.add(quantity, name, unit, seconds, _unpacked(packed, dataset.attrs), request)
+    return data
 
 
 def _text(value: Any) -> str:

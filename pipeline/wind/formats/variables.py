@@ -106,9 +106,9 @@ def quantity_of(kind: str, height_m: float | None, what: str, request: WindReque
         return Quantity(kind, 0.0)
     given_m = request.section.series_height_m
     if height_m is None or height_m <= 0:
-        if given_m is None:
-            raise InputError(f"The height above ground of {what} is not stated. Set wind.series_height_m.")
-        return Quantity(kind, given_m)
+        height_m = given_m
+    if height_m is None:
+        raise InputError(f"The height above ground of {what} is not stated. Set wind.series_height_m.")
     if given_m not in (None, height_m):
         request.feedback.warn("wind.series_height_m is not used where the wind file states its own heights.")
     return Quantity(kind, height_m)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.wind.formats import cells, deflated
+from pipeline.wind.formats import cells
 from tests.wind.making import Reading, assert_same, era5, saved
 
 SHAPE = (23, 11, 17)
@@ -29,10 +29,10 @@ def test_any_chunking(tmp_path_factory, chunks, time_axis, dtype, shuffle, piece
         file.create_dataset("wind", data=whole, chunks=chunks, compression="gzip", shuffle=shuffle)
     with pytest.MonkeyPatch.context() as patch:
         if piecewise:
-            patch.setattr(deflated, "WHOLE_CHUNK_BYTES", 0)
-            patch.setattr(deflated, "PIECE_BYTES", 50)
+            patch.setattr(cells, "WHOLE_CHUNK_BYTES", 0)
+            patch.setattr(cells, "PIECE_BYTES", 50)
             patch.setattr(cells, "SLAB_VALUES", 20)
-        np.testing.assert_array_equal(deflated.read_deflated(path, "wind", time_axis, wanted), expected)
+        np.testing.assert_array_equal(cells.read_deflated(path, "wind", time_axis, wanted), expected)
         for layout in (chunks, None):
             found = cells.read_cells(whole.__getitem__, SHAPE, layout, time_axis, wanted)
             np.testing.assert_array_equal(found, expected)
@@ -54,7 +54,7 @@ def test_unwritten_chunks_and_other_filters_are_left_to_the_library(tmp_path):
         file.create_dataset("holes", (4, 4), "f4", chunks=(2, 2), compression="gzip")[:2] = 1
         file.create_dataset("checked", data=np.ones((4, 4)), compression="gzip", fletcher32=True)
     for name in ("holes", "checked"):
-        assert deflated.read_deflated(tmp_path / "data.h5", name, 0, {1: np.array([0])}) is None
+        assert cells.read_deflated(tmp_path / "data.h5", name, 0, {1: np.array([0])}) is None
 
 
 def test_a_compressed_file_equals_a_plain_one(tmp_path, monkeypatch):
