@@ -107,7 +107,7 @@ def read_farms_with_xarray(path: Path, farms: int = 24) -> float:
     import xarray as xr
 
     from pipeline.wind.formats.request import WindRequest
-    from pipeline.wind.turbine import farm_curve
+    from pipeline.wind.turbine import farm_curve, share_at
 
     places = _farms(farms)
     curve, total_mw = farm_curve(WindRequest(WindSection(series=(path,)), places, Feedback())), 0.0
@@ -122,5 +122,7 @@ def read_farms_with_xarray(path: Path, farms: int = 24) -> float:
                 stretched = (mixed.mean() + (mixed - mixed.mean()) * std / mixed.std()).clip(min=0)
                 speeds.append((stretched * mixed.mean() / stretched.mean()).to_numpy())
             low, high = np.maximum(speeds, 0.01)
-            total_mw += 100 * 0.85 * curve(speeds[1] * 1.1 ** np.log10(high / low).clip(-0.2, 0.6)).mean()
+            total_mw += (
+                100 * 0.85 * share_at(curve, speeds[1] * 1.1 ** np.log10(high / low).clip(-0.2, 0.6)).mean()
+            )
     return float(total_mw)

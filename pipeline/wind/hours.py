@@ -21,9 +21,8 @@ FULL_INTERVAL = 0.75  # the share of its hours that a bulk interval needs in ord
 def merge(all_series: Sequence[TimeSeries], request: WindRequest) -> TimeSeries:
     """Join series of the same rows in time order. A time may be repeated only with the same values."""
     seconds = np.concatenate([series.seconds for series in all_series])
-    values = (
-        all_series[0].values if len(all_series) == 1 else np.hstack([series.values for series in all_series])
-    )
+    first, *more = all_series
+    values = np.hstack([series.values for series in all_series]) if more else first.values
     source = sources_named(series.source for series in all_series)
     if np.all(np.diff(seconds) > 0):
         return TimeSeries(source, seconds, values)
@@ -86,18 +85,14 @@ def _held(series: TimeSeries, step_s: int, request: WindRequest) -> TimeSeries:
     )
     starts = series.seconds // HOUR_S * HOUR_S
     times = np.unique(starts[:, None] + np.arange(0, step_s, HOUR_S))
-    return TimeSeries(
-        series.source, times, series.values[:, np.searchsorted(starts, times, side="right") - 1]
-    )
+    latest = np.searchsorted(starts, times, side="right") - 1
+    return TimeSeries(series.source, times, series.values[:, latest])
 
 
 def on_common_hours(all_series: Sequence[TimeSeries]) -> TimeSeries:
     """The first row of each hourly series, on one unbroken run of hours."""
-    first, last = (
-        min(series.seconds[0] for series in all_series),
-        max(series.seconds[-1] for series in all_series),
-    )
-    seconds = np.arange(first, last + 1, HOUR_S)
+    first = min(series.seconds[0] for series in all_series)
+    seconds = np.arange(first, max(series.seconds[-1] for series in all_series) + 1, HOUR_S)
     values = np.full((len(all_series), len(seconds)), np.nan)
     for row, series in enumerate(all_series):
         values[row, (series.seconds - first) // HOUR_S] = series.values[0]
@@ -108,6 +103,11 @@ def runs(flags: Bools) -> tuple[Ints, Ints]:
     """Where each run of true values starts, and where it has ended."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return edges[::2], edges[1::2]
+
+
+def longest_run(flags: Bools) -> int:
+    starts, ends = runs(flags)
+    return int((ends - starts).max(initial=0))
 
 
 def fill_short_gaps(hourly: TimeSeries, request: WindRequest) -> None:

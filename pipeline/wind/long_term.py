@@ -14,10 +14,9 @@ from pipeline.text import spanned
 from pipeline.wind.formats.farm_points import not_covered
 from pipeline.wind.formats.raster_cells import opened_raster, place_on, read_bands
 from pipeline.wind.formats.request import WindRequest
-from pipeline.wind.interpolation import interpolate
+from pipeline.wind.hub_speed import fixed_exponent, interpolate
 from pipeline.wind.record import WindRecord
-from pipeline.wind.shear import fixed_exponent
-from pipeline.wind.turbine import SPEEDS_M_S, farm_curve, net_curve
+from pipeline.wind.turbine import SPEEDS_M_S, farm_curve, net_curve, share_at
 from windcore.arrays import Floats
 from windcore.errors import InputError
 from windcore.wind import Wind
@@ -36,15 +35,13 @@ def from_rasters(bulk_interval_h: int, request: WindRequest) -> WindRecord:
     else:
         shape = np.full(len(capacity_mw), RAYLEIGH_SHAPE)
         scale_m_s = sample_raster("mean_speed", request) / gamma(1 + 1 / shape)
-    height_m = raster_height_m(request)
-    if section.weibull_a is None:
         request.feedback.warn("With a mean speed alone, the Weibull shape is assumed to be 2 at every farm.")
+    height_m = raster_height_m(request)
     scale_m_s *= [(hub / height_m) ** fixed_exponent(height_m, hub, request) for hub in request.hub_height_m]
     curve, speeds_m_s = farm_curve(request), (SPEEDS_M_S[1:] + SPEEDS_M_S[:-1]) / 2
     chances = -np.diff(np.exp(-((SPEEDS_M_S / scale_m_s[:, None]) ** shape[:, None])), axis=1)
-    shares = np.array(
-        [net_curve(curve, speeds_m_s, row, section.loss_fraction)(speeds_m_s) for row in chances]
-    )
+    curves = [net_curve(curve, speeds_m_s, row, section.loss_fraction) for row in chances]
+    shares = np.array([share_at(net, speeds_m_s) for net in curves])
     mean = (chances * shares).sum(axis=1)
     std_mw = capacity_mw * np.sqrt(np.maximum((chances * shares**2).sum(axis=1) - mean**2, 0))
     places = space_km(request.farms.lon, request.farms.lat)
@@ -76,7 +73,7 @@ def bulk_fraction(daily_fraction: float, interval_h: int) -> float:
 
 def sample_raster(key: str, request: WindRequest) -> Floats:
     """The value at each farm of the raster that the study gives as `key`."""
-    path, values = _path(key, request), np.empty(len(request.farms))
+    path = _path(key, request)
     with opened_raster(path, path.name) as raster:
         if raster.count != 1:
             raise InputError(
@@ -84,12 +81,12 @@ def sample_raster(key: str, request: WindRequest) -> Floats:
                 "A stack of hours goes in wind.series."
             )
         located = place_on(raster, path.name, request)
-        if len(missing := np.setdiff1d(np.arange(len(values)), located.farms)):
+        if len(missing := np.setdiff1d(np.arange(len(request.farms)), located.farms)):
             raise not_covered(missing, path.name, [located], request)
         cells = read_bands(raster, [1], located)
     cells[~(cells > 0) | (cells > 1e14)] = np.nan  # nodata that the file does not declare
-    for farm, (corners, weights) in enumerate(zip(located.corners, located.weights, strict=True)):
-        values[farm] = interpolate(cells[corners], weights, keep_variance=False)[0]
+    around = zip(cells[located.corners], located.weights, strict=True)
+    values = np.array([interpolate(*each, keep_variance=False)[0] for each in around], dtype=float)
     if np.isnan(values).any():
         raise InputError(
             f"{path.name} has no data at {request.named(np.flatnonzero(np.isnan(values)))}. "

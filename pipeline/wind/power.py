@@ -25,7 +25,7 @@ from pipeline.wind.formats.registry import format_of
 from pipeline.wind.formats.request import WindRequest, sources_named
 from pipeline.wind.formats.site_tables import TimedColumns, TimeTable, open_table, read_parts
 from pipeline.wind.formats.variables import TimeSeries
-from pipeline.wind.hours import merge, runs, to_hours, usual_step_s
+from pipeline.wind.hours import longest_run, merge, to_hours, usual_step_s
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
@@ -68,9 +68,8 @@ def read_power(sources: Sequence[Path | pd.DataFrame], key: str, request: WindRe
     missing = np.setdiff1d(np.arange(len(request.farms)), list(offers))
     if len(missing):
         error = not_covered(missing, sources_named(labels), locations, request)
-        raise (
-            InputError(f"{error} Other headings are {in_words(dict.fromkeys(unused))}.") if unused else error
-        )
+        others = f" Other headings are {in_words(dict.fromkeys(unused))}." if unused else ""
+        raise InputError(f"{error}{others}")
     outputs = _from_nearest(offers, request)
     _check_scale(outputs, sorted(assumed), request)
     _question_scale(outputs, sorted(assumed), request)
@@ -143,12 +142,8 @@ def _in_mw(part: TimedColumns, row: int, farm: int, request: WindRequest) -> tup
             f"{part.source} gives output as a share of capacity, but {request.named([farm])} has no "
             "capacity. Add it to the farms, or set farms.capacity_field."
         )
-    if (
-        unit in MW_PER
-        and not modelled_kw
-        and part.located.extent
-        and part.located.distance_km.max(initial=0) > 1
-    ):
+    is_elsewhere = part.located.extent and part.located.distance_km.max(initial=0) > 1
+    if unit in MW_PER and not modelled_kw and is_elsewhere:
         raise InputError(
             f"{part.source} does not say which farm its output is for. Name the file after the farm's id, "
             'or add a column "farm_id".'
@@ -163,8 +158,7 @@ def _even_step_s(part: TimedColumns) -> int:
     """Energy becomes power only where each value is of the same length of time."""
     times = np.unique(part.seconds)
     step_s, steps = usual_step_s(TimeSeries(part.source, times, part.values)), np.diff(times)
-    starts, ends = runs(steps != step_s)
-    if steps.min() < step_s or np.any(ends - starts > 6):
+    if steps.min() < step_s or longest_run(steps != step_s) > 6:
         raise InputError(f"{part.source} gives energy over steps of differing length. Give it in MW instead.")
     return step_s
 
@@ -176,15 +170,13 @@ def _peaks(outputs: Sequence[TimeSeries]) -> Floats:
 def _check_scale(outputs: Sequence[TimeSeries], assumed: list[int], request: WindRequest) -> None:
     """Refuse output that no farm of this size could make, or that is more likely a share of it."""
     peak_mw, capacity_mw = _peaks(outputs), request.farms.capacity_mw
+    known_mw = np.nan_to_num(capacity_mw)
     limit_mw = np.where(np.isnan(capacity_mw), LARGEST_FARM_MW, MOST_OF_CAPACITY * capacity_mw)
     for farm in np.flatnonzero(peak_mw > limit_mw)[:1]:
         series, size, units = outputs[farm], f"its capacity is {capacity_mw[farm]:g} MW", _OTHER_UNITS
         if farm not in assumed:
             units = "Check the unit in the headings or in wind.power_unit."
-        elif (
-            peak_mw[farm] > 100 * np.nan_to_num(capacity_mw[farm])
-            and np.nanmedian(series.values) > limit_mw[farm] / 10
-        ):
+        elif peak_mw[farm] > 100 * known_mw[farm] and np.nanmedian(series.values) > limit_mw[farm] / 10:
             units = 'The values seem to be in kW: set wind.power_unit = "kW".'
         raise InputError(
             f"By {series.source}, {request.named([farm])} makes {peak_mw[farm]:,.6g} MW at "

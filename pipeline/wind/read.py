@@ -11,10 +11,10 @@ from pipeline.inputs.places.points import Farms
 from pipeline.study.wind import WindSection
 from pipeline.text import spanned, when
 from pipeline.units import HOUR_S
+from pipeline.wind import hours
 from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.formats.speed_tables import HoldsPower
 from pipeline.wind.formats.variables import TimeSeries
-from pipeline.wind.hours import describe_period, fill_short_gaps, on_common_hours, runs, shared_hours, wind_of
 from pipeline.wind.power import read_power
 from pipeline.wind.record import WindRecord
 from pipeline.wind.series import read_series
@@ -56,11 +56,11 @@ def _read_outputs(request: WindRequest) -> list[TimeSeries]:
 
 def _to_record(all_series: list[TimeSeries], bulk_interval_h: int, request: WindRequest) -> WindRecord:
     """Each series has a row of MW, and a second of speeds where it was made from them."""
-    hourly = on_common_hours(all_series)
+    hourly = hours.on_common_hours(all_series)
     _warn_of_unused_period(hourly, request)
-    fill_short_gaps(hourly, request)
-    kept = shared_hours(hourly, request)
-    describe_period(hourly.seconds[kept], request)
+    hours.fill_short_gaps(hourly, request)
+    kept = hours.shared_hours(hourly, request)
+    hours.describe_period(hourly.seconds[kept], request)
     capacity_mw, mean_speed_m_s = request.farms.capacity_mw, None
     if len(all_series[0].values) > 1:
         used = hourly.seconds[kept]
@@ -72,7 +72,7 @@ def _to_record(all_series: list[TimeSeries], bulk_interval_h: int, request: Wind
             f"No capacity is given for {request.named(unknown)}. Peak output stands for it."
         )
         capacity_mw = np.where(np.isnan(capacity_mw), np.nanmax(hourly.values, axis=1), capacity_mw)
-    wind = wind_of(hourly.values, kept, capacity_mw, bulk_interval_h, request)
+    wind = hours.wind_of(hourly.values, kept, capacity_mw, bulk_interval_h, request)
     return WindRecord(wind, pd.to_datetime(hourly.seconds[kept], unit="s", utc=True), mean_speed_m_s)
 
 
@@ -88,11 +88,9 @@ def _warn_of_unused_period(hourly: TimeSeries, request: WindRequest) -> None:
 
 
 def _warn_of_idle_farms(hourly: TimeSeries, request: WindRequest) -> None:
-    idle = []
-    for farm, row in enumerate(hourly.values):
-        starts, ends = runs(row == 0)
-        idle += [farm] if np.any(ends - starts >= 24 * IDLE_DAYS) else []
-    if idle:
+    if idle := [
+        farm for farm, row in enumerate(hourly.values) if hours.longest_run(row == 0) >= 24 * IDLE_DAYS
+    ]:
         request.feedback.warn(
             f"The output of {request.named(idle)} is exactly zero for {IDLE_DAYS} days or more on end, and "
             "is used as it is. If that is missing data, or a time before the farm was built, make it blank."

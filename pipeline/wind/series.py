@@ -1,6 +1,7 @@
 """Farm output from wind speed through time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,8 @@ from pipeline.units import HOUR_S
 from pipeline.wind.formats.registry import read_wind_files
 from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.formats.variables import TimeSeries
-from pipeline.wind.hours import merge, runs, to_hours
-from pipeline.wind.interpolation import nearest_files
-from pipeline.wind.shear import to_hub_height
+from pipeline.wind.hours import longest_run, merge, to_hours
+from pipeline.wind.hub_speed import nearest_files, to_hub_height
 from pipeline.wind.turbine import farm_curve, net_output
 from windcore.arrays import Floats
 from windcore.errors import InputError
@@ -31,30 +31,22 @@ def read_series(sources: Sequence[Path | pd.DataFrame], request: WindRequest) ->
         from pipeline.wind.long_term import raster_height_m, sample_raster
 
         long_term_m_s, long_term_m = sample_raster("mean_speed", request), raster_height_m(request)
-    all_series, factors, becalmed = [], np.ones(len(assigned)), []
+    all_series, factors = [], np.ones(len(assigned))
     for farm, nearest in enumerate(assigned):
-        lifted = [
-            TimeSeries(
-                points.source,
-                points.seconds,
-                to_hub_height(points.profile(row), hub_heights_m[farm], long_term_m, request),
-            )
-            for points, row in nearest
-        ]
+        lifted = []
+        for files, row in nearest:
+            speeds = to_hub_height(files.profile(row), hub_heights_m[farm], long_term_m, request)
+            lifted.append(TimeSeries(files.source, files.seconds, speeds))
         series = merge(lifted, request)
         _check_mean(series, farm, request)
         if long_term_m_s is not None:
             factors[farm] = long_term_m_s[farm] / np.nanmean(series.values[1])
         speed = series.values[0] * factors[farm]
         power_mw = request.farms.capacity_mw[farm] * net_output(curve, speed, request.section.loss_fraction)
-        all_series.append(
-            to_hours(TimeSeries(series.source, series.seconds, np.stack([power_mw, speed])), request)
-        )
-        starts, ends = runs(all_series[-1].values[1] == 0)
-        becalmed += [farm] if np.any(ends - starts >= 24) else []
+        all_series.append(to_hours(replace(series, values=np.stack([power_mw, speed])), request))
     if long_term_m is not None:
         _describe_rescaling(factors, long_term_m, request)
-    if becalmed:
+    if becalmed := [farm for farm, one in enumerate(all_series) if longest_run(one.values[1] == 0) >= 24]:
         request.feedback.warn(
             f"The wind at {request.named(becalmed)} is exactly zero for a day or more, and is taken as calm. "
             "If the zeros stand for missing values, make them blanks."

@@ -1,10 +1,9 @@
 """A turbine's power curve, and a farm's after smoothing and losses."""
 
-import difflib
 import importlib.util
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 
 import numpy as np
@@ -24,17 +23,12 @@ STEADY_LOSS = 0.04
 """Downtime and cables, which take their share in any wind. Metered farms peak at about 96% of nameplate."""
 
 
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """A farm's output as a share of its capacity, at each of `SPEEDS_M_S`."""
-
-    shares: Floats
-
-    def __call__(self, speed_m_s: Floats) -> Floats:
-        return np.interp(speed_m_s, SPEEDS_M_S, self.shares, right=0)
+def share_at(curve: Floats, speed_m_s: Floats) -> Floats:
+    """A curve holds a farm's output as a share of its capacity, at each of `SPEEDS_M_S`."""
+    return np.interp(speed_m_s, SPEEDS_M_S, curve, right=0)
 
 
-def farm_curve(request: WindRequest) -> Curve:
+def farm_curve(request: WindRequest) -> Floats:
     """The study's turbine, smoothed over the speeds within a farm and an hour, before losses."""
     section = request.section
     path, cut_out_m_s = _find(section.turbine)
@@ -54,8 +48,7 @@ def farm_curve(request: WindRequest) -> Curve:
     deviations = np.linspace(-4, 4, 321)
     weights = np.exp(-(deviations**2) / 2)
     around = np.outer(SPEEDS_M_S, 1 + section.smoothing_fraction * deviations)
-    smoothed = np.interp(around, speeds, shares, left=0, right=0) @ weights / weights.sum()
-    return Curve(smoothed)
+    return np.asarray(np.interp(around, speeds, shares, left=0, right=0) @ weights / weights.sum())
 
 
 def library() -> dict[str, Path]:
@@ -75,9 +68,7 @@ def _find(turbine: str) -> tuple[Path, float | None]:
     curves = {name.lower(): path for name, path in library().items()}
     wanted = turbine.strip().lower()
     if wanted not in curves:
-        near = [name for name in curves if wanted in name] or difflib.get_close_matches(
-            wanted, curves, 4, 0.3
-        )
+        near = [one for one in curves if wanted in one] or get_close_matches(wanted, curves, 4, 0.3)
         examples = in_words([curves[name].stem for name in near] or ["IEA_Reference_3.4MW_130"])
         raise InputError(
             f'wind.turbine: there is no turbine "{turbine}". Names like it are {examples}. '
@@ -132,33 +123,33 @@ def _curve_columns(headings: Sequence[str]) -> tuple[list[int], list[int]]:
     return [at for at in speed if at not in power], power
 
 
-def net_output(curve: Curve, speed_m_s: Floats, loss_fraction: float) -> Floats:
+def net_output(curve: Floats, speed_m_s: Floats, loss_fraction: float) -> Floats:
     """The share of capacity that is made at each speed of a record. Blanks stay blank."""
     known = speed_m_s[np.isfinite(speed_m_s)]
-    return net_curve(curve, known, np.ones(len(known)), loss_fraction)(speed_m_s)
+    return share_at(net_curve(curve, known, np.ones(len(known)), loss_fraction), speed_m_s)
 
 
-def net_curve(curve: Curve, speeds_m_s: Floats, chances: Floats, loss_fraction: float) -> Curve:
+def net_curve(curve: Floats, speeds_m_s: Floats, chances: Floats, loss_fraction: float) -> Floats:
     """The curve that makes `loss_fraction` less energy in this wind.
 
     Beyond the steady loss, the loss is a wake: it slows the wind, and so fades once the turbines reach rated
     power. Turbines still stop for a storm at the true speed.
     """
     weights = _on_the_grid(speeds_m_s, chances)
-    wanted = (1 - loss_fraction) * weights @ curve.shares
-    rising = np.maximum.accumulate(curve.shares)
-    running = (1 - STEADY_LOSS) * curve.shares / np.where(rising > 0, rising, 1)
+    wanted = (1 - loss_fraction) * weights @ curve
+    rising = np.maximum.accumulate(curve)
+    running = (1 - STEADY_LOSS) * curve / np.where(rising > 0, rising, 1)
 
     def slowed(factor: float) -> Floats:
         return running * np.interp(factor * SPEEDS_M_S, SPEEDS_M_S, rising)
 
     if loss_fraction <= STEADY_LOSS or weights @ slowed(0) >= wanted:
-        return Curve((1 - loss_fraction) * curve.shares)
+        return (1 - loss_fraction) * curve
     low, high = 0.0, 1.0
     for _ in range(40):  # bisection: importing scipy.optimize for brentq would add half a second to a run
         middle = (low + high) / 2
         low, high = (middle, high) if weights @ slowed(middle) < wanted else (low, middle)
-    return Curve(slowed(high))
+    return slowed(high)
 
 
 def _on_the_grid(speeds_m_s: Floats, chances: Floats) -> Floats:
@@ -167,6 +158,4 @@ def _on_the_grid(speeds_m_s: Floats, chances: Floats) -> Floats:
     places = np.clip(speeds_m_s / SPEEDS_M_S[1], 0, count - 1)
     below = np.minimum(places.astype(int), count - 2)
     above = chances * (places - below)
-    return np.asarray(
-        np.bincount(below, chances - above, count) + np.bincount(below + 1, above, count), float
-    )
+    return np.bincount(np.r_[below, below + 1], np.r_[chances - above, above], count).astype(float)

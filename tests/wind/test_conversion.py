@@ -1,5 +1,7 @@
 """From speed to output: shear, rescaling, the power curve, and long-term rasters."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,7 @@ from pipeline.feedback import Feedback
 from pipeline.study.wind import WindSection
 from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.long_term import bulk_fraction
-from pipeline.wind.turbine import farm_curve, library, net_output
+from pipeline.wind.turbine import SPEEDS_M_S, farm_curve, library, net_output, share_at
 from tests.wind.making import LAT, LON, TIMES, Reading, era5, farms_at, geotiff, saved, speeds_of
 from windcore.errors import InputError
 
@@ -18,7 +20,8 @@ SPEEDS = np.random.default_rng(5).uniform(3, 12, 96)
 
 
 def curve_of(**settings):
-    return farm_curve(WindRequest(WindSection(series="any.nc", **settings), farms_at(), Feedback()))
+    request = WindRequest(WindSection(series="any.nc", **settings), farms_at(), Feedback())
+    return partial(share_at, farm_curve(request))
 
 
 def level(path, value):
@@ -101,7 +104,7 @@ def test_a_curve_that_stops_early_is_held_openly(tmp_path):
 def test_every_turbine_of_the_library():
     assert len(library()) > 70
     for name in library():
-        shares = curve_of(turbine=name.upper()).shares
+        shares = curve_of(turbine=name.upper())(SPEEDS_M_S)
         assert shares.min() == shares[0] == shares[-1] == 0 and 0.8 < shares.max() <= 1 + 1e-9, name
     with pytest.raises(InputError, match=r"VestasV82_1\.65MW_82"):
         curve_of(turbine="Vestas V82")
@@ -114,7 +117,7 @@ def test_weibull_moments_against_a_drawn_series(tmp_path):
         farms, **rasters, mean_speed_height_m=100, correlation_length_km=150, daily_std_fraction=0.6
     )
     drawn = stats.weibull_min(2.4, scale=8.5 * 1.2 ** (1 / 7)).ppf((np.arange(100_000) + 0.5) / 100_000)
-    power = 100 * net_output(curve_of(), drawn, 0.15)
+    power = 100 * net_output(curve_of()(SPEEDS_M_S), drawn, 0.15)
     assert power.mean() == pytest.approx(85 * curve_of()(drawn).mean())
     np.testing.assert_allclose(read.speed, drawn.mean(), rtol=1e-4)
     np.testing.assert_allclose(read.wind.mean_mw, power.mean(), rtol=1e-4)

@@ -10,7 +10,7 @@ from pipeline.inputs.maps.layer import Layer, heading_test, words_of
 from pipeline.inputs.places.points import Farms
 from pipeline.limits import HIGHEST_HUB_M, LARGEST_FARM_MW, LOWEST_HUB_M
 from pipeline.study.places import FarmsSection
-from pipeline.text import counted, listed
+from pipeline.text import counted, listed, spanned
 from pipeline.units import CAPACITY_UNITS, LENGTH_UNITS, METRES_PER, MW_PER
 from windcore.arrays import Floats
 from windcore.errors import InputError
@@ -32,20 +32,7 @@ _CAPACITY = heading_test(
 _QUALIFIED = heading_test(
     "capacity cap pcap power rating", beside={*_BESIDE, *_WHOLE_FARM, "turbine", "net", "gross"}
 )
-_NOT_CAPACITY = {
-    "storage",
-    "battery",
-    "solar",
-    "pv",
-    "mean",
-    "average",
-    "avg",
-    "std",
-    "min",
-    "load",
-    "line",
-    "per",
-}
+_NOT_CAPACITY = re.compile("storage|battery|solar|pv|mean|average|avg|std|min|load|line|per")
 _HUB_HEIGHT = heading_test(
     "hubheight hubht hubhgt hub hh thh nabenhohe nabenhoehe hauteurmoyeu hauteurdumoyeu alturabuje "
     "alturadebuje ashoogte",
@@ -98,22 +85,19 @@ def check_capacities(capacities: Capacities, farms: Farms, layer: Layer) -> None
     """Refuse capacities that make sense only in another unit, question those that may, and note the rest."""
     feedback, blank = layer.request.feedback, np.isnan(farms.capacity_mw)
     if blank.any():
-        feedback.warn(
-            f'{layer.label} gives no capacity in "{capacities.field}" for '
-            f"{listed(np.array(farms.ids)[blank])}."
-        )
+        ids = listed(np.array(farms.ids)[blank])
+        feedback.warn(f'{layer.label} gives no capacity in "{capacities.field}" for {ids}.')
     if blank.all():
         return
     known, assumed = farms.capacity_mw[~blank], not capacities.unit_known
     said = f'Read in {capacities.unit}, the field "{capacities.field}" of {layer.label} gives farms of '
     said += f"{known.min():,.10g} to {known.max():,.10g} MW."
-    if known.max() > LARGEST_FARM_MW or (
-        assumed and (np.median(known) > 1_400 or known.max() > RARE_FARM_MW)
-    ):
+    is_rare = known.max() > RARE_FARM_MW
+    if known.max() > LARGEST_FARM_MW or (assumed and (np.median(known) > 1_400 or is_rare)):
         raise InputError(
             f'{said} Correct the values, or set farms.capacity_unit = "kW" or "MW" to say what they are.'
         )
-    if known.max() > RARE_FARM_MW or known.max() < 0.05 or (assumed and np.median(known) >= 500):
+    if is_rare or known.max() < 0.05 or (assumed and np.median(known) >= 500):
         feedback.warn(f"{said} If that is wrong, correct the values or set farms.capacity_unit.")
     unit = "MW (assumed)" if assumed else capacities.unit
     feedback.note("Farms", f'capacity from "{capacities.field}" in {unit}: {known.sum():,.10g} MW in all')
@@ -125,11 +109,7 @@ def read_hub_heights(layer: Layer, section: FarmsSection) -> Floats:
     name = layer.recognised("hub_height_field", _HUB_HEIGHT, given=section.hub_height_field)
     if name is None:
         like = [one for one in layer.fields if _LIKE_HUB_HEIGHT.search("".join(words_of(one)))]
-        if hints := [one for one in like if any(layer.text(one))]:
-            feedback.warn(
-                f"No field of {layer.label} is taken as the hub height. If one of these is "
-                f"({listed(hints)}), set farms.hub_height_field."
-            )
+        _warn_of_unused(layer, [one for one in like if any(layer.text(one))], "hub height")
         feedback.note("Farms", "no field of hub height")
         return np.full(len(layer.frame), np.nan)
     unit = "ft" if {"ft", "feet"} & set(words_of(name)) else "m"
@@ -146,11 +126,7 @@ def read_hub_heights(layer: Layer, section: FarmsSection) -> Floats:
             f'"{name}" of {layer.label} gives hub heights up to {known.max():g} m. If they are feet, end '
             'the heading in "ft".'
         )
-    span = (
-        f"{known.min():.4g} to {known.max():.4g} m in {counted(len(known), layer.noun)}"
-        if len(known)
-        else "empty"
-    )
+    span = f"{spanned(known, '.4g')} m in {counted(len(known), layer.noun)}" if len(known) else "empty"
     feedback.note("Farms", f'hub height from "{name}" in {unit}: {span}')
     return metres
 
@@ -165,18 +141,18 @@ def _capacity_field(layer: Layer, section: FarmsSection) -> str | None:
         given=section.capacity_field,
     )
     if name is None:
-        hints = [one for one in layer.fields if _unit_in(one) and not _NOT_CAPACITY & set(words_of(one))]
-        hints += [
-            one
-            for one in layer.fields
-            if "capac" in one.lower() and one not in hints and any(layer.text(one))
-        ]
-        if hints:
-            layer.request.feedback.warn(
-                f"No field of {layer.label} is taken as the capacity. If one of these is ({listed(hints)}), "
-                "set farms.capacity_field."
-            )
+        hints = [one for one in layer.fields if not any(map(_NOT_CAPACITY.fullmatch, words_of(one)))]
+        named = [one for one in layer.fields if "capac" in one.lower() and any(layer.text(one))]
+        _warn_of_unused(layer, list(dict.fromkeys([*filter(_unit_in, hints), *named])), "capacity")
     return name
+
+
+def _warn_of_unused(layer: Layer, likely: list[str], what: str) -> None:
+    if likely:
+        layer.request.feedback.warn(
+            f"No field of {layer.label} is taken as the {what}. If one of these is ({listed(likely)}), "
+            f"set farms.{what.replace(' ', '_')}_field."
+        )
 
 
 def _unit_in(name: str) -> str | None:

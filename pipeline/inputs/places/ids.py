@@ -7,17 +7,7 @@ from pipeline.text import listed
 from windcore.errors import InputError
 
 _KINDS = {
-    "farm",
-    "windfarm",
-    "wind",
-    "project",
-    "plant",
-    "park",
-    "site",
-    "substation",
-    "station",
-    "load",
-    "bus",
+    *("farm", "windfarm", "wind", "project", "plant", "park", "site", "substation", "station", "load", "bus"),
     *("du", "de", "del", "des", "parc", "parque", "windpark", "windparks", "eolien", "eolico"),
 }
 _ID = heading_test("id")
@@ -36,15 +26,8 @@ def identify(layer: Layer, id_field: str | None, noun: str) -> tuple[list[str], 
     A farm's id finds its wind and a named id field is the user's own key, so neither may be blank or
     repeated. Other points are numbered where needed.
     """
-    name_field = next(
-        (
-            one
-            for test in (_NAME, _OTHER_NAME, _KIND_AS_NAME)
-            for one in layer.fields
-            if test(one) and any(layer.text(one))
-        ),
-        None,
-    )
+    named = (one for test in (_NAME, _OTHER_NAME, _KIND_AS_NAME) for one in filter(test, layer.fields))
+    name_field = next((one for one in named if any(layer.text(one))), None)
     field = layer.recognised(
         "id_field",
         lambda one: _ID(one) and not _is_unfilled(layer.text(one)),

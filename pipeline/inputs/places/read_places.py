@@ -12,17 +12,11 @@ from pipeline.feedback import Feedback
 from pipeline.geodesy import extent_text, lon_lat, nearest, unwrapped, wrapped
 from pipeline.inputs.maps.layer import Layer, LayerRequest, heading_test
 from pipeline.inputs.maps.read_layer import open_layer
+from pipeline.inputs.places import turbine_rows
 from pipeline.inputs.places.farm_sizes import check_capacities, read_capacities, read_hub_heights
 from pipeline.inputs.places.ids import identify, made_unique
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.inputs.places.positions import check_near
-from pipeline.inputs.places.turbine_rows import (
-    farm_capacities,
-    group_field,
-    group_rows,
-    grouped_farms,
-    ungrouped_capacities,
-)
 from pipeline.study.places import FarmsSection, LayerSection, LoadSection, SitesSection
 from pipeline.text import counted, listed
 from windcore.arrays import Bools, Floats
@@ -38,7 +32,7 @@ _STORAGE = heading_test("storageallowed allowstorage storageal allowstor storage
 def read_farms(section: FarmsSection, feedback: Feedback) -> Farms:
     """The farms in the order of their layer. Rows of turbines are joined into farms."""
     layer = _open(section, "farms", feedback)
-    grouping = group_field(layer, section)
+    grouping = turbine_rows.group_field(layer, section)
     if not grouping:
         hint = " If a row is a turbine, set farms.group_by."
         _check_count(len(layer.frame), limits.MAX_FARMS, "farms", layer, hint)
@@ -46,17 +40,18 @@ def read_farms(section: FarmsSection, feedback: Feedback) -> Farms:
     capacities, hub_m = read_capacities(layer, section), read_hub_heights(layer, section)
     row_mw = capacities.mw if capacities else np.full(len(lon), np.nan)
     if grouping:
-        groups = group_rows(layer, grouping, lon, lat)
+        groups = turbine_rows.group_rows(layer, grouping, lon, lat)
         _check_count(len(groups), limits.MAX_FARMS, "farms", layer)
         feedback.note("Farms", f'{counted(len(lon), layer.noun)} joined by "{grouping}", which gives the ids')
-        farm_mw = farm_capacities(layer, groups, capacities, section) if capacities else row_mw[: len(groups)]
-        farms = grouped_farms(groups, lon, lat, farm_mw, row_mw, hub_m)
+        farms = turbine_rows.grouped_farms(groups, lon, lat, row_mw, hub_m)
+        if capacities:
+            farms.capacity_mw[:] = turbine_rows.farm_capacities(layer, groups, capacities, section)
     else:
         ids, names, fact = identify(layer, section.id_field, "farm")
         feedback.note("Farms", fact)
         farms = Farms(tuple(ids), tuple(names), lon, lat, row_mw, hub_m)
         if capacities:
-            farms = replace(farms, capacity_mw=ungrouped_capacities(layer, farms, capacities))
+            farms = replace(farms, capacity_mw=turbine_rows.ungrouped_capacities(layer, farms, capacities))
     if capacities:
         check_capacities(capacities, farms, layer)
     feedback.note("Farms", f"{counted(len(farms), 'farm')} at {extent_text(farms.lon, farms.lat)}")
@@ -66,12 +61,8 @@ def read_farms(section: FarmsSection, feedback: Feedback) -> Farms:
 def read_loads(section: LoadSection, feedback: Feedback) -> Places:
     """The substations of a layer, or the one position that the study gives."""
     if section.path is None:
-        loads = Places(
-            ("load",),
-            ("load",),
-            wrapped(np.array([section.lon], dtype=float)),
-            np.array([section.lat], dtype=float),
-        )
+        lon, lat = np.array([[section.lon], [section.lat]], dtype=float)
+        loads = Places(("load",), ("load",), wrapped(lon), lat)
     else:
         loads = _places(_parts(_open(section, "load", feedback)), section, "load", limits.MAX_LOADS)
     feedback.note("Load", f"{counted(len(loads), 'load')} at {extent_text(loads.lon, loads.lat)}")
@@ -100,26 +91,18 @@ def read_sites(section: SitesSection, farms: Farms, feedback: Feedback) -> Sites
             f"storage is forbidden at them too: {listed(np.array(farms.ids)[~allowed])}."
         )
     kept = np.flatnonzero(nearest(lon_lat(own), lon_lat(farms))[1] > SAME_POINT_KM)
-    if len(kept) < len(own):
-        feedback.note(
-            "Sites",
-            f"{counted(len(own) - len(kept), 'site')} at the very position of a farm, and known by its id",
-        )
+    if same := len(own) - len(kept):
+        feedback.note("Sites", f"{counted(same, 'site')} at the very position of a farm, and known by its id")
     _check_count(len(farms) + len(kept), limits.MAX_SITES, "sites with the farms counted in", layer)
     given, taken = [own.ids[at] for at in kept], set(farms.ids)
     free = iter(made_unique([f"site_{one}" for one in given if one in taken], taken | set(given)))
     ids = [next(free) if one in taken else one for one in given]
     if renamed := [f"{old} is {new}" for old, new in zip(given, ids, strict=True) if old != new]:
         feedback.note("Sites", f"to tell them from the farms, {listed(renamed)}")
+    names = [to if own.names[at] == own.ids[at] else own.names[at] for at, to in zip(kept, ids, strict=True)]
     return Sites(
         ids=(*farms.ids, *ids),
-        names=(
-            *farms.names,
-            *(
-                new if own.names[at] == own.ids[at] else own.names[at]
-                for at, new in zip(kept, ids, strict=True)
-            ),
-        ),
+        names=(*farms.names, *names),
         lon=np.concatenate([farms.lon, own.lon[kept]]),
         lat=np.concatenate([farms.lat, own.lat[kept]]),
         origins=("farm",) * len(farms) + ("user",) * len(kept),
@@ -128,12 +111,9 @@ def read_sites(section: SitesSection, farms: Farms, feedback: Feedback) -> Sites
 
 
 def _open(section: LayerSection, name: str, feedback: Feedback) -> Layer:
-    keys = {
-        key: getattr(section, key) for key in ("layer", "crs", "x_field", "y_field", "decimal", "encoding")
-    }
-    layer = open_layer(
-        section.path, LayerRequest(key=f"{name}.path", feedback=feedback, of_points=True, **keys)
-    )
+    keys = section.model_dump(include={"layer", "crs", "x_field", "y_field", "decimal", "encoding"})
+    request = LayerRequest(key=f"{name}.path", feedback=feedback, of_points=True, **keys)
+    layer = open_layer(section.path, request)
     if layer.frame.empty:
         raise InputError(f"{layer.label} has no {layer.noun}s. Check {name}.path.")
     feedback.note(name.title(), f"{layer.label}: {'; '.join(layer.facts)}")
@@ -167,9 +147,8 @@ def _places(layer: Layer, section: LayerSection, noun: str, limit: int) -> Place
     ids, names, fact = identify(replace(layer, frame=layer.frame[~repeats]), section.id_field, noun)
     layer.request.feedback.note(subject, fact)
     owners = np.cumsum(~repeats) - 1
-    return Places(
-        tuple(made_unique([ids[at] for at in owners], set())), tuple(names[at] for at in owners), lon, lat
-    )
+    unique = made_unique([ids[at] for at in owners], set())
+    return Places(tuple(unique), tuple(names[at] for at in owners), lon, lat)
 
 
 def _positions(layer: Layer, subject: str) -> tuple[Floats, Floats]:
@@ -210,11 +189,8 @@ def _across_date_line(points: Floats) -> Floats:
 
 def _storage_allowed(layer: Layer, section: SitesSection) -> Bools:
     def is_yes_or_no(name: str) -> bool:
-        return heading_test("storage")(name) and {cell.lower() for cell in layer.text(name)} <= {
-            "",
-            *_YES,
-            *_NO,
-        }
+        answers = {cell.lower() for cell in layer.text(name) if cell}
+        return heading_test("storage")(name) and answers <= _YES | _NO
 
     name = layer.recognised("storage_field", _STORAGE, is_yes_or_no, given=section.storage_field)
     if name is None:

@@ -1,6 +1,7 @@
 """Farms from a layer that has one row a turbine."""
 
 from collections import Counter
+from itertools import compress
 
 import numpy as np
 
@@ -94,16 +95,13 @@ def _clusters(places: Floats) -> np.ndarray:
 
     cells, cell_of = np.unique(np.round(places / 5) * 5, axis=0, return_inverse=True)  # bounds the pairs
     tree = KDTree(cells)
-    labels = connected_components(tree.sparse_distance_matrix(tree, APART_KM), directed=False)[1][
-        cell_of.ravel()
-    ]
+    _, of_cell = connected_components(tree.sparse_distance_matrix(tree, APART_KM), directed=False)
+    labels = of_cell[cell_of.ravel()]
     order = {label: number for number, label in enumerate(dict.fromkeys(labels))}
     return np.array([order[label] for label in labels])
 
 
-def grouped_farms(
-    groups: Groups, lon: Floats, lat: Floats, capacity_mw: Floats, row_mw: Floats, hub_m: Floats
-) -> Farms:
+def grouped_farms(groups: Groups, lon: Floats, lat: Floats, row_mw: Floats, hub_m: Floats) -> Farms:
     """Each farm at the mean position of its rows, with their hub heights weighted by capacity."""
     heights = []
     for rows in groups.values():
@@ -115,7 +113,7 @@ def grouped_farms(
         names=tuple(groups),
         lon=wrapped(np.array([unwrapped(lon[rows]).mean() for rows in groups.values()])),
         lat=np.array([lat[rows].mean() for rows in groups.values()]),
-        capacity_mw=capacity_mw,
+        capacity_mw=np.full(len(groups), np.nan),
         hub_height_m=np.array(heights),
     )
 
@@ -133,17 +131,10 @@ def farm_capacities(layer: Layer, groups: Groups, capacities: Capacities, sectio
             )
         return np.array([np.unique(values).sum() if len(values) else np.nan for values in known.values()])
     feedback.note("Farms", f'"{capacities.field}" is summed over the rows of each farm')
-    totals = np.array(
-        [
-            values.sum() * (len(groups[farm]) / len(values)) if len(values) else np.nan
-            for farm, values in known.items()
-        ]
-    )
-    if partial := {
-        farm: len(groups[farm]) - len(values)
-        for farm, values in known.items()
-        if 0 < len(values) < len(groups[farm])
-    }:
+    totals = np.array([mw.sum() if len(mw) else np.nan for mw in known.values()])
+    totals *= [len(groups[farm]) / max(len(mw), 1) for farm, mw in known.items()]
+    blanks = {farm: len(groups[farm]) - len(mw) for farm, mw in known.items() if len(mw)}
+    if partial := {farm: count for farm, count in blanks.items() if count}:
         feedback.warn(
             f"{layer.label} gives no capacity for {counted(sum(partial.values()), 'turbine')} of "
             f"{listed(partial)}. Each is taken as the mean of its farm's others."
@@ -172,15 +163,12 @@ def _evident_per(layer: Layer, known: dict[str, Floats], capacities: Capacities)
 def _or_project_totals(layer: Layer, groups: Groups, totals: Floats, section: FarmsSection) -> Floats:
     """The US Wind Turbine Database often knows a project's capacity where it knows none of its turbines'."""
     name = layer.recognised("capacity_field", heading_test("pcap"))
-    projects = name and read_capacities(
-        layer, section.model_copy(update={"capacity_field": name, "capacity_unit": None})
-    )
+    keys = section.model_copy(update={"capacity_field": name, "capacity_unit": None})
+    projects = name and read_capacities(layer, keys)
     if not projects:
         return totals
     stated = np.array([np.fmax.reduce(projects.mw[rows]) for rows in groups.values()])
-    if filled := [
-        farm for farm, old, new in zip(groups, totals, stated, strict=True) if np.isnan(old) and new > 0
-    ]:
+    if filled := list(compress(groups, np.isnan(totals) & (stated > 0))):
         layer.request.feedback.warn(
             f'No turbine of {listed(filled)} has a capacity in {layer.label}, so "{name}" is used.'
         )

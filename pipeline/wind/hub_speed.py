@@ -1,7 +1,7 @@
-"""Each farm's wind, height by height: from its nearest site, or by bilinear interpolation on a grid."""
+"""Each farm's wind: from its nearest site or interpolated on a grid, then at hub height by the power law."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +9,18 @@ import numpy as np
 from pipeline.text import when
 from pipeline.wind.formats.farm_points import FarmPoints, describe_sites, not_covered
 from pipeline.wind.formats.request import WindRequest, sources_named
-from pipeline.wind.formats.variables import Quantity, TimeSeries, WindFileData
+from pipeline.wind.formats.variables import Quantity, TimeSeries, WindFileData, levels_for
 from pipeline.wind.hours import merge
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
 FASTEST_M_S = 75.0
+_PARTS = ("east", "north", "speed")
+USUAL_EXPONENT = 1 / 7
+EXPONENT_RANGE = (-0.2, 0.6)  # near calm, the ratio of two speeds says little
+FARTHEST_LIFT = 4  # as a ratio of heights
+
+Profile = Mapping[Quantity, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +36,13 @@ class JoinedFiles:
         """Each quantity at the farm in this row of `located`."""
         corners, weights = self.located.corners[row], self.located.weights[row]
         return {
-            quantity: interpolate(
-                values[corners].astype(float), weights, keep_variance=quantity.kind == "speed"
-            )
-            for quantity, values in self.values.items()
+            what: interpolate(values[corners].astype(float), weights, keep_variance=what.kind == "speed")
+            for what, values in self.values.items()
         }
+
+
+Nearest = list[tuple[JoinedFiles, int]]
+"""The points that lie nearest to a farm, each with the farm's row in their `located`."""
 
 
 def interpolate(corners: Floats, weights: Floats, *, keep_variance: bool) -> Floats:
@@ -56,8 +64,7 @@ def interpolate(corners: Floats, weights: Floats, *, keep_variance: bool) -> Flo
     return stretched * mean / stretched[known].mean()
 
 
-def nearest_files(files: Sequence[WindFileData], request: WindRequest) -> list[list[tuple[JoinedFiles, int]]]:
-    """For each farm, the points that lie nearest to it, each with the farm's row in their `located`."""
+def nearest_files(files: Sequence[WindFileData], request: WindRequest) -> list[Nearest]:
     least_km = np.full(len(request.farms), np.inf)
     groups: dict[bytes, list[WindFileData]] = defaultdict(list)
     for data in files:
@@ -66,7 +73,7 @@ def nearest_files(files: Sequence[WindFileData], request: WindRequest) -> list[l
     if np.isinf(least_km).any():
         source = sources_named(data.source for data in files)
         raise not_covered(np.flatnonzero(np.isinf(least_km)), source, [p.located for p in files], request)
-    assigned: list[list[tuple[JoinedFiles, int]]] = [[] for _ in least_km]
+    assigned: list[Nearest] = [[] for _ in least_km]
     for group in groups.values():
         located = group[0].located
         rows = np.flatnonzero(located.distance_km <= least_km[located.farms] + 1e-3)
@@ -89,15 +96,10 @@ def _join(files: Sequence[WindFileData], request: WindRequest) -> JoinedFiles:
     seconds = np.unique(np.concatenate([series.seconds for series in all_series.values()]))
     values = {quantity: _on(seconds, series) for quantity, series in all_series.items()}
     for height_m in sorted({quantity.height_m for quantity in all_series} - {0.0}):
-        east, north, speed = (
-            values.pop(Quantity(kind, height_m), None) for kind in ("east", "north", "speed")
-        )
+        east, north, speed = (values.pop(Quantity(kind, height_m), None) for kind in _PARTS)
         if east is not None and north is not None:
-            speed = (
-                np.hypot(east, north)
-                if speed is None
-                else np.where(np.isnan(speed), np.hypot(east, north), speed)
-            )
+            from_parts = np.hypot(east, north)
+            speed = from_parts if speed is None else np.where(np.isnan(speed), from_parts, speed)
         if speed is None:
             raise InputError(
                 f"{source} has only the {'east' if north is None else 'north'}ward part of the wind at "
@@ -128,9 +130,7 @@ def _check_speeds(speeds: Floats, seconds: Ints, source: str) -> None:
     np.maximum(speeds, 0, out=speeds)
 
 
-def _describe(
-    assigned: list[list[tuple[JoinedFiles, int]]], distance_km: Floats, request: WindRequest
-) -> None:
+def _describe(assigned: list[Nearest], distance_km: Floats, request: WindRequest) -> None:
     sharing: dict[tuple[bytes, int], list[int]] = defaultdict(list)
     for farm, ((points, row), *_) in enumerate(assigned):
         located = points.located
@@ -145,3 +145,61 @@ def _describe(
             "Check that they are of one dataset."
         )
     describe_sites(list(sharing.values()), distance_km, request)
+
+
+def fixed_exponent(known_m: float, hub_m: float, request: WindRequest) -> float:
+    """The study's exponent, or else the usual one, with a warning where much rests on it."""
+    exponent = request.section.shear_exponent
+    if known_m != hub_m:
+        how = "1/7 (assumed)" if exponent is None else f"{exponent:g}"
+        request.note(f"Speeds at {known_m:g} m are taken to hub height with a shear exponent of {how}.")
+    if exponent is None and not 2 / 3 <= hub_m / known_m <= 1.5:
+        request.feedback.warn(
+            f"The wind is known only at {known_m:g} m, far from hub height, and a shear exponent of 1/7 is "
+            "assumed. Set wind.shear_exponent, or use data near hub height."
+        )
+    return USUAL_EXPONENT if exponent is None else exponent
+
+
+def to_hub_height(profile: Profile, hub_m: float, long_term_m: float | None, request: WindRequest) -> Floats:
+    """One farm's speeds at hub height, and in a second row at `long_term_m` if that is given."""
+    heights_m = [quantity.height_m for quantity in profile if quantity.kind == "speed"]
+    near_m, *far_m = levels_for(hub_m, heights_m)
+    wanted_m = np.array([hub_m] if long_term_m is None else [hub_m, long_term_m])[:, None]
+    known_m = long_term_m or near_m  # a rescaled speed rests on the raster's height
+    basis, steps = _measured(profile, near_m, far_m, wanted_m)
+    exponent: Floats | float
+    if request.section.shear_exponent is not None or np.isnan(steps).all():
+        exponent = fixed_exponent(known_m, hub_m, request)
+    else:
+        if near_m != hub_m:
+            request.note(f"Speeds at {near_m:g} m are taken to hub height with the shear from {basis}.")
+        if hub_m > FARTHEST_LIFT * known_m:
+            request.feedback.warn(
+                f"The wind is known only at {known_m:g} m, far below hub height, and the shear there may not "
+                "hold further up. Use data near hub height, or set wind.shear_exponent."
+            )
+        bounded = np.clip(steps, *EXPONENT_RANGE)
+        between = bool(far_m) and np.all((far_m[0] - wanted_m) * (near_m - wanted_m) <= 0)
+        usual = np.nanmean(bounded, axis=-1, keepdims=True)
+        exponent = np.where(np.isnan(steps), usual, steps if between else bounded)
+    return profile[Quantity("speed", near_m)] * (wanted_m / near_m) ** exponent
+
+
+def _measured(profile: Profile, near_m: float, far_m: list[float], wanted_m: Floats) -> tuple[str, Floats]:
+    """What the file tells of shear, and the exponent at each step."""
+    if far_m:
+        near, far = (np.maximum(profile[Quantity("speed", each)], 0.01) for each in (near_m, far_m[0]))
+        return f"those at {far_m[0]:g} m", np.log(far / near) / np.log(far_m[0] / near_m)
+    if Quantity("exponent", 0) in profile:
+        return "the file's exponent", profile[Quantity("exponent", 0)]
+    if Quantity("roughness", 0) in profile:
+        roughness_m = np.clip(profile[Quantity("roughness", 0)], 2e-4, min(near_m, wanted_m.min()) / 5)
+        return "the file's roughness", _log_law_exponent(roughness_m, near_m, wanted_m)
+    return "", np.array([np.nan])
+
+
+def _log_law_exponent(roughness_m: Floats, near_m: float, wanted_m: Floats) -> Floats:
+    """The exponent with which the power law gives the log law's speed at each wanted height."""
+    gain = np.log(wanted_m / roughness_m) / np.log(near_m / roughness_m)
+    return np.log(gain) / np.where(wanted_m == near_m, 1, np.log(wanted_m / near_m))
