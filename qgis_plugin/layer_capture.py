@@ -30,9 +30,8 @@ from qgis.core import (
     QgsWkbTypes,
 )
 
-from .errors import PluginError
-from .files import file_stem, fresh_path, layer_path
-from .progress import Progress
+from .output_paths import file_stem, fresh_path, layer_path
+from .progress import PluginError, Progress
 
 MOST_COPIED_CELLS = 400_000_000
 

@@ -9,7 +9,7 @@ from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
 
 from .provider.algorithms import WindcoreProvider
-from .schema import ICON
+from .study_keys import ICON
 
 MENU = "&Windcore"
 

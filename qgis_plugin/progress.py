@@ -1,11 +1,26 @@
-"""How a job in the background speaks to whoever started it."""
+"""How a job in the background speaks to whoever started it, and the ways in which it ends early."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from typing import Callable
 
-from .errors import Cancelled
+
+class PluginError(Exception):
+    """Something for the user to put right. `detail` is shown on request."""
+
+    def __init__(self, message: str, detail: str = "") -> None:
+        super().__init__(message)
+        self.message = message
+        self.detail = detail
+
+
+class EngineError(PluginError):
+    """The engine is absent, broken or of another version."""
+
+
+class Cancelled(Exception):
+    """The user stopped the job."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from .two_level.design import JunctionReplay as JunctionReplay
 from .two_level.design import Replay as Replay
 from .two_level.hourly.replay import replay as replay
 from .two_level.planning import solve as solve
-from .two_level.value import storage_value as storage_value
+from .two_level.planning import storage_value as storage_value
 from .wind import Wind as Wind
 
 __version__: str

@@ -14,13 +14,13 @@ from windcore.arrays import Floats
 from windcore.model_input import ModelInput
 from windcore.problem import Costs, Storage
 from windcore.two_level.hourly.replay import dispatch
-from windcore.two_level.moments.single import (
+from windcore.two_level.moments.closed_forms import (
     economic_line,
     es_free_line,
+    farm_output,
     line_with_storage,
     overflow_bound_mwh,
 )
-from windcore.two_level.moments.sizing import farm_output
 from windcore.wind import Wind
 
 

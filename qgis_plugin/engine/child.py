@@ -14,8 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Callable, Mapping, Sequence
 
-from ..errors import EngineError
-from ..progress import Progress
+from ..progress import EngineError, Progress
 
 _FOREIGN_PREFIXES = ("PYTHON", "QGIS_", "QT_", "DYLD_")
 _FOREIGN = {

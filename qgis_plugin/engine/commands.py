@@ -1,20 +1,77 @@
-"""The engine's command line, as calls. Each blocks, so belongs in the background."""
+"""Which interpreter runs the engine, and its command line as calls, which block until they end."""
 
 from __future__ import annotations
 
 import json
 import os
+import sys
+from functools import partial
 from pathlib import Path
 from typing import Any, Sequence
+from urllib.parse import quote
 
-from ..errors import EngineError, PluginError
-from ..progress import Progress
-from ..schema import VERSION
+from qgis.core import QgsApplication, QgsNetworkAccessManager, QgsSettings
+from qgis.PyQt.QtNetwork import QNetworkProxy
+
+from ..progress import EngineError, PluginError, Progress
+from ..study_keys import ENGINE_STAMP, VERSION
 from .child import run_child
-from .locate import VARIABLE, engine_python, proxy_environment
 
-_BRIDGE = "pipeline.bridge"
+VARIABLE = "WINDCORE_PYTHON"
+SETTING = "windcore/python"
+WHERE_TO_SET_UP = "Open Plugins > Windcore > Set up the engine."
 _verified: set[Path] = set()
+
+
+def private_folder() -> Path:
+    """The plugin's own environment. It lies outside the plugin's folder, which an update replaces."""
+    profile = Path(QgsApplication.qgisSettingsDirPath()).absolute()
+    if sys.platform == "win32" and "LOCALAPPDATA" in os.environ:  # short, and not copied at each log-on
+        return Path(os.environ["LOCALAPPDATA"], "Windcore", f"engine-{profile.name}")
+    return profile / "windcore" / "engine"
+
+
+def python_in(environment: Path) -> Path:
+    return environment / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
+
+
+def stamp_in(environment: Path) -> Path:
+    """The file that set-up writes last. It names the engine that was installed."""
+    return environment / "windcore-ready.txt"
+
+
+def chosen_python() -> str:
+    """The interpreter in the plugin's settings, or nothing."""
+    return str(QgsSettings().value(SETTING, "") or "")
+
+
+def choose_python(python: str) -> None:
+    QgsSettings().setValue(SETTING, python)
+
+
+def engine_python() -> Path:
+    """The interpreter to use, or an error that says what is wrong with the private one."""
+    named = os.environ.get(VARIABLE, "").strip('" ') or chosen_python()
+    if named:
+        return Path(named)
+    folder = private_folder()
+    if not folder.exists():
+        raise EngineError("The Windcore engine is not set up yet.")
+    if not stamp_in(folder).exists():
+        raise EngineError("The set-up of the Windcore engine did not finish.")
+    if stamp_in(folder).read_text(encoding="utf-8") != ENGINE_STAMP:
+        raise EngineError("The Windcore engine was set up for another version of the plugin.")
+    return python_in(folder)
+
+
+def proxy_environment() -> dict[str, str]:
+    """QGIS's HTTP proxy as the variables that pip and the engine read, unless the user has set those."""
+    proxy = QgsNetworkAccessManager.instance().fallbackProxy()
+    kinds = (QNetworkProxy.ProxyType.HttpProxy, QNetworkProxy.ProxyType.HttpCachingProxy)
+    if proxy.type() not in kinds or "HTTPS_PROXY" in map(str.upper, os.environ):
+        return {}
+    login = f"{quote(proxy.user(), safe='')}:{quote(proxy.password(), safe='')}@" if proxy.user() else ""
+    return dict.fromkeys(("HTTP_PROXY", "HTTPS_PROXY"), f"http://{login}{proxy.hostName()}:{proxy.port()}")
 
 
 def verify(python: Path, progress: Progress) -> None:
@@ -51,26 +108,14 @@ class Engine:
     def report(self, result: Path, output: Path, progress: Progress) -> None:
         self._run(["report", result, "-o", output, "--overwrite"], progress)
 
-    def export(
-        self,
-        result: Path,
-        output: Path,
-        progress: Progress,
-        *,
-        format: str,
-        crs: str = "",
-        corridor_width_m: float | None = None,
-        cost_surface: bool = False,
-    ) -> None:
-        options = [f"--format={format}", "--overwrite"]
-        options += [f"--crs={crs}"] if crs else []
-        options += [f"--corridor-width-m={corridor_width_m}"] if corridor_width_m else []
-        options += ["--cost-surface"] if cost_surface else []
-        self._run(["export", result, "-o", output, *options], progress)
+    def export(self, result: Path, output: Path, progress: Progress, options: dict[str, Any]) -> None:
+        """`options` maps flags of `windcore export` to their values. A blank one is left out."""
+        flags = [flag if value is True else f"{flag}={value}" for flag, value in options.items() if value]
+        self._run(["export", result, "-o", output, "--overwrite", *flags], progress)
 
     def read_study(self, study: Path, progress: Progress) -> dict[str, Any]:
         """The keys that a study file sets. QGIS's own Python may have no TOML reader."""
-        return json.loads(self._run(["study", study], progress, module=_BRIDGE))
+        return json.loads(self._run(["study", study], progress, module="pipeline.bridge"))
 
     def _summary(self, arguments: Sequence[str | Path], progress: Progress) -> dict[str, Any]:
         return json.loads(self._run([*arguments, "--json"], progress))
@@ -83,24 +128,14 @@ class Engine:
             _verified.add(self.python)
         errors: list[str] = []
         command = [self.python, "-m", module, *arguments]
-        finished = run_child(
-            command,
-            progress,
-            on_line=lambda line: _relay(line, progress, errors),
-            environment=self.environment,
-        )
+        relay = partial(_relay, progress=progress, errors=errors)
+        finished = run_child(command, progress, on_line=relay, environment=self.environment)
         if finished.status == 0:
             return finished.stdout
         _verified.discard(self.python)
         other = [line for line in finished.stderr.splitlines() if not _event(line)]
-        detail = "\n".join(
-            [
-                finished.stdout,
-                *other,
-                "Command: " + " ".join(map(str, command)),
-                f"Exit status: {finished.status}",
-            ]
-        )
+        facts = ["Command: " + " ".join(map(str, command)), f"Exit status: {finished.status}"]
+        detail = "\n".join([finished.stdout, *other, *facts])
         raise PluginError("\n".join(errors) or "The engine stopped unexpectedly. It may lack memory.", detail)
 
 

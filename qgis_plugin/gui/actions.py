@@ -10,20 +10,17 @@ from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import QFileDialog, QMessageBox
 
-from .. import jobs
-from ..engine.commands import Engine, verify
+from ..choices import Choices, capture, check_choices, plan_choices, write_study
+from ..engine.commands import Engine, choose_python, private_folder, proxy_environment, verify
 from ..engine.install import install
-from ..engine.locate import choose_python, private_folder, proxy_environment
-from ..errors import EngineError
-from ..files import ensure_writable, file_stem, fresh_path
-from ..progress import Progress
-from ..results import add_result, add_sample_ground, plan_stem, zoom_to
-from ..schema import KEYS
-from ..study import Choices, capture, write_study
-from ..summary import check_html, headline
+from ..output_paths import ensure_writable, file_stem, fresh_path
+from ..progress import EngineError, Progress
+from ..result_layers import add_result, add_sample_ground, headline, plan_stem, zoom_to
+from ..study_keys import KEYS
 from .dialogs import ExportDialog, SetUpDialog
 from .panel import Panel
-from .runner import as_plugin_error
+from .result_view import check_html
+from .status import as_plugin_error
 
 _STUDY_FILES = "Windcore study (*.toml)"
 
@@ -93,7 +90,7 @@ class Actions:
         output = fresh_path(folder, file_stem(captured.get("name", KEYS["name"].default)), ".gpkg")
         self.panel.runner.start(
             "Planning",
-            lambda progress: jobs.plan(engine, captured, output, progress),
+            lambda progress: plan_choices(engine, captured, output, progress),
             lambda summary: self._show_plan(output, summary),
         )
 
@@ -105,7 +102,7 @@ class Actions:
             self.panel.tabs.setCurrentWidget(self.panel.understood)
 
         self.panel.runner.start(
-            "Checking the inputs", lambda progress: jobs.check(engine, captured, progress), show
+            "Checking the inputs", lambda progress: check_choices(engine, captured, progress), show
         )
 
     def try_sample(self) -> None:
@@ -182,11 +179,11 @@ class Actions:
         def start() -> None:
             folder, options = Path(dialog.folder.filePath()), dialog.options()
             ensure_writable(folder)
-            stem = f"{plan_stem(result)}-{options['format']}"
+            stem = f"{plan_stem(result)}-{options['--format']}"
             output = fresh_path(folder, stem, ".zip" if dialog.as_zip.isChecked() else "")
             panel.runner.start(
                 "Exporting",
-                lambda progress: engine.export(result, output, progress, **options),
+                lambda progress: engine.export(result, output, progress, options),
                 lambda _: panel.notices.done(
                     f"Exported to {output}", {"Open the folder": lambda: _open(folder)}
                 ),

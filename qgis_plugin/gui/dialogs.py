@@ -7,25 +7,23 @@ from pathlib import Path
 from typing import Any
 
 from qgis.gui import QgsFileWidget, QgsProjectionSelectionWidget
-from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtWidgets import (
     QCheckBox,
     QComboBox,
     QDialog,
     QDialogButtonBox,
     QFormLayout,
-    QLabel,
     QRadioButton,
     QSpinBox,
     QVBoxLayout,
     QWidget,
 )
 
-from ..engine.locate import VARIABLE, chosen_python, private_folder
-from ..engine.pythons import NEEDED
+from ..engine.commands import VARIABLE, chosen_python, private_folder
+from ..engine.install import NEEDED
 from ..layer_capture import crs_text
-from ..schema import EXPORT_FORMATS, VERSION
-from ..wording import choice_label
+from ..study_keys import EXPORT_FORMATS, VERSION, choice_label
+from .status import plain_label
 
 
 class FormDialog(QDialog):
@@ -46,10 +44,7 @@ class FormDialog(QDialog):
         self.go.setDefault(True)
 
     def add_text(self, text: str) -> None:
-        label = QLabel(text)
-        label.setTextFormat(Qt.TextFormat.PlainText)
-        label.setWordWrap(True)
-        self.form.addRow(label)
+        self.form.addRow(plain_label(text))
 
 
 class SetUpDialog(FormDialog):
@@ -117,8 +112,8 @@ class ExportDialog(FormDialog):
 
     def options(self) -> dict[str, Any]:
         return {
-            "format": EXPORT_FORMATS[self.format.currentIndex()],
-            "crs": crs_text(self.crs.crs()),
-            "corridor_width_m": self.corridor.value() or None,
-            "cost_surface": self.cost_surface.isChecked(),
+            "--format": EXPORT_FORMATS[self.format.currentIndex()],
+            "--crs": crs_text(self.crs.crs()),
+            "--corridor-width-m": self.corridor.value() or None,
+            "--cost-surface": self.cost_surface.isChecked(),
         }

@@ -9,8 +9,7 @@ from typing import Any
 from qgis.PyQt.QtCore import QLocale, Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLabel, QLineEdit, QWidget
 
-from ..schema import Key
-from ..wording import COMMON, choice_label
+from ..study_keys import COMMON, Key, choice_label
 
 _LIMITS = {
     "gt": ("more than", float.__gt__),

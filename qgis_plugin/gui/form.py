@@ -17,10 +17,9 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..errors import PluginError
-from ..schema import KEYS, Key, preset_values
-from ..study import Choices
-from ..wording import COMMON, SECTIONS, full_label, label
+from ..choices import Choices
+from ..progress import PluginError
+from ..study_keys import COMMON, KEYS, SECTIONS, Key, full_label, label, preset_values
 from .editors import ChoiceEditor, ComboBox, Editor, NumberEditor, SuggestingEditor, SwitchEditor, TextEditor
 from .sources import SourceEditor
 
@@ -107,10 +106,9 @@ class StudyForm(QWidget):
         self.editors: dict[str, Any] = {}
         self.captions: dict[str, QLabel] = {}
         self.unknown: Choices = {}
-        titles = {
-            **SECTIONS,
-            **{key.section: key.section for key in KEYS.values() if key.section not in SECTIONS},
-        }
+        titles = SECTIONS.copy()
+        for key in KEYS.values():
+            titles.setdefault(key.section, key.section)
         self.boxes = {section: SectionBox(title) for section, title in titles.items()}
         self.wind_kind = ComboBox()
         self.wind_kind.addItems(WIND_KINDS)
@@ -172,13 +170,9 @@ class StudyForm(QWidget):
 
     def _edited(self, name: str) -> None:
         """The load is a layer or a point: choosing one clears the other."""
-        others = {
-            "load.path": ("load.lon", "load.lat"),
-            "load.lon": ("load.path",),
-            "load.lat": ("load.path",),
-        }
-        for other in others.get(name, ()):
-            if self.editors[name].value() is not None:
+        point = ("load.lon", "load.lat")
+        if name in ("load.path", *point) and self.editors[name].value() is not None:
+            for other in point if name == "load.path" else ("load.path",):
                 self.editors[other].set_value(None)
         self._follow_choices()
         self.changed.emit()

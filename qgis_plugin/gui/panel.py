@@ -19,16 +19,15 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..engine.locate import engine_python
-from ..errors import EngineError, PluginError
-from ..files import default_folder
-from ..schema import ICON
-from ..study import Choices, keep_in_project, kept_in_project
+from ..choices import Choices, keep_in_project, kept_in_project
+from ..engine.commands import engine_python
+from ..output_paths import default_folder
+from ..progress import EngineError, PluginError
+from ..study_keys import ICON
 from .form import StudyForm
-from .notices import Banner, Notices
 from .picker import LoadPicker
 from .result_view import ResultView
-from .runner import Runner
+from .status import Banner, Notices, Runner
 
 
 class Panel(QgsDockWidget):
@@ -52,9 +51,7 @@ class Panel(QgsDockWidget):
 
     def results_folder(self) -> Path:
         typed = Path(self.folder.filePath().strip()).expanduser()
-        return (
-            default_folder(self.project) / typed if typed.name or typed.root else default_folder(self.project)
-        )
+        return default_folder(self.project) / typed
 
     def show_choices(self, choices: Choices) -> None:
         self.form.set_choices(choices)
@@ -93,11 +90,9 @@ class Panel(QgsDockWidget):
             signal.disconnect(slot)
 
     def _button(self, text: str, icon: str = "", tip: str = "") -> QPushButton:
-        button = self.buttons[text] = QPushButton(
-            QgsApplication.getThemeIcon(icon) if icon else QIcon(), text
-        )
-        button.setToolTip(tip)
-        return button
+        self.buttons[text] = QPushButton(QgsApplication.getThemeIcon(icon) if icon else QIcon(), text)
+        self.buttons[text].setToolTip(tip)
+        return self.buttons[text]
 
     def _lay_out(self) -> None:
         top, bottom = QHBoxLayout(), QHBoxLayout()

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from qgis.core import (
+    Qgis,
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCsException,
@@ -18,7 +19,7 @@ from qgis.PyQt import sip
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 
-from ..errors import PluginError
+from ..progress import PluginError
 from .form import StudyForm
 
 
@@ -37,7 +38,6 @@ class LoadPicker(QObject):
     def __init__(self, canvas: Any, form: StudyForm) -> None:
         super().__init__(form)
         self.canvas, self.form = canvas, form
-        self.wgs84 = QgsCoordinateReferenceSystem("EPSG:4326")
         self.earlier_tool = None
         self.tool = _ClickTool(canvas)
         self.tool.clicked.connect(self._picked)
@@ -56,8 +56,7 @@ class LoadPicker(QObject):
         position = [self.form.choices().get(name) for name in ("load.lon", "load.lat")]
         if self.form.isVisible() and all(isinstance(degrees, float) for degrees in position):
             with suppress(QgsCsException):  # it lies outside the map's projection
-                point = self._from_wgs84().transform(QgsPointXY(*position))
-                self.marker.addPoint(point)
+                self.marker.addPoint(self._to_map().transform(QgsPointXY(*position)))
 
     def shut_down(self) -> None:
         self._switch(False)
@@ -65,11 +64,9 @@ class LoadPicker(QObject):
         sip.delete(self.marker)  # now, while its canvas still exists
         self.tool.deleteLater()
 
-    def _map_crs(self) -> QgsCoordinateReferenceSystem:
-        return self.canvas.mapSettings().destinationCrs()
-
-    def _from_wgs84(self) -> QgsCoordinateTransform:
-        return QgsCoordinateTransform(self.wgs84, self._map_crs(), QgsProject.instance())
+    def _to_map(self) -> QgsCoordinateTransform:
+        wgs84, map_crs = QgsCoordinateReferenceSystem("EPSG:4326"), self.canvas.mapSettings().destinationCrs()
+        return QgsCoordinateTransform(wgs84, map_crs, QgsProject.instance())
 
     def _switch(self, on: bool) -> None:
         if on:
@@ -82,15 +79,12 @@ class LoadPicker(QObject):
 
     def _picked(self, point: QgsPointXY) -> None:
         self._switch(False)
-        if not self._map_crs().isValid():
-            self.failed.emit(
-                PluginError("The map has no coordinate system. Set one in Project > Properties.")
-            )
+        if not self._to_map().destinationCrs().isValid():
+            remedy = "Set one in Project > Properties."
+            self.failed.emit(PluginError(f"The map has no coordinate system. {remedy}"))
             return
         try:
-            position = QgsCoordinateTransform(self._map_crs(), self.wgs84, QgsProject.instance()).transform(
-                point
-            )
+            position = self._to_map().transform(point, Qgis.TransformDirection.Reverse)
         except QgsCsException:
             self.failed.emit(PluginError("That point is not on the Earth. Pick another."))
         else:

@@ -13,8 +13,7 @@ from qgis.core import QgsApplication, QgsIconUtils, QgsMapLayer, QgsProject, Qgs
 from qgis.PyQt.QtCore import Qt, pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QFileDialog, QGridLayout, QToolButton, QVBoxLayout, QWidget
 
-from ..schema import Key
-from ..wording import LAYER_KINDS, choice_label, label
+from ..study_keys import LAYER_KINDS, Key, choice_label, label
 from .editors import ComboBox, Editor
 
 _SHAPES = QgsWkbTypes.GeometryType
@@ -33,11 +32,7 @@ def _fits(layer: QgsMapLayer, kind: str | None) -> bool:
 
 
 def tool_button(icon: str, tip: str) -> QToolButton:
-    button = QToolButton()
-    button.setIcon(QgsApplication.getThemeIcon(icon))
-    button.setToolTip(tip)
-    button.setAccessibleName(tip)
-    return button
+    return QToolButton(icon=QgsApplication.getThemeIcon(icon), toolTip=tip, accessibleName=tip)
 
 
 class SourceRow(QWidget):

@@ -30,17 +30,13 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from .. import jobs
-from ..engine.commands import Engine
-from ..engine.locate import WHERE_TO_SET_UP
-from ..errors import Cancelled, EngineError, PluginError
-from ..files import ensure_writable, refuse_if_open
+from ..choices import plan_choices, require_complete
+from ..engine.commands import WHERE_TO_SET_UP, Engine
 from ..layer_capture import crs_text
-from ..progress import Progress
-from ..results import LAYERS, keep_summary, layer_source, move_to_group
-from ..schema import EXPORT_FORMATS, ICON
-from ..study import require_complete
-from ..summary import headline
+from ..output_paths import ensure_writable, refuse_if_open
+from ..progress import Cancelled, EngineError, PluginError, Progress
+from ..result_layers import LAYERS, headline, keep_summary, layer_source, move_to_group
+from ..study_keys import EXPORT_FORMATS, ICON
 from .parameters import OFFERED, advanced, captured_value, checked_parameters, parameter_for
 
 _OUTPUT_LAYERS = ("lines", "junctions", "farms")
@@ -49,6 +45,17 @@ _OUTPUT_NUMBERS = {"cost_per_year": "Cost a year", "lower_bound_per_year": "Prov
 
 class Algorithm(QgsProcessingAlgorithm):
     """A subclass gathers its inputs in `prepare_job`, in the main thread, and works in `run_job`."""
+
+    ID = TITLE = HELP = ""
+
+    def name(self) -> str:
+        return self.ID
+
+    def displayName(self) -> str:
+        return self.TITLE
+
+    def shortHelpString(self) -> str:
+        return self.HELP
 
     def createInstance(self) -> Algorithm:
         return type(self)()
@@ -196,19 +203,13 @@ class _Planning(Algorithm):
 
 
 class Plan(_Planning):
-    def name(self) -> str:
-        return "plan"
-
-    def displayName(self) -> str:
-        return "Plan a wind farm network"
-
-    def shortHelpString(self) -> str:
-        return (
-            "Finds which farms to pool, where each line runs, how many MW it carries and where storage pays."
-            "\n\nGive the farms, the load (a layer of substations, or one point) and one kind of wind data. "
-            "A wind file's name may hold *, to match several. With no terrain, lines are straight. A cost "
-            "that is not set comes from the preset.\n" + _RESULT_HELP
-        )
+    ID, TITLE = "plan", "Plan a wind farm network"
+    HELP = (
+        "Finds which farms to pool, where each line runs, how many MW it carries and where storage pays."
+        "\n\nGive the farms, the load (a layer of substations, or one point) and one kind of wind data. "
+        "A wind file's name may hold *, to match several. With no terrain, lines are straight. A cost "
+        "that is not set comes from the preset.\n" + _RESULT_HELP
+    )
 
     def initAlgorithm(self, config: Any = None) -> None:
         for key in OFFERED:
@@ -235,18 +236,12 @@ class Plan(_Planning):
             require_complete(self.captured)
 
     def solve(self, progress: Progress) -> dict[str, Any]:
-        return jobs.plan(self.engine, self.captured, self.output, progress, self.settings)
+        return plan_choices(self.engine, self.captured, self.output, progress, self.settings)
 
 
 class RunStudy(_Planning):
-    def name(self) -> str:
-        return "run_study"
-
-    def displayName(self) -> str:
-        return "Run a study file"
-
-    def shortHelpString(self) -> str:
-        return "Plans a study file, as saved from the Windcore panel or written by hand.\n" + _RESULT_HELP
+    ID, TITLE = "run_study", "Run a study file"
+    HELP = "Plans a study file, as saved from the Windcore panel or written by hand.\n" + _RESULT_HELP
 
     def initAlgorithm(self, config: Any = None) -> None:
         self.addParameter(QgsProcessingParameterFile("STUDY", "Study file", extension="toml"))
@@ -261,20 +256,14 @@ class RunStudy(_Planning):
 
 
 class Export(Algorithm):
-    def name(self) -> str:
-        return "export"
-
-    def displayName(self) -> str:
-        return "Export a plan"
-
-    def shortHelpString(self) -> str:
-        return (
-            "Writes a plan's GeoPackage as shapefiles, GeoJSON, KML or CSV, a file a layer. The output is a "
-            "folder, or a zip file if its name ends in .zip. An earlier export there is replaced, unless "
-            "QGIS has it open.\n\n"
-            "A corridor width adds each line's right of way as a polygon. The cost surface is "
-            "a GeoTIFF of how many times dearer a line is than on flat, open ground."
-        )
+    ID, TITLE = "export", "Export a plan"
+    HELP = (
+        "Writes a plan's GeoPackage as shapefiles, GeoJSON, KML or CSV, a file a layer. The output is a "
+        "folder, or a zip file if its name ends in .zip. An earlier export there is replaced, unless "
+        "QGIS has it open.\n\n"
+        "A corridor width adds each line's right of way as a polygon. The cost surface is "
+        "a GeoTIFF of how many times dearer a line is than on flat, open ground."
+    )
 
     def initAlgorithm(self, config: Any = None) -> None:
         double = QgsProcessingParameterNumber.Type.Double
@@ -293,16 +282,16 @@ class Export(Algorithm):
     def prepare_job(self, parameters: dict[str, Any], context: QgsProcessingContext) -> None:
         self.result = Path(self.parameterAsFile(parameters, "INPUT", context)).absolute()
         self.options: dict[str, Any] = {
-            "format": self.parameterAsString(parameters, "FORMAT", context),
-            "crs": crs_text(self.parameterAsCrs(parameters, "CRS", context)),
-            "corridor_width_m": self.parameterAsDouble(parameters, "CORRIDOR_WIDTH_M", context),
-            "cost_surface": self.parameterAsBoolean(parameters, "COST_SURFACE", context),
+            "--format": self.parameterAsString(parameters, "FORMAT", context),
+            "--crs": crs_text(self.parameterAsCrs(parameters, "CRS", context)),
+            "--corridor-width-m": self.parameterAsDouble(parameters, "CORRIDOR_WIDTH_M", context),
+            "--cost-surface": self.parameterAsBoolean(parameters, "COST_SURFACE", context),
         }
         self.output = claim_output(self.parameterAsFileOutput(parameters, "OUTPUT", context), context)
         self.engine = Engine()
 
     def run_job(self, context: QgsProcessingContext, progress: Progress) -> dict[str, Any]:
-        self.engine.export(self.result, self.output, progress, **self.options)
+        self.engine.export(self.result, self.output, progress, self.options)
         return {"OUTPUT": str(self.output)}
 
 

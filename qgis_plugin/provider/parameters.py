@@ -30,10 +30,9 @@ from qgis.core import (
     QgsProperty,
 )
 
-from ..errors import PluginError
 from ..layer_capture import VectorCopy, capture_layer
-from ..schema import KEYS, Key
-from ..wording import COMMON, LAYER_KINDS, full_label
+from ..progress import PluginError
+from ..study_keys import COMMON, KEYS, LAYER_KINDS, Key, full_label
 
 _SWITCHES = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _FILE_LISTS = ("WIND_SERIES", "WIND_POWER")

@@ -5,7 +5,7 @@ import pytest
 
 import windcore
 from benchmarks import paper
-from windcore.two_level.moments.single import Uniform, economic_line, es_free_line, line_with_storage
+from windcore.two_level.moments.closed_forms import Uniform, economic_line, es_free_line, line_with_storage
 
 CASES = list(paper.storage_cases(60))
 COSTS = windcore.Costs(price_per_mwh=80, line_per_km_year=0, line_per_mw_km_year=621.371)

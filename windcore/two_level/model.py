@@ -8,8 +8,7 @@ from windcore.plan import Plan, StorageValue
 from windcore.two_level.convert import as_design, as_plan, as_problem
 from windcore.two_level.hourly.replay import replay
 from windcore.two_level.planning import check_solver as check_solver
-from windcore.two_level.planning import solve
-from windcore.two_level.value import resized_cost, storage_value
+from windcore.two_level.planning import resized_cost, solve, storage_value
 
 
 def find_plan(given: ModelInput, options: Options, progress: Callable[[float], None] | None = None) -> Plan:

@@ -103,12 +103,8 @@ def _moments_cost(problem: Problem, junction: Junction, lengths: Floats, frictio
             5 / 6 * value * storage.energy_per_mwh_year * storage.charge_efficiency * wind.bulk_interval_h
         )
         friction = value * (1 - storage.round_trip) * surplus
-        return (
-            q * line
-            + friction
-            + storage.power_per_mw_year * above
-            + overflow * max(mean + bulk_width / 2 - line, 0)
-        )
+        bulk_above = max(mean + bulk_width / 2 - line, 0)
+        return q * line + friction + storage.power_per_mw_year * above + overflow * bulk_above
 
     return float(cost + _least(trunk_cost, mean if storage else mean - width / 2, mean + width / 2))
 

@@ -10,11 +10,9 @@ from processing_checks import failure
 from qgis.PyQt.QtWidgets import QApplication
 from user import click, finish, open_panel, press
 from windcore_qgis.engine.child import clean_environment, run_child
-from windcore_qgis.engine.install import install
-from windcore_qgis.engine.locate import choose_python, private_folder, stamp_in
-from windcore_qgis.engine.pythons import start_up_code
-from windcore_qgis.errors import EngineError
-from windcore_qgis.progress import Progress
+from windcore_qgis.engine.commands import choose_python, private_folder, stamp_in
+from windcore_qgis.engine.install import install, start_up_code
+from windcore_qgis.progress import EngineError, Progress
 
 
 @contextmanager

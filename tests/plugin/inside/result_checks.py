@@ -6,7 +6,7 @@ import user
 
 
 def shown(name):
-    from windcore_qgis.results import add_result
+    from windcore_qgis.result_layers import add_result
 
     path, panel = user.folder().parent / name, user.open_panel()
     ((summary,),) = user.query(path, "SELECT value FROM run WHERE key = 'summary'")

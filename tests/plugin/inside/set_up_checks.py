@@ -12,7 +12,7 @@ from qgis.core import QgsNetworkAccessManager
 from qgis.PyQt.QtNetwork import QNetworkProxy
 from qgis.PyQt.QtWidgets import QApplication
 from user import click, finish, open_panel
-from windcore_qgis.engine.locate import private_folder
+from windcore_qgis.engine.commands import private_folder
 
 
 def _accept_set_up(panel, caption):

@@ -9,11 +9,11 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsField, QgsRasterLayer, Qg
 from qgis.PyQt.QtCore import QVariant
 from qgis.utils import iface
 from user import choose, choose_layer, open_panel, press, project
+from windcore_qgis.choices import write_study
 from windcore_qgis.gui.editors import parse_number
 from windcore_qgis.layer_capture import capture_layer
 from windcore_qgis.progress import Progress
-from windcore_qgis.study import write_study
-from windcore_qgis.wording import reword
+from windcore_qgis.study_keys import reword
 
 LINE = "LINESTRING(-109 46,-108 46)"
 

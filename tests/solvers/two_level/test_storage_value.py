@@ -9,7 +9,7 @@ from benchmarks.instances import synthetic_problem
 from tests.solvers.cases import PAPER_COSTS, PAPER_STORAGE, random_problem
 from tests.solvers.oracles import brute_force, junction_program
 from windcore import Options, Wind, solve, storage_value
-from windcore.two_level.moments.sizing import size_junction
+from windcore.two_level.moments.closed_forms import size_junction
 
 MODELS = ["hourly", "moments"]
 

@@ -8,9 +8,8 @@ from windcore.arrays import Floats
 from windcore.parallel import on_all_cores
 from windcore.problem import Problem
 from windcore.two_level.design import Junction
-from windcore.two_level.hourly.prices import cut_coefficients
 from windcore.two_level.hourly.replay import dispatch, pooled_inflow
-from windcore.two_level.hourly.sizing import PoolInput, size_pool
+from windcore.two_level.hourly.sizing import PoolInput, cut_coefficients, size_pool
 from windcore.two_level.layout.facilities import (
     WITH_STORAGE,
     Facilities,
@@ -38,17 +37,13 @@ class HourlyModel:
         self.value = problem.costs.value_per_mw_year
         per_km = problem.costs.line_per_mw_km_year / self.value
         collector_km, trunk_km = finite_km(problem)
-        self.collector_cost = np.ascontiguousarray(
-            np.where(problem.buildable.T, per_km * collector_km, np.inf)
-        )
+        self.collector_cost = np.where(problem.buildable.T, per_km * collector_km, np.inf).copy(order="C")
         self.size_cost = by_facility(np.full((len(trunk_km), 3), np.inf))
         self.size_cost[:, 0] = per_km * by_facility(trunk_km)
         self.efficiency = np.ones(2)
         if storage := problem.storage:
-            self.size_cost[WITH_STORAGE, 1:] = (
-                storage.energy_per_mwh_year / self.value,
-                storage.power_per_mw_year / self.value,
-            )
+            rates = np.array([storage.energy_per_mwh_year, storage.power_per_mw_year])
+            self.size_cost[WITH_STORAGE, 1:] = rates / self.value
             self.efficiency[:] = storage.charge_efficiency, storage.discharge_efficiency
         self.guesses = np.tile(FIRST_GUESS, (len(self.size_cost), 1))
 

@@ -72,10 +72,8 @@ class Master:
         """By how much a cut raises the variable cost that the cuts so far give a pool."""
         facility, weights = pool
         entry = self.entries[facility]
-        return float(
-            (cut - entry.base) @ weights
-            - self.unit * max([0.0, *(float(earlier @ weights) for earlier in entry.cuts)])
-        )
+        known = max([0.0, *(float(earlier @ weights) for earlier in entry.cuts)])
+        return float((cut - entry.base) @ weights - self.unit * known)
 
     def read_duals(self, coefficients: Floats) -> Floats:
         """The multipliers. Each row of `cut_coefficients` becomes the mix of cuts that goes with them."""

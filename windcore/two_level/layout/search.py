@@ -40,9 +40,8 @@ def search(
     state.gap = max(state.gap, gap)
     if not state.done:
         cut_integers(state)
-    return Found(
-        state.layout, state.cost, state.bound, state.bound < state.target and state.seconds_left <= 0
-    )
+    timed_out = state.bound < state.target and state.seconds_left <= 0
+    return Found(state.layout, state.cost, state.bound, timed_out)
 
 
 def finest_gap(gap: float, pairs: int) -> float:

@@ -17,7 +17,13 @@ from windcore.two_level.layout.facilities import (
     finite_km,
     site_of,
 )
-from windcore.two_level.moments.single import WIDTH_PER_STD, Uniform, curtailment, economic_line, es_free_line
+from windcore.two_level.moments.closed_forms import (
+    WIDTH_PER_STD,
+    Uniform,
+    curtailment,
+    economic_line,
+    es_free_line,
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 
 from tests.solvers.cases import KM_PER_MILE, PAPER_COSTS, PAPER_STORAGE
 from tests.solvers.oracles import level_distribution, next_level
-from windcore.two_level.moments.single import (
+from windcore.two_level.moments.closed_forms import (
     Uniform,
     curtailed,
     economic_line,

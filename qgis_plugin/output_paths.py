@@ -14,7 +14,7 @@ from typing import Iterable, Iterator
 from qgis.core import QgsMapLayer, QgsProject, QgsProviderRegistry
 from qgis.PyQt.QtCore import QStandardPaths
 
-from .errors import PluginError
+from .progress import PluginError
 
 
 def default_folder(project: QgsProject) -> Path:

@@ -22,8 +22,8 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QTimer
 
-from .errors import PluginError
-from .study import Choices
+from .choices import Choices
+from .progress import PluginError
 
 LAYERS = {  # top first
     "loads": "Loads",
@@ -126,19 +126,13 @@ def zoom_to(layers: list[QgsVectorLayer], canvas: Any) -> None:
 def add_sample_ground(project: QgsProject, choices: Choices) -> None:
     """Add the sample's terrain under the map, so that its routes can be understood."""
     group = project.layerTreeRoot().insertGroup(0, "Sample terrain (synthetic)")
-    red, amber = {"color": "200,40,40,70", "outline_color": "160,30,30"}, {"color": "230,160,30,70"}
+    red = QgsFillSymbol.createSimple({"color": "200,40,40,70", "outline_color": "160,30,30"})
+    amber = QgsFillSymbol.createSimple({"color": "230,160,30,70", "outline_style": "no"})
+    brown = QgsLineSymbol.createSimple({"color": "150,130,110", "width": "0.3"})
     for path, name, symbol in (
-        (choices["terrain.exclusions"][0], "Exclusion", QgsFillSymbol.createSimple(red)),
-        (
-            choices["terrain.avoid"][0],
-            "Area to avoid",
-            QgsFillSymbol.createSimple({**amber, "outline_style": "no"}),
-        ),
-        (
-            choices["terrain.roads"],
-            "Roads",
-            QgsLineSymbol.createSimple({"color": "150,130,110", "width": "0.3"}),
-        ),
+        (choices["terrain.exclusions"][0], "Exclusion", red),
+        (choices["terrain.avoid"][0], "Area to avoid", amber),
+        (choices["terrain.roads"], "Roads", brown),
     ):
         layer = QgsVectorLayer(path, name, "ogr")
         layer.renderer().setSymbol(symbol)
@@ -149,3 +143,8 @@ def add_sample_ground(project: QgsProject, choices: Choices) -> None:
     relief.setOpacity(0.4)
     dem.setRenderer(relief)
     group.addLayer(project.addMapLayer(dem, False)).setExpanded(False)
+
+
+def headline(summary: dict[str, Any]) -> str:
+    warnings = " Read its warnings." if summary["warnings"] else ""
+    return f"{summary['text']['headline']} {summary['text']['network']}{warnings}"

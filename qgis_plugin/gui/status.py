@@ -1,17 +1,27 @@
-"""Run one job at a time in the background, with its progress and a Cancel button."""
+"""What is going on: the job in the background with its progress, the message bar, and the banners."""
 
 from __future__ import annotations
 
+import html
 import time
 import traceback
 from typing import Any, Callable
 
-from qgis.core import QgsApplication, QgsTask
+from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
-from qgis.PyQt.QtWidgets import QGridLayout, QLabel, QProgressBar, QPushButton, QWidget
+from qgis.PyQt.QtWidgets import (
+    QFrame,
+    QGridLayout,
+    QHBoxLayout,
+    QLabel,
+    QMessageBox,
+    QProgressBar,
+    QPushButton,
+    QWidget,
+)
 
-from ..errors import Cancelled, PluginError
-from ..progress import Progress
+from ..progress import Cancelled, PluginError, Progress
 
 
 def as_plugin_error(error: Exception) -> PluginError:
@@ -66,9 +76,7 @@ class Runner(QWidget):
         super().__init__()
         self.job: Job | None = None
         self.started = 0.0
-        self.stage, self.bar, self.cancel = QLabel(), QProgressBar(), QPushButton("Cancel")
-        self.stage.setTextFormat(Qt.TextFormat.PlainText)
-        self.stage.setWordWrap(True)
+        self.stage, self.bar, self.cancel = plain_label(), QProgressBar(), QPushButton("Cancel")
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         grid.addWidget(self.stage, 0, 0, 1, 2)
@@ -94,9 +102,9 @@ class Runner(QWidget):
         job = self.job
         if job is not None:
             self._rest()
-        if job is not None and not job.is_over:
-            job.cancel()
-            job.waitForFinished(10_000)
+            if not job.is_over:
+                job.cancel()
+                job.waitForFinished(10_000)
 
     def _rest(self) -> None:
         self.job = None
@@ -125,3 +133,69 @@ class Runner(QWidget):
             self.stage.setText(f"{title}… ({minutes}:{seconds:02})")
             self.bar.setMaximum(0 if share is None else 100)
             self.bar.setValue(round(100 * (share or 0)))
+
+
+def plain_label(text: str = "") -> QLabel:
+    """A wrapping label whose text is never taken for HTML."""
+    return QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=True)
+
+
+class Notices:
+    """Windcore has at most one message in the bar, so that an error does not outlive its cause."""
+
+    def __init__(self, iface: Any) -> None:
+        self.iface = iface
+        self.item: Any = None
+
+    def clear(self) -> None:
+        if self.item is not None and not sip.isdeleted(self.item):
+            self.iface.messageBar().popWidget(self.item)
+        self.item = None
+
+    def error(self, error: PluginError) -> None:
+        QgsMessageLog.logMessage(f"{error.message}\n{error.detail}", "Windcore", Qgis.MessageLevel.Info)
+        buttons = {"Details": lambda: self._show_detail(error)} if error.detail.strip() else {}
+        self._push(error.message, Qgis.MessageLevel.Critical, 0, buttons)
+
+    def done(self, text: str, buttons: dict[str, Callable[[], Any]] | None = None) -> None:
+        self._push(text, Qgis.MessageLevel.Success, 15, buttons or {})
+
+    def info(self, text: str) -> None:
+        self._push(text, Qgis.MessageLevel.Info, 6, {})
+
+    def _push(self, text: str, level: Any, seconds: int, buttons: dict[str, Callable[[], Any]]) -> None:
+        self.clear()
+        self.item = self.iface.messageBar().createMessage("Windcore", html.escape(text, quote=False))
+        for caption, act in buttons.items():
+            button = QPushButton(caption)
+            button.clicked.connect(lambda _, act=act: act())
+            self.item.layout().addWidget(button)
+        self.iface.messageBar().pushWidget(self.item, level, seconds)
+
+    def _show_detail(self, error: PluginError) -> None:
+        box = QMessageBox(QMessageBox.Icon.Warning, "Windcore", error.message, parent=self.iface.mainWindow())
+        box.setTextFormat(Qt.TextFormat.PlainText)
+        box.setDetailedText(error.detail.strip())
+        box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        box.open()
+
+
+class Banner(QFrame):
+    """A tinted note that hides while it has no text."""
+
+    def __init__(self, tint: str, button: QPushButton | None = None) -> None:
+        super().__init__()
+        self.setObjectName("banner")
+        self.setStyleSheet(f"#banner {{ background: rgba({tint}, 45); border: 1px solid rgb({tint}); }}")
+        self.label = plain_label()
+        self.label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.label.setMinimumWidth(1)  # a long path must not widen the panel
+        row = QHBoxLayout(self)
+        row.addWidget(self.label, 1)
+        if button is not None:
+            row.addWidget(button)
+        self.say("")
+
+    def say(self, text: str) -> None:
+        self.label.setText(text if len(text) < 700 else text[:700] + "…")
+        self.setVisible(bool(text))

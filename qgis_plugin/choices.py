@@ -1,4 +1,4 @@
-"""The user's choices: kept in the project, and written as a study file.
+"""The user's choices: kept in the project, written as a study file, and run through the engine.
 
 Choices map a key, such as "farms.path", to its value in the study file, and leave out what is at its
 default. A project layer stands as ``{"layer": id, "name": name, "selected": bool}``.
@@ -9,16 +9,18 @@ from __future__ import annotations
 import json
 import os
 import re
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Callable, Dict
+from typing import Any, Callable, Dict, Iterator, Sequence
 
 from qgis.core import QgsProject
 
-from .errors import PluginError
+from .engine.commands import Engine
 from .layer_capture import LayerFile, RasterCopy, VectorCopy, capture_layer
-from .progress import Progress
-from .schema import KEYS
-from .wording import full_label
+from .output_paths import scratch_folder
+from .progress import PluginError, Progress
+from .study_keys import KEYS, full_label, reword
 
 Choices = Dict[str, Any]
 
@@ -144,3 +146,38 @@ def _toml_value(value: Any) -> str:
         pairs = (f"{_toml_value(str(key))} = {_toml_value(each)}" for key, each in value.items())
         return "{ " + ", ".join(pairs) + " }"
     return re.sub("\x7f", r"\\u007f", json.dumps(value, ensure_ascii=False))  # JSON's scalars are TOML's
+
+
+def plan_choices(
+    engine: Engine, captured: Choices, output: Path, progress: Progress, settings: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Write the result file, and return its summary."""
+    own: list[str] = []
+    with _temporary_study(captured, replace(progress, warn=own.append)) as (study, names):
+        for warning in own:
+            progress.warn(warning)
+        reworded = replace(progress, warn=lambda message: progress.warn(reword(message, names)))
+        summary = engine.plan(study, output, settings, reworded)
+    return {**summary, "warnings": own + [reword(warning, names) for warning in summary["warnings"]]}
+
+
+def check_choices(engine: Engine, captured: Choices, progress: Progress) -> str:
+    """What the engine understood of each input, and its warnings."""
+    warnings: list[str] = []
+    progress = replace(progress, warn=warnings.append)
+    with _temporary_study(captured, progress) as (study, names):
+        understood = engine.check(study, progress)
+    return reword("".join(f"Warning: {warning}\n" for warning in warnings) + understood, names)
+
+
+@contextmanager
+def _temporary_study(captured: Choices, progress: Progress) -> Iterator[tuple[Path, dict[str, str]]]:
+    """A study file and the names of its layers. Errors speak of those layers, not of their copies."""
+    with scratch_folder() as folder:
+        study = folder / "study.toml"
+        names = write_study(captured, study, progress)
+        names.update(dict.fromkeys((str(study), study.name), "The study"))
+        try:
+            yield study, names
+        except PluginError as error:
+            raise type(error)(reword(error.message, names), f"{error.message}\n\n{error.detail}") from None
