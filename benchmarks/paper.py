@@ -15,10 +15,8 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 
 import windcore
-from pipeline.analyses.distance import distance_table
-from pipeline.analyses.one_farm import OneFarm
-from pipeline.analyses.runner import Runner, Setup, open_runner
-from pipeline.analyses.tables import aligned
+from pipeline.analyses.distance import OneFarm, distance_table
+from pipeline.analyses.runner import Runner, Setup, aligned, open_runner
 from pipeline.analyses.technologies import with_round_trip
 from pipeline.feedback import Feedback
 from pipeline.study.economics import CostsSection, StorageSection

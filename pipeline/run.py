@@ -1,7 +1,9 @@
 """A study from its file to its result."""
 
 import os
+import shutil
 from collections.abc import Mapping
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from pipeline.inputs.fingerprint import input_hashes
 from pipeline.outputs.result.build import build_result
 from pipeline.outputs.result.result import Result
 from pipeline.outputs.result.solved import Solved
+from pipeline.outputs.safe import atomic_files
 from pipeline.stages import Stages, model_of, options_of, resolved_settings
 from pipeline.study.reader import read_study, with_overrides
 from pipeline.study.schema import Study
@@ -82,3 +85,14 @@ def run(study: Study, input_paths: tuple[Path, ...], feedback: Feedback) -> Resu
     )
     with feedback.step("Drawing the lines"):
         return build_result(solved, feedback)
+
+
+def copy_sample(folder: Path, *, overwrite: bool) -> Path:
+    """Copy the sample into a folder, and return its study file. Files that are there unchanged are left."""
+    with atomic_files(folder, overwrite=overwrite) as staging:
+        for file in Path(str(files("pipeline.sample_data"))).iterdir():
+            copy = folder / file.name
+            is_data = file.is_file() and file.suffix != ".py"
+            if is_data and not (copy.is_file() and copy.read_bytes() == file.read_bytes()):
+                shutil.copyfile(file, staging / file.name)
+    return folder / "study.toml"

@@ -135,13 +135,8 @@ def model_of(study: Study) -> Model:
 def options_of(study: Study) -> Options:
     """The solver's options, with the model decided."""
     solve = study.solve
-    return Options(
-        model=solve.model or default_model(study.wind.has_series, solve.solver),
-        solver=solve.solver,
-        gap=solve.gap,
-        time_limit_s=solve.time_limit_s,
-        friction_aware_collectors=solve.friction_aware_collectors,
-    )
+    model = solve.model or default_model(study.wind.has_series, solve.solver)
+    return Options(**solve.model_dump(include=set(Options.__dataclass_fields__)) | {"model": model})
 
 
 def resolved_settings(study: Study, crs: str) -> dict[str, Any]:

@@ -20,11 +20,9 @@ def listed(items: Iterable[Any], most: int = 8) -> str:
 def in_words(items: Iterable[Any], most: int = 6) -> str:
     """The same within a sentence: ``a, b and c``."""
     texts = list(items)
-    return (
-        f"{listed(texts[:-1], most)} and {listed(texts[-1:])}"
-        if 1 < len(texts) <= most
-        else listed(texts, most)
-    )
+    if not 1 < len(texts) <= most:
+        return listed(texts, most)
+    return f"{listed(texts[:-1], most)} and {listed(texts[-1:])}"
 
 
 def counted(count: int, noun: str) -> str:
@@ -65,13 +63,9 @@ def share(part: float, whole: float) -> str:
     if not whole:
         return ""
     percent = 100 * part / whole
-    return (
-        "<0.1%"
-        if 1e-7 < percent < 0.05
-        else ">99.9%"
-        if 99.95 <= percent < 100 - 1e-7
-        else f"{percent:z.1f}%"
-    )
+    if 1e-7 < percent < 0.05:
+        return "<0.1%"
+    return ">99.9%" if 99.95 <= percent < 100 - 1e-7 else f"{percent:z.1f}%"
 
 
 def gap_text(gap: float) -> str:

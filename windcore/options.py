@@ -12,18 +12,25 @@ Solver = Literal["highs", "scip", "mosek"]
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to solve.
+    """How `solve` looks for a plan, and when it stops.
 
     Attributes
     ----------
     model
         By default ``"hourly"`` where there is a series and the solver is HiGHS, and else ``"moments"``.
+    solver
+        ``"highs"``, or for the moments model also ``"scip"`` or ``"mosek"``, which needs a licence.
     gap
-        Stop once the plan is proven within this share of the best.
+        Stop once the plan is proven within this share of the best: 0.001 is 0.1%.
     time_limit_s
         After this, return the best plan found. The first plan is always finished.
     friction_aware_collectors
-        In the moments model, rate collectors into storage by (EC.30).
+        In the moments model, rate collectors into storage by (EC.30) of the paper.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown, the solver cannot solve the model, or `gap` or `time_limit_s` is out of range.
     """
 
     model: Model | None = None

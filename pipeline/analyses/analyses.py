@@ -12,15 +12,10 @@ from pipeline.feedback import Feedback, LoggedFeedback
 from pipeline.run import StudyOrPath, open_study
 from windcore.errors import InputError
 
+_GRID = ("storage_grid.csv", "storage_grid.png")
 FILES = {
     "robustness": ("robustness.csv", "robustness.png"),
-    "technologies": (
-        "technologies.csv",
-        "technologies.png",
-        "bottlenecks.csv",
-        "storage_grid.csv",
-        "storage_grid.png",
-    ),
+    "technologies": ("technologies.csv", "technologies.png", "bottlenecks.csv", *_GRID),
     "distance": ("distance.csv", "distance.png", "storage_size.csv", "storage_size.png"),
 }
 

@@ -1,5 +1,6 @@
 """The charts of the three analyses: robustness, technologies and distance."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -95,13 +96,8 @@ def grid_chart(grid: pd.DataFrame) -> Figure:
     row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
     for axes, (fixed, panel) in zip(row, panels, strict=True):
         for round_trip, line in panel.groupby("round_trip"):
-            axes.plot(
-                line["energy_per_mwh_year"],
-                line["saving_per_year"] / unit,
-                "o-",
-                markersize=3.5,
-                label=f"Round trip {round_trip:g}",
-            )
+            saving, name = line["saving_per_year"] / unit, f"Round trip {round_trip:g}"
+            axes.plot(line["energy_per_mwh_year"], saving, "o-", markersize=3.5, label=name)
         tick_values(axes, costs, [amount(cost) for cost in costs])
         axes.set(title=f"Fixed cost {amount(fixed)} a site", xlabel="Capacity cost, a MWh a year")
     name, level = grid["technology"][0], amount(100 * grid["cost_factor"][0])
@@ -148,41 +144,22 @@ def size_chart(sizes: pd.DataFrame, name: str, km: float, cost_per_mwh_year: flo
     mwh = sizes["storage_mwh"]
     unit, unit_name = money_unit(sizes["saving_per_year"])
     top = max(sizes["saving_per_year"].max() / unit, 1e-3)
-    saving.plot(
-        mwh,
-        sizes["saving_per_year"] / unit,
-        "o-",
-        markersize=3,
-        label="Before the cost of the MWh and the site",
-    )
-    saving.plot(mwh, sizes["net_saving_per_year"] / unit, "o-", markersize=3, label="After it")
+    for column, words in (("saving", "Before the cost of the MWh and the site"), ("net_saving", "After it")):
+        saving.plot(mwh, sizes[f"{column}_per_year"] / unit, "o-", markersize=3, label=words)
     saving.axhline(0, color=palette.MUTED, linewidth=0.8)
     lowest = max(sizes["net_saving_per_year"].min() / unit, -0.5 * top)
-    saving.set(
-        title=f"Saving: {label(name, 20)} at {amount(km)} km",
-        ylabel=unit_name,
-        ylim=(lowest - 0.05 * top, 1.08 * top),
-    )
+    saving.set(title=f"Saving: {label(name, 20)} at {amount(km)} km", ylabel=unit_name)
+    saving.set_ylim(lowest - 0.05 * top, 1.08 * top)
     worth = sizes["marginal_per_mwh_year"].to_numpy()[1:]
     marginal.stairs(
         worth, mwh, baseline=None, color=palette.FARM, linewidth=1.5, label="Worth of one more MWh"
     )
-    marginal.axhline(
-        cost_per_mwh_year,
-        color=palette.MUTED,
-        linestyle="--",
-        linewidth=1,
-        label=f"Its cost, {amount(cost_per_mwh_year)}",
-    )
+    its_cost = f"Its cost, {amount(cost_per_mwh_year)}"
+    marginal.axhline(cost_per_mwh_year, color=palette.MUTED, linestyle="--", linewidth=1, label=its_cost)
     if not sizes["saving_per_year"].any():
         saving.set(ylim=(-1, 1), yticks=[0])
-        saving.text(
-            0.5,
-            0.7,
-            "No size would save anything,\neven if its MWh were free",
-            ha="center",
-            transform=saving.transAxes,
-        )
+        note = "No size would save anything,\neven if its MWh were free"
+        saving.text(0.5, 0.7, note, ha="center", transform=saving.transAxes)
     if worth.max() > 0:
         marginal.set_yscale("log")
         marginal.set_ylim(bottom=max(marginal.get_ylim()[0], worth.max() / 1e4))
@@ -199,26 +176,13 @@ def _robustness_cell(axes: Axes, left: float, top: float, row: Any) -> None:
     regret = row["regret_fraction"]
     colour = palette.GRID if np.isnan(regret) else _REGRET(min(regret / DEEPEST_REGRET, 1.0) ** 0.5)
     axes.add_patch(Rectangle((left, top), 1, 1, facecolor=colour, edgecolor="white", linewidth=2))
+    write = partial(axes.text, left + 0.5, ha="center", va="center")
     if np.isnan(regret):
-        axes.text(left + 0.5, top + 0.5, "infeasible", ha="center", va="center", color=palette.MUTED)
+        write(top + 0.5, "infeasible", color=palette.MUTED)
         return
     note = f"{row['farms_moved']} moved, regret {share(regret, 1)}" if row["farms_moved"] else "same layout"
-    axes.text(
-        left + 0.5,
-        top + 0.36,
-        f"{row['junctions']} ({row['storage_sites']})",
-        ha="center",
-        va="center",
-        fontweight="bold",
-    )
-    axes.text(
-        left + 0.5,
-        top + 0.72,
-        "base layout is lost" if np.isinf(regret) else note,
-        ha="center",
-        va="center",
-        fontsize=7.5,
-    )
+    write(top + 0.36, f"{row['junctions']} ({row['storage_sites']})", fontweight="bold")
+    write(top + 0.72, "base layout is lost" if np.isinf(regret) else note, fontsize=7.5)
 
 
 def _saving_note(row: Any) -> str:

@@ -9,8 +9,7 @@ import pandas as pd
 
 from pipeline.analyses.analysis_charts import robustness_chart
 from pipeline.analyses.jobs import Job, Outcome
-from pipeline.analyses.runner import Findings, Runner
-from pipeline.analyses.tables import BRIEF, aligned, table_of
+from pipeline.analyses.runner import BRIEF, Findings, Runner, aligned, table_of
 from pipeline.analyses.technologies import with_round_trip
 from pipeline.stages import options_of
 from pipeline.study.schema import Study

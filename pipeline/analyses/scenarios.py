@@ -43,7 +43,7 @@ class Scenario:
 
     def apart_from(self, key: str) -> str:
         """The same for the scenarios that differ in this key alone."""
-        return ", ".join(f"{other} = {one.text}" for other, one in self.choices.items() if other != key)
+        return _label({other: one for other, one in self.choices.items() if other != key})
 
 
 def parse_variations(texts: Iterable[str]) -> dict[str, str]:
@@ -93,7 +93,7 @@ def build_scenarios(study: Study, choices: dict[str, list[Choice]], one_at_a_tim
 def scenario_of(study: Study, choices: dict[str, Choice]) -> Scenario:
     """Values are set first, so that a factor multiplies what the presets then give."""
     factors = {key: one.factor for key, one in choices.items() if one.factor is not None}
-    with naming_scenario(_label(choices)):
+    with naming(_label(choices)):
         study = with_overrides(study, {key: one.value for key, one in choices.items() if key not in factors})
         for key in sorted(factors, key=lambda key: key != "costs.discount_rate"):  # presets depend on it
             value = value_in(study, key)
@@ -112,7 +112,7 @@ def value_in(study: Study, key: str) -> Any:
 
 
 @contextmanager
-def naming_scenario(label: str) -> Iterator[None]:
+def naming(label: str) -> Iterator[None]:
     """Name the scenario in an error about its input."""
     try:
         yield

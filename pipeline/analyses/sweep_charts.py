@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from pipeline.analyses.runner import COST_ITEMS
 from pipeline.analyses.scenarios import Choice, Scenario
-from pipeline.analyses.tables import COST_ITEMS
 from pipeline.outputs import palette
 from pipeline.outputs.charts import label, new_figure, thousands
 from pipeline.text import readable
@@ -20,14 +20,7 @@ LETTERS_ACROSS = 28
 _UNITS = ((1e6, "Millions a year"), (1e3, "Thousands a year"), (1.0, "A year"))
 MOST_BARS = 40
 MOST_LINES = 200
-_ITEM_COLOURS = (
-    palette.COLLECTOR,
-    palette.TRUNK,
-    palette.STORAGE,
-    palette.LOSS,
-    palette.AVOID,
-    palette.MUTED,
-)
+_ITEM_COLOURS = palette.COLLECTOR, palette.TRUNK, palette.STORAGE, palette.LOSS, palette.AVOID, palette.MUTED
 
 
 def curves_chart(table: pd.DataFrame, scenarios: list[Scenario], choices: dict[str, list[Choice]]) -> Figure:
@@ -61,14 +54,8 @@ def costs_chart(table: pd.DataFrame, scenarios: list[Scenario]) -> Figure:
     for item, colour in zip(COST_ITEMS, _ITEM_COLOURS, strict=True):
         widths = shown[f"{item}_per_year"].fillna(0).to_numpy() / unit
         if widths.any():
-            axes.barh(
-                places,
-                widths,
-                left=np.where(widths < 0, 0, left),
-                color=colour,
-                label=readable(item),
-                height=0.7,
-            )
+            starts = np.where(widths < 0, 0, left)
+            axes.barh(places, widths, left=starts, color=colour, label=readable(item), height=0.7)
             left += np.maximum(widths, 0)
     for place, end, cost in zip(places, left, shown["cost_per_year"], strict=True):
         text = "infeasible" if np.isnan(cost) else f"{cost / unit:,.1f}"
@@ -110,15 +97,8 @@ def _draw_key(
             x, y = np.array([positions[row] for row in rows]), values[rows].to_numpy()
             axes.plot(x, y, "o-" if numeric else "o", **look)
         blank = [place for row, place in positions.items() if np.isnan(values[row])]
-        axes.plot(
-            blank,
-            [0] * len(blank),
-            "x",
-            color=palette.LOSS,
-            clip_on=False,
-            in_layout=False,
-            transform=axes.get_xaxis_transform(),
-        )
+        on_the_axis = {"clip_on": False, "in_layout": False, "transform": axes.get_xaxis_transform()}
+        axes.plot(blank, [0] * len(blank), "x", color=palette.LOSS, **on_the_axis)
         axes.set_ylabel(title)
         axes.yaxis.set_major_formatter(thousands())
         if not title.startswith("Cost"):

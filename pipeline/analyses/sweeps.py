@@ -9,16 +9,8 @@ import pandas as pd
 
 from pipeline.analyses import sweep_charts
 from pipeline.analyses.jobs import Job, Outcome
-from pipeline.analyses.runner import Findings, Setup, open_runner
-from pipeline.analyses.scenarios import (
-    Choice,
-    Scenario,
-    build_scenarios,
-    naming_scenario,
-    read_choices,
-    value_in,
-)
-from pipeline.analyses.tables import aligned, table_of
+from pipeline.analyses.runner import Findings, Setup, aligned, open_runner, table_of
+from pipeline.analyses.scenarios import Choice, Scenario, build_scenarios, naming, read_choices, value_in
 from pipeline.feedback import Feedback, LoggedFeedback
 from pipeline.inputs.files import input_files
 from pipeline.run import StudyOrPath, open_study
@@ -112,7 +104,7 @@ def _job(stages: Stages, scenario: Scenario) -> Job | Outcome:
     """The job, or else the outcome where the terrain already makes the scenario infeasible."""
     study = scenario.study
     try:
-        with naming_scenario(scenario.label):
+        with naming(scenario.label):
             return Job(
                 scenario.label, stages.model_input(study), options_of(study), study.solve.storage_value
             )
@@ -171,11 +163,8 @@ def _keys_without_effect(
 def _text(table: pd.DataFrame, scenarios: list[Scenario], resumed: int) -> str:
     cost = table["cost_per_year"]
     text = counted(len(table), "scenario")
-    text += (
-        f", {cost.isna().sum():,} of them infeasible: the table gives the reason."
-        if cost.isna().any()
-        else "."
-    )
+    infeasible = cost.isna().sum()
+    text += f", {infeasible:,} of them infeasible: the table gives the reason." if infeasible else "."
     if resumed:
         text += f" An earlier run had already solved {resumed:,}."
     if table["model"].nunique() > 1:
@@ -187,10 +176,8 @@ def _text(table: pd.DataFrame, scenarios: list[Scenario], resumed: int) -> str:
         return text
     rows = [["Scenario", "Cost a year", "Junctions", "Storage sites"]]
     for scenario, (_, row) in zip(scenarios, table.iterrows(), strict=True):
-        figures = (
-            [amount(row["cost_per_year"]), str(row["junctions"]), str(row["storage_sites"])]
-            if row["status"] != "infeasible"
-            else ["infeasible", "", ""]
-        )
+        figures = ["infeasible", "", ""]
+        if row["status"] != "infeasible":
+            figures = [amount(row["cost_per_year"]), str(row["junctions"]), str(row["storage_sites"])]
         rows.append([scenario.label, *figures])
     return f"{aligned(rows)}\n\n{text}"

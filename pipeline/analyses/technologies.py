@@ -10,8 +10,7 @@ import pandas as pd
 
 from pipeline.analyses.analysis_charts import grid_chart, technologies_chart
 from pipeline.analyses.jobs import Job, Outcome
-from pipeline.analyses.runner import Findings, Runner
-from pipeline.analyses.tables import BRIEF, aligned, table_of
+from pipeline.analyses.runner import BRIEF, Findings, Runner, aligned, table_of
 from pipeline.stages import model_of, options_of
 from pipeline.study.economics import StorageSection, Technology
 from pipeline.study.presets import resolve_storage, resolve_technology

@@ -1,17 +1,72 @@
-"""Progress and warnings on standard error: bars for a person, JSON lines for a program."""
+"""Progress, warnings and errors on standard error: text for a person, JSON lines for a program."""
 
+import json
+import os
+import sys
 import threading
 import time
+import traceback
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
+from rich import progress
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from pipeline.cli.failures import harmless, send_event, speaks_json
 from pipeline.feedback import Feedback
+from windcore.errors import InfeasibleError, InputError, WindcoreError
+
+
+def speaks_json() -> bool:
+    """Whether a program, such as the QGIS plugin, is reading standard error as one JSON object a line."""
+    return os.environ.get("WINDCORE_PROGRESS") == "json"
+
+
+def send_event(event: str, **content: object) -> None:
+    sys.stderr.write(json.dumps({"event": event, **content}) + "\n")
+    sys.stderr.flush()
+
+
+def harmless(text: str) -> str:
+    """Text without the control characters that a terminal would obey."""
+    return "".join(
+        " " if unicodedata.category(letter) == "Cc" and letter != "\n" else letter for letter in text
+    )
+
+
+def say(text: str) -> None:
+    print(harmless(text), flush=True)
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Turn an exception into a message and an exit status."""
+    try:
+        yield
+    except WindcoreError as error:
+        _fail(
+            str(error), 2 if isinstance(error, InputError) else 3 if isinstance(error, InfeasibleError) else 1
+        )
+    except MemoryError:
+        _fail("There is not enough memory. Close other programs, or use a larger terrain.cell_size_m.", 1)
+    except Exception as error:
+        _fail(
+            f"Windcore met a fault of its own ({type(error).__name__}: {error}). "
+            "Set the environment variable WINDCORE_DEBUG=1 to see where.",
+            1,
+        )
+
+
+def _fail(message: str, status: int) -> None:
+    if os.environ.get("WINDCORE_DEBUG") or (speaks_json() and status == 1):
+        traceback.print_exc()
+    if speaks_json():
+        send_event("error", message=message)
+    else:
+        print(f"Error: {harmless(message)}", file=sys.stderr)
+    sys.exit(status)
 
 
 def terminal_feedback() -> Feedback:
@@ -24,13 +79,9 @@ class BarFeedback(Feedback):
     def __init__(self) -> None:
         super().__init__()
         self.console = Console(stderr=True)
-        columns = (
-            TextColumn("{task.description}", markup=False),
-            BarColumn(),
-            TaskProgressColumn(),
-            TimeElapsedColumn(),
-        )
-        self.bars = Progress(*columns, console=self.console, transient=True, redirect_stdout=False)
+        title = progress.TextColumn("{task.description}", markup=False)
+        columns = title, progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
+        self.bars = progress.Progress(*columns, console=self.console, transient=True, redirect_stdout=False)
 
     @contextmanager
     def step(self, title: str, total: int | None = None) -> Iterator[Callable[[], None]]:

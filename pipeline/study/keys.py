@@ -16,25 +16,22 @@ def describe_keys() -> list[dict[str, Any]]:
     text, number, integer, boolean, choice, path, paths, list and table. A path may have `choices` too.
     `limits` holds any of ``gt``, ``ge``, ``lt`` and ``le``.
     """
-    entries = []
-    for key, field in fields_of(Study).items():
-        accepted, extra = accepted_by(field.annotation), field.json_schema_extra or {}
-        entries.append(
-            {
-                "key": key,
-                "section": key.rpartition(".")[0],
-                "kind": accepted.kind,
-                "default": None
-                if field.is_required()
-                else _plain(field.get_default(call_default_factory=True)),
-                "choices": list(accepted.choices),
-                "unit": extra.get("unit"),
-                "description": field.description,
-                "example": _plain(extra.get("example")),
-                "limits": limits_of(field),
-            }
-        )
-    return entries
+    return [_described(key, field) for key, field in fields_of(Study).items()]
+
+
+def _described(key: str, field: Any) -> dict[str, Any]:
+    accepted, extra = accepted_by(field.annotation), field.json_schema_extra or {}
+    return {
+        "key": key,
+        "section": key.rpartition(".")[0],
+        "kind": accepted.kind,
+        "default": None if field.is_required() else _plain(field.get_default(call_default_factory=True)),
+        "choices": list(accepted.choices),
+        "unit": extra.get("unit"),
+        "description": field.description,
+        "example": _plain(extra.get("example")),
+        "limits": limits_of(field),
+    }
 
 
 def values_of(study: Study) -> dict[str, Any]:

@@ -1,13 +1,91 @@
-"""The page of the docs that lists every key: ``python -m pipeline.study.reference docs/study.md``."""
+"""The schema as a commented study for `windcore init`, and as the page of the docs that lists every key.
 
+``python -m pipeline.study.reference docs/study.md`` writes that page.
+"""
+
+import json
 import sys
+import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pipeline.study.keys import describe_keys
 from pipeline.study.messages import limits_in_words, sections_of
-from pipeline.study.schema import Study
-from pipeline.study.template import LIKE_THE_FARMS, as_toml, section_summary
+from pipeline.study.schema import FORMAT_VERSION, Study
+
+_TEMPLATE_OPENING = """\
+# A Windcore study. Fill in [farms], [load] and [wind]: the rest is optional.
+# To use a setting, remove the # in front of it. It shows its default, or an example where it has none.
+# Paths start from the folder of this file. Write them with forward slashes: "C:/data/farms.gpkg".
+#
+#   windcore check study.toml               shows what is understood of each input
+#   windcore plan study.toml -o plan.gpkg   makes the plan"""
+_FILLED_IN: dict[str, Any] = {
+    "format_version": FORMAT_VERSION,
+    "name": "My study",
+    "farms.path": "farms.csv",
+    "load.path": "substations.csv",
+    "wind.series": "era5_*.nc",
+}
+LIKE_THE_FARMS = ("layer", "crs", "id_field", "x_field", "y_field", "decimal", "encoding")
+
+
+def template() -> str:
+    """A study that parses as it stands, with every key of the schema explained."""
+    lines = [_TEMPLATE_OPENING]
+    for section, entries, shared in _sections():
+        if section:
+            lines += ["", "", f"[{section}]", *_comment(section_summary(section))]
+        for entry in entries:
+            lines += ["", *_entry(entry)]
+        if shared:
+            text = f"As for the farms, these say how to read the file: {', '.join(shared)}."
+            lines += ["", *_comment(text)]
+    return "\n".join(lines) + "\n"
+
+
+def _sections() -> Iterator[tuple[str, list[dict[str, Any]], tuple[str, ...]]]:
+    """Each section, its own keys, and the names of those that it shares with [farms]."""
+    keys = describe_keys()
+    for section in ["", *sections_of(Study)]:
+        shared = LIKE_THE_FARMS if section in ("load", "sites") else ()
+        yield section, [one for one in keys if one["section"] == section and _name(one) not in shared], shared
+
+
+def section_summary(section: str) -> str:
+    """The first paragraph of a section's description."""
+    return " ".join((sections_of(Study)[section].__doc__ or "").split("\n\n")[0].split())
+
+
+def as_toml(value: Any) -> str:
+    """A plain value as the study file writes it."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{code} = {as_toml(one)}" for code, one in value.items()) + " }"
+    return json.dumps(
+        int(value) if isinstance(value, float) and value.is_integer() else value, ensure_ascii=False
+    )
+
+
+def _entry(entry: dict[str, Any]) -> list[str]:
+    key, name = entry["key"], entry["key"].rpartition(".")[2]
+    text = entry["description"]
+    if len(entry["choices"]) > 1:
+        text += f" One of: {', '.join(map(as_toml, entry['choices']))}."
+    if key in _FILLED_IN:
+        return [*_comment(text), f"{name} = {as_toml(_FILLED_IN[key])}"]
+    value = entry["example"] if entry["default"] in (None, []) else entry["default"]
+    if value is None:
+        value = (
+            entry["choices"][0] if entry["choices"] else f"{name}.tif" if "path" in entry["kind"] else None
+        )
+    unit = f"   # {entry['unit']}" if entry["unit"] else ""
+    return [*_comment(text), f"# {name} = {'...' if value is None else as_toml(value)}{unit}"]
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(text.replace("`", ""), 108, initial_indent="## ", subsequent_indent="## ")
+
 
 _OPENING = """\
 # The study file
@@ -44,22 +122,18 @@ series = "era5_*.nc"
 | In a script | `Study` takes each section as a dict, and a layer as a GeoDataFrame. |
 
 [Formats and limits](formats.md) describes the files that a study names."""
+_ABOVE = "## Above the first section"
 _CLOSING = "<!-- Made from the schema by: python -m pipeline.study.reference docs/study.md -->"
 _KINDS = {"boolean": "true or false", "paths": "path or list of paths", "integer": "whole number"}
 
 
 def reference() -> str:
     """The page, in Markdown."""
-    keys, lines = describe_keys(), [_OPENING]
-    for section in ["", *sections_of(Study)]:
-        lines += (
-            ["", f"## [{section}]", "", section_summary(section)]
-            if section
-            else ["", "## Above the first section"]
-        )
-        shared = LIKE_THE_FARMS if section in ("load", "sites") else ()
-        lines += ["", "| Key | Value | Default | Meaning |", "|---|---|---|---|"]
-        lines += [_row(one) for one in keys if one["section"] == section and _name(one) not in shared]
+    lines = [_OPENING]
+    for section, entries, shared in _sections():
+        heading = [f"## [{section}]", "", section_summary(section)] if section else [_ABOVE]
+        lines += ["", *heading, "", "| Key | Value | Default | Meaning |", "|---|---|---|---|"]
+        lines += map(_row, entries)
         if shared:
             lines += [f"| {', '.join(f'`{name}`' for name in shared)} | | | As under `[farms]`. |"]
     return "\n".join([*lines, "", _CLOSING, ""])

@@ -13,8 +13,8 @@ from scipy.optimize import linprog
 import pipeline
 import windcore
 from pipeline.analyses import technologies
+from pipeline.analyses.distance import OneFarm
 from pipeline.analyses.jobs import Outcome
-from pipeline.analyses.one_farm import OneFarm
 from pipeline.analyses.robustness import _regret
 from pipeline.analyses.technologies import with_round_trip
 from pipeline.feedback import Feedback

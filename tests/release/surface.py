@@ -7,9 +7,7 @@ import typer
 
 import pipeline
 import windcore
-from pipeline.cli import app
-from pipeline.cli.analyses import Analysis
-from pipeline.cli.results import Format
+from pipeline.cli import Analysis, Format, app
 from pipeline.study.keys import describe_keys
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from pipeline import Study
-from pipeline.sample import copy_sample
+from pipeline.run import copy_sample
 from pipeline.study.economics import CostsSection, StorageSection
 from pipeline.study.presets import resolve_costs, resolve_storage
 

@@ -8,9 +8,8 @@ import pytest
 from pipeline import limits
 from pipeline.study.keys import describe_keys, flat_settings
 from pipeline.study.reader import read_study
-from pipeline.study.reference import reference
+from pipeline.study.reference import LIKE_THE_FARMS, reference, template
 from pipeline.study.schema import Study
-from pipeline.study.template import LIKE_THE_FARMS, template
 
 DOCS = Path(__file__).parents[2] / "docs"
 KEYS = {entry["key"]: entry for entry in describe_keys()}
