@@ -38,8 +38,8 @@ def project(points: Floats, source: str, target: str) -> Floats:
     """Rows of x and y, in another CRS."""
     if source == target:
         return points
-    x, y = transformer(source, target).transform(points[:, 0].tolist(), points[:, 1].tolist())
-    return np.column_stack([x, y])
+    padded = np.vstack([points, points[:1]])  # so that pyproj never takes one point for a scalar
+    return np.column_stack(transformer(source, target).transform(*padded.T))[: len(points)]
 
 
 def lon_lat(places: Located) -> Floats:

@@ -11,3 +11,5 @@ MAX_FARM_HOURS = 250_000_000
 LARGEST_FARM_MW = 50_000
 """A larger capacity or output is taken to be in another unit."""
 LOWEST_HUB_M, HIGHEST_HUB_M = 5, 400
+MAX_ROWS = 500_000
+"""The most rows in a layer of farms, turbines, sites or loads."""

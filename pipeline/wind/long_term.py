@@ -9,10 +9,10 @@ from scipy.spatial.distance import cdist
 from scipy.special import gamma
 
 from pipeline.geodesy import arc_km, space_km
-from pipeline.inputs.files import expand
+from pipeline.inputs.maps.rasters import opened_raster, raster_addresses
 from pipeline.text import spanned
 from pipeline.wind.formats.farm_points import not_covered
-from pipeline.wind.formats.raster_cells import opened_raster, place_on, read_bands
+from pipeline.wind.formats.raster_cells import place_on, read_bands
 from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.hub_speed import fixed_exponent, interpolate
 from pipeline.wind.record import WindRecord
@@ -73,20 +73,23 @@ def bulk_fraction(daily_fraction: float, interval_h: int) -> float:
 
 def sample_raster(key: str, request: WindRequest) -> Floats:
     """The value at each farm of the raster that the study gives as `key`."""
-    path = _path(key, request)
-    with opened_raster(path, path.name) as raster:
-        if raster.count != 1:
-            raise InputError(
-                f"{path.name} has {raster.count} bands, and wind.{key} needs a raster of one. "
-                "A stack of hours goes in wind.series."
-            )
-        located = place_on(raster, path.name, request)
-        if len(missing := np.setdiff1d(np.arange(len(request.farms)), located.farms)):
-            raise not_covered(missing, path.name, [located], request)
-        cells = read_bands(raster, [1], located)
-    cells[~(cells > 0) | (cells > 1e14)] = np.nan  # nodata that the file does not declare
-    around = zip(cells[located.corners], located.weights, strict=True)
-    values = np.array([interpolate(*each, keep_variance=False)[0] for each in around], dtype=float)
+    tiles, grids, values = _tiles(key, request), [], np.full(len(request.farms), np.nan)
+    for path, address in tiles:
+        with opened_raster(address, path.name, f"wind.{key}") as raster:
+            if raster.count != 1:
+                raise InputError(
+                    f"{path.name} has {raster.count} bands, and wind.{key} needs a raster of one. "
+                    "A stack of hours goes in wind.series."
+                )
+            grids.append(located := place_on(raster, path.name, request))
+            cells = read_bands(raster, [1], located) if len(located.farms) else np.empty((0, 1))
+        cells[~(cells > 0) | (cells > 1e14)] = np.nan  # nodata that the file does not declare
+        for farm, corners, weights in zip(located.farms, located.corners, located.weights, strict=True):
+            if np.isnan(values[farm]):
+                values[farm] = interpolate(cells[corners], weights, keep_variance=False)[0]
+    path = tiles[0][0]
+    if len(missing := np.setdiff1d(np.arange(len(values)), np.concatenate([one.farms for one in grids]))):
+        raise not_covered(missing, path.name, grids, request)
     if np.isnan(values).any():
         raise InputError(
             f"{path.name} has no data at {request.named(np.flatnonzero(np.isnan(values)))}. "
@@ -112,12 +115,15 @@ def sample_raster(key: str, request: WindRequest) -> Floats:
 def raster_height_m(request: WindRequest) -> float:
     """The study's setting, or else the height in the files' names, as the Global Wind Atlas writes it."""
     keys = ("mean_speed",) if request.section.weibull_a is None else ("weibull_a", "weibull_k")
-    paths, given_m = [_path(key, request) for key in keys], request.section.mean_speed_height_m
+    paths, given_m = (
+        [path for key in keys for path, _ in _tiles(key, request)],
+        request.section.mean_speed_height_m,
+    )
     pattern = r"(?:speed|weibull-[ak])_(10|50|100|150|200)$|(?<![\d.])(10|50|100|150|200) ?m$"
     found = [re.search(pattern, re.sub(r" ?\(\d+\)$", "", path.stem.lower())) for path in paths]
     named_m = {float(match[1] or match[2]) for match in found if match}
     if len(named_m) > 1:
-        raise InputError(f"{paths[0].name} and {paths[1].name} are of different heights. Give two of one.")
+        raise InputError(f"{paths[0].name} and {paths[-1].name} are of different heights. Give two of one.")
     if given_m is None and not named_m:
         raise InputError(
             f"The height above ground of {paths[0].name} is not known. Set wind.mean_speed_height_m."
@@ -132,8 +138,5 @@ def raster_height_m(request: WindRequest) -> float:
     return given_m or min(named_m)
 
 
-def _path(key: str, request: WindRequest) -> Path:
-    paths = expand(getattr(request.section, key), f"wind.{key}")
-    if len(paths) > 1 or not isinstance(paths[0], Path):
-        raise InputError(f"wind.{key} must be one raster file. Merge tiles in QGIS first.")
-    return paths[0]
+def _tiles(key: str, request: WindRequest) -> list[tuple[Path, str]]:
+    return raster_addresses(getattr(request.section, key), f"wind.{key}")

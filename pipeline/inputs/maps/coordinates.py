@@ -13,17 +13,10 @@ import pandas as pd
 import shapely
 
 from pipeline.inputs.maps.crs import parse_crs
-from pipeline.inputs.maps.layer import (
-    MAX_ROWS,
-    Layer,
-    LayerRequest,
-    heading_test,
-    too_many_rows,
-    unique_names,
-    words_of,
-)
+from pipeline.inputs.maps.layer import Layer, LayerRequest, heading_test, unique_names, words_of
 from pipeline.inputs.tables.columns import cell_text
 from pipeline.inputs.tables.table import is_total, read_table
+from pipeline.limits import MAX_ROWS
 from pipeline.numerals import is_blank, is_number, readings
 from pipeline.text import listed
 from windcore.arrays import Floats
@@ -93,8 +86,7 @@ def _read_rows(source: Path | pd.DataFrame, request: LayerRequest) -> Layer:
         settings=("layer", "decimal", "encoding") if request.of_points else (),
     )
     records = dict(islice(table.records(), MAX_ROWS + 1))
-    if len(records) > MAX_ROWS:
-        raise too_many_rows(table.label, request.key)
+    request.check_rows(len(records), table.label)
     headings, first = list(table.columns), next(iter(records), None)
     above = table.top[table.header_row - 1] if table.header_row else ()
     if sum(map(bool, above)) > len(headings) / 2:  # headings in two rows, some merged over both
@@ -110,15 +102,7 @@ def _read_rows(source: Path | pd.DataFrame, request: LayerRequest) -> Layer:
         list(records.values()), index=list(records), columns=unique_names(headings), dtype=object
     )
     facts = (f"{table.form}, headings in row {table.header_row + 1}",)
-    return Layer(
-        frame=frame,
-        label=table.label,
-        noun="row",
-        form="table",
-        request=request,
-        style=table.style,
-        facts=facts,
-    )
+    return Layer(frame, table.label, "row", "table", request, table.style, facts)
 
 
 def _has_position(layer: Layer, fields: list[str]) -> list[bool]:
@@ -155,17 +139,12 @@ def _coordinate(layer: Layer, name: str, axis: str, degrees: bool) -> Floats:
         if angle and _unsigned(angle) <= 360:
             side = (angle[1] + angle[6]).upper()
             if side not in (("", "E", "W") if axis == "x" else ("", "N", "S")):
-                hint = (
-                    "O can mean east or west, so write E or W"
-                    if side == "O"
-                    else "the coordinates seem swapped"
-                )
+                hints = {"O": "O can mean east or west, so write E or W"}
+                hint = hints.get(side, "the coordinates seem swapped")
                 raise InputError(f'{layer.where(at, name)} holds "{angle[0]}": {hint}.')
             cells[at] = _unsigned(angle) * (-1 if angle[2] or side in ("W", "S") else 1)
     values, words = layer.numbers(name, cells), words_of(name)
-    counts_back = words[-1:] in (["w"], ["west"], ["s"], ["south"]) and not {"e", "east", "n", "north"} & set(
-        words
-    )
+    counts_back = {*words[-1:]} & {"w", "west", "s", "south"} and not {*words} & {"e", "east", "n", "north"}
     return -np.abs(values) if counts_back else values
 
 

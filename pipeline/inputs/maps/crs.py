@@ -1,5 +1,7 @@
 """Coordinate systems as the study and the messages name them."""
 
+from typing import Any
+
 from pyproj import CRS
 from pyproj.exceptions import ProjError
 
@@ -21,6 +23,13 @@ def parse_crs(text: str, key: str) -> CRS:
             '"EPSG:4326".'
         )
     return crs
+
+
+def on_earth(stated: Any) -> CRS | None:
+    """The system that a file states. None for a local one, or the stand-in of a GeoPackage that has none."""
+    crs = CRS(stated) if stated else None
+    known = crs and (crs.is_geographic or crs.is_projected) and not crs.name.lower().startswith("undefined")
+    return crs if known else None
 
 
 def crs_name(crs: CRS) -> str:

@@ -10,12 +10,10 @@ import pandas as pd
 
 from pipeline.feedback import Feedback
 from pipeline.inputs.tables.columns import NumberStyle, cell_text, parse_numbers
+from pipeline.limits import MAX_ROWS
 from pipeline.text import listed, plural
 from windcore.arrays import Floats
 from windcore.errors import InputError
-
-MAX_ROWS = 500_000
-"""The most rows in a layer of farms, turbines, sites or loads."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,8 +38,16 @@ class LayerRequest:
         """Advice to set a key, which only the sections of points have."""
         return f"Set {self.setting(name)}." if self.of_points else otherwise
 
+    def check_rows(self, rows: int, label: str) -> None:
+        """Refuse a layer that is far larger than any study."""
+        if rows > MAX_ROWS:
+            raise InputError(
+                f"{label} has more than {MAX_ROWS:,} rows, which is the limit for {self.key}. Keep only "
+                "those of the study area."
+            )
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+
+@dataclass(frozen=True, eq=False)
 class Layer:
     """Rows and their fields. The frame's index numbers them as the user's software does.
 
@@ -146,11 +152,3 @@ def unique_names(names: Iterable[Any]) -> list[str]:
         seen[name] = seen.get(name, 0) + 1
         unique.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
     return unique
-
-
-def too_many_rows(label: str, key: str) -> InputError:
-    """The refusal of a layer that is far larger than any study."""
-    return InputError(
-        f"{label} has more than {MAX_ROWS:,} rows, which is the limit for {key}. Keep only those of the "
-        "study area."
-    )

@@ -1,4 +1,4 @@
-"""Opens the tiles of a raster, and joins those that share one lattice of pixels."""
+"""Opens every raster of a study, and joins the tiles that share one lattice of pixels."""
 
 import warnings
 import zipfile
@@ -17,8 +17,8 @@ from rasterio.windows import Window
 
 from pipeline.geodesy import WGS84, distance_km, project
 from pipeline.inputs.files import expand
-from pipeline.inputs.maps.crs import crs_name, parse_crs
-from windcore.arrays import Bools, Floats
+from pipeline.inputs.maps.crs import crs_name, on_earth, parse_crs
+from windcore.arrays import Bools, Floats, Ints
 from windcore.errors import InputError
 
 IN_ARCHIVES = (".tif", ".tiff", ".img", ".asc", ".hgt", ".bil", ".flt", ".dem")
@@ -73,29 +73,24 @@ class Mosaic:
 
     def pixel_m(self) -> tuple[float, float]:
         """The width and height of a pixel, as near the centre of the study as the first tile comes."""
-        tile = self.tiles[0]
-        near = self.pixels(np.array([self.centre]), WGS84)
-        near = near.clip((tile.left, tile.top), (tile.left + tile.width - 1, tile.top + tile.height - 1))
+        box = self.boxes()[0]
+        near = self.pixels(np.array([self.centre]), WGS84).clip(box[:2], box[2:] - 1)
         width, height, _ = self.sides_m(near)
         width, height = np.fmax([width, height], 0.01)  # a far tile can end at a pole, or off the globe
         return float(width[0]), float(height[0])
 
     def covers(self, points: Floats) -> Bools:
         """Whether each longitude and latitude lies on a tile or its edge."""
-        column, row = self.pixels(points, WGS84).T
-        return np.any(
-            [
-                (np.abs(column - tile.left - tile.width / 2) <= tile.width / 2 + 1e-6)
-                & (np.abs(row - tile.top - tile.height / 2) <= tile.height / 2 + 1e-6)
-                for tile in self.tiles
-            ],
-            axis=0,
-        )
+        pixels, boxes = self.pixels(points, WGS84)[:, None], self.boxes()
+        return np.asarray(((pixels >= boxes[:, :2] - 1e-6) & (pixels <= boxes[:, 2:] + 1e-6)).all(2).any(1))
+
+    def boxes(self) -> Ints:
+        """For each tile, its first column and row, and the column and row after its last."""
+        return np.array([(at.left, at.top, at.left + at.width, at.top + at.height) for at in self.tiles])
 
     def box(self) -> tuple[int, int, int, int]:
-        """The first column and row of the tiles, and the column and row after the last."""
-        corners = np.array([(at.left, at.top, at.left + at.width, at.top + at.height) for at in self.tiles])
-        return (*corners.min(axis=0)[:2].tolist(), *corners.max(axis=0)[2:].tolist())
+        """The same for all the tiles together."""
+        return (*self.boxes().min(axis=0)[:2].tolist(), *self.boxes().max(axis=0)[2:].tolist())
 
     def outline(self, crs: str) -> Floats:
         """A lattice of points over all the tiles."""
@@ -111,10 +106,9 @@ class Mosaic:
             rows = min(top + height, tile.top + tile.height) - row
             columns = min(left + width, tile.left + tile.width) - column
             if rows > 0 and columns > 0:
-                with _opened(tile.address, tile.name, self.key) as raster:
-                    read = raster.read(
-                        1, window=Window(column - tile.left, row - tile.top, columns, rows), masked=True
-                    )
+                window = Window(column - tile.left, row - tile.top, columns, rows)
+                with opened_raster(tile.address, tile.name, self.key) as raster:
+                    read = raster.read(1, window=window, masked=True)
                 missing = np.ma.getmaskarray(read) | ~(np.abs(read.data) < 1e9) | np.isin(read.data, blank)
                 part = values[row - top : row - top + rows, column - left : column - left + columns]
                 with np.errstate(all="ignore"):
@@ -125,13 +119,8 @@ class Mosaic:
 
 def open_tiles(sources: Any, key: str, crs: str | None) -> list[Tile]:
     """Read the header of each raster. `crs` serves those that state none."""
-    tiles = []
-    for path in expand(sources, key):
-        if not isinstance(path, Path):
-            raise InputError(f"{key} must be a raster file, such as a GeoTIFF, not a table.")
-        with warnings.catch_warnings(action="ignore"):
-            tiles += [_header(address, path.name, key, crs) for address in _addresses(path, key)]
-    return tiles
+    with warnings.catch_warnings(action="ignore"):
+        return [_header(address, path.name, key, crs) for path, address in raster_addresses(sources, key)]
 
 
 def join_tiles(tiles: list[Tile], key: str, centre: tuple[float, float]) -> list[Mosaic]:
@@ -140,13 +129,9 @@ def join_tiles(tiles: list[Tile], key: str, centre: tuple[float, float]) -> list
     for tile in [copy for one in tiles for copy in _either_side_of_date_line(one, centre[0])]:
         for first, members in groups:
             shift = ~first.transform @ tile.transform
-            stretch = np.abs([shift.a - 1, shift.b, shift.d, shift.e - 1]).max() * max(
-                tile.height, tile.width
-            )
-            if (
-                tile.crs == first.crs
-                and max(stretch, *(abs(at - round(at)) for at in (shift.c, shift.f))) < 0.02
-            ):
+            stretch = np.abs([shift.a - 1, shift.b, shift.d, shift.e - 1]) * max(tile.height, tile.width)
+            misfit = max(*stretch, *(abs(at - round(at)) for at in (shift.c, shift.f)))
+            if tile.crs == first.crs and misfit < 0.02:
                 members.append(replace(tile, top=round(shift.f), left=round(shift.c)))
                 break
         else:
@@ -181,25 +166,33 @@ def _either_side_of_date_line(tile: Tile, centre_lon: float) -> list[Tile]:
 
 
 @contextmanager
-def _opened(address: str, name: str, key: str) -> Iterator[Any]:
+def opened_raster(address: str | Path, name: str, key: str) -> Iterator[Any]:
+    """The raster, with GDAL's failures as messages."""
     try:
-        with rasterio.Env(), rasterio.open(address) as raster:
+        with rasterio.Env(GDAL_CACHEMAX=64 * 2**20), rasterio.open(address) as raster:
             yield raster
     except RasterioError as error:
         raise InputError(
-            f"{name} cannot be read as a raster ({error.__cause__ or error}). Give a GeoTIFF as {key}, or "
-            "download the file again if it is incomplete."
+            f"{name} cannot be read as a raster ({error.__cause__ or error}). Download or save it again if "
+            f"it is incomplete, or give a GeoTIFF as {key}."
         ) from None
 
 
-def _addresses(path: Path, key: str) -> list[str]:
+def raster_addresses(sources: Any, key: str) -> list[tuple[Path, str]]:
+    """Each tile that a key stands for: its file, and the address at which GDAL opens it."""
+    return [(path, address) for path in expand(sources, key) for address in _addresses(path, key)]
+
+
+def _addresses(path: Any, key: str) -> list[str]:
     """What GDAL opens: the file, the rasters in a zip, or the right variable of a NetCDF file."""
+    if not isinstance(path, Path):
+        raise InputError(f"{key} must be a raster file, such as a GeoTIFF, not a table.")
     if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
         if members := sorted(name for name in names if name.lower().endswith(IN_ARCHIVES)):
             return [f"/vsizip/{path.as_posix()}/{name}" for name in members]
-    with _opened(str(path), path.name, key) as raster:
+    with opened_raster(str(path), path.name, key) as raster:
         if raster.count:
             return [str(path)]
         known = [name for name in raster.subdatasets if name.rsplit(":", 1)[-1].lower() in VARIABLES]
@@ -209,15 +202,19 @@ def _addresses(path: Path, key: str) -> list[str]:
 
 
 def _header(address: str, name: str, key: str, fallback_crs: str | None) -> Tile:
-    with _opened(address, name, key) as raster:
+    with opened_raster(address, name, key) as raster:
         if sum(band.name != "alpha" for band in raster.colorinterp) > 1:
             raise InputError(
                 f"{name} has {raster.count} bands, as a picture does. Give {key} one band of values."
             )
         if raster.transform.is_identity or raster.transform.is_degenerate:
             raise InputError(f"{name} does not say where it lies. Give {key} a georeferenced raster.")
-        stated = raster.crs.to_wkt() if raster.crs else None
-        crs = _system(stated, fallback_crs, name)
+        crs = on_earth(raster.crs and raster.crs.to_wkt())
+        if not crs and not fallback_crs:
+            raise InputError(
+                f'{name} states no coordinate system. Give its code, such as terrain.crs = "EPSG:32612".'
+            )
+        crs = crs or parse_crs(str(fallback_crs), "terrain.crs")
         if crs.is_geographic and max(abs(raster.bounds.top), abs(raster.bounds.bottom)) > 92:
             raise InputError(
                 f"{name} is taken to be in {crs.name}, but its coordinates are not degrees. Correct the "
@@ -226,24 +223,5 @@ def _header(address: str, name: str, key: str, fallback_crs: str | None) -> Tile
         unit = raster.units[0] or raster.tags(1).get("units", "")
         if not unit and crs.is_compound:
             unit = crs.axis_info[-1].unit_name
-        return Tile(
-            name,
-            address,
-            crs.to_2d().to_wkt(),
-            raster.transform,
-            raster.height,
-            raster.width,
-            raster.scales[0],
-            raster.offsets[0],
-            unit,
-        )
-
-
-def _system(stated: str | None, fallback: str | None, name: str) -> CRS:
-    if stated and ((crs := CRS(stated)).is_projected or crs.is_geographic):
-        return crs
-    if fallback:
-        return parse_crs(fallback, "terrain.crs")
-    raise InputError(
-        f'{name} states no coordinate system. Give its code, such as terrain.crs = "EPSG:32612".'
-    )
+        packing = raster.scales[0], raster.offsets[0]
+        return Tile(name, address, crs.to_2d().to_wkt(), raster.transform, *raster.shape, *packing, unit)

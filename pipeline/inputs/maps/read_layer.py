@@ -8,13 +8,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from pyproj.exceptions import ProjError
 
 from pipeline.feedback import Feedback
+from pipeline.geodesy import WGS84, transformer
 from pipeline.inputs.files import expand, label_of, split_layer
 from pipeline.inputs.maps.coordinates import read_table_layer
-from pipeline.inputs.maps.crs import crs_name, parse_crs
+from pipeline.inputs.maps.crs import crs_name, on_earth, parse_crs
 from pipeline.inputs.maps.layer import Layer, LayerRequest, unique_names
 from pipeline.inputs.maps.vectors import read_vector
 from pipeline.inputs.tables.columns import NumberStyle
@@ -31,7 +32,6 @@ def read_layer(
     *,
     key: str,
     feedback: Feedback,
-    layer: str | None = None,
     crs: str | None = None,
     bbox: Box | None = None,
 ) -> gpd.GeoDataFrame:
@@ -40,7 +40,7 @@ def read_layer(
     `bbox` is west, south, east and north in WGS84 degrees. Across the date line, west exceeds east or east
     exceeds 180. Features that touch it are kept whole, and others may be left out.
     """
-    found = open_layer(source, LayerRequest(key=key, feedback=feedback, layer=layer, crs=crs), bbox)
+    found = open_layer(source, LayerRequest(key=key, feedback=feedback, crs=crs), bbox)
     shapeless = np.flatnonzero(found.frame.geometry.isna())
     if len(shapeless):
         feedback.warn(f"{found.label} has no geometry in {found.rows(shapeless)}, which the plan leaves out.")
@@ -76,15 +76,8 @@ def _from_memory(given: gpd.GeoDataFrame, request: LayerRequest) -> Layer:
     fields.columns = unique_names(fields.columns)
     frame = gpd.GeoDataFrame(fields, geometry=given.geometry.array.copy())
     frame.index += 1
-    return Layer(
-        frame=frame,
-        label=label_of(given, request.key),
-        noun="row",
-        form="memory",
-        request=request,
-        style=NumberStyle(request.decimal, request.setting("decimal")),
-        facts=("a layer in memory",),
-    )
+    style = NumberStyle(request.decimal, request.setting("decimal"))
+    return Layer(frame, label_of(given, request.key), "row", "memory", request, style, ("a layer in memory",))
 
 
 def _with_prj(layer: Layer, source: Any) -> Layer:
@@ -122,7 +115,7 @@ def _with_crs(layer: Layer) -> Layer:
 
 def _crs_of(layer: Layer, bounds: Floats) -> CRS:
     """The file's CRS, or else the study's, or else WGS84: the first that the coordinates can be in."""
-    request, stated, key = layer.request, _on_earth(layer.frame.crs), layer.request.setting("crs")
+    request, stated, key = layer.request, on_earth(layer.frame.crs), layer.request.setting("crs")
     given = parse_crs(request.crs, key) if request.crs else None
     if not len(bounds):
         return stated or given or CRS("EPSG:4326")
@@ -151,12 +144,6 @@ def _crs_of(layer: Layer, bounds: Floats) -> CRS:
     return CRS("EPSG:4326")
 
 
-def _on_earth(crs: CRS | None) -> CRS | None:
-    """None for the stand-ins that a GeoPackage holds where its layer has no CRS."""
-    known = crs and (crs.is_geographic or crs.is_projected) and not crs.name.lower().startswith("undefined")
-    return crs if known else None
-
-
 def _off_the_globe(layer: Layer, rows: Any, corner: Any, *, swapped: bool) -> str:
     request, remedy = layer.request, "Correct the position."
     if swapped and request.of_points and layer.form == "table":
@@ -170,30 +157,20 @@ def _off_the_globe(layer: Layer, rows: Any, corner: Any, *, swapped: bool) -> st
 
 def _window(info: dict[str, Any], bbox: Box | None) -> Box | None:
     """The box for GDAL to read. None where the whole layer is needed to judge its coordinate system."""
-    crs, bounds = _on_earth(CRS(info["crs"]) if info["crs"] else None), info["total_bounds"]
-    if crs is None or (
-        crs.is_geographic and (bounds is None or max(abs(bounds[1]), abs(bounds[3])) > 90.001)
-    ):
-        return None
-    return _box_in(crs, bbox, bounds)
+    crs, bounds = on_earth(info["crs"]), info["total_bounds"]
+    doubtful = not crs or (crs.is_geographic and (bounds is None or np.abs(bounds[1::2]).max() > 90.001))
+    return None if doubtful else _box_in(crs, bbox, bounds)
 
 
-def _box_in(crs: CRS, bbox: Box | None, bounds: Any) -> Box | None:
+def _box_in(crs: Any, bbox: Box | None, bounds: Any) -> Box | None:
     """The box in the layer's coordinates, a little enlarged. None where it has no safe equivalent."""
     if bbox is None or bounds is None:
         return None
-    west, south, east, north = bbox
-    if (
-        west > east
-        or west < -180
-        or east > 180
-        or (crs.is_geographic and max(-bounds[0], bounds[2]) > 180.001)
-    ):
+    past_date_line = crs.is_geographic and max(-bounds[0], bounds[2]) > 180.001
+    if past_date_line or not -180 <= bbox[0] <= bbox[2] <= 180:
         return None
     try:
-        box = Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform_bounds(
-            west, south, east, north, 101
-        )
+        box = transformer(WGS84, crs.to_wkt()).transform_bounds(*bbox, 101)
     except ProjError:
         return None
     if not np.isfinite(box).all() or box[0] > box[2]:

@@ -18,24 +18,15 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from pipeline.encoding import decode
 from pipeline.file_errors import reading
 from pipeline.inputs.files import with_sidecars
-from pipeline.inputs.maps.layer import MAX_ROWS, Layer, LayerRequest, too_many_rows, unique_names
+from pipeline.inputs.maps.layer import Layer, LayerRequest, unique_names
 from pipeline.inputs.tables.columns import NumberStyle, cell_text
 from pipeline.numerals import proven_marks
 from pipeline.text import listed
 from windcore.errors import InputError
 
 _IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".gml", ".fgb", ".tab", ".gdb")
-_KML_OWN = [
-    "timestamp",
-    "begin",
-    "end",
-    "altitudeMode",
-    "tessellate",
-    "extrude",
-    "visibility",
-    "drawOrder",
-    "icon",
-]
+_KML_TIMES = ("timestamp", "begin", "end")
+_KML_DISPLAY = ("altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
 _PROGRAM_ID = re.compile(r"|[0-9A-F]{20}|ID_\d{5,}|[A-Za-z].*\.\d+")  # Google Earth, ArcGIS, QGIS
 
 Window = Callable[[dict[str, Any]], tuple[float, ...] | None]
@@ -55,24 +46,15 @@ def read_vector(path: Path, request: LayerRequest, window: Window) -> Layer:
     frame.index += 1
     words = frame.head(1000).select_dtypes(exclude=["number", "geometry"]).to_numpy().ravel()
     style = NumberStyle(request.decimal, request.setting("decimal"), tuple(proven_marks(words)))
-    facts = (f"{parts[0][1]}, layer {listed(chosen)}",)
-    return Layer(
-        frame=frame,
-        label=path.name,
-        noun="feature",
-        form=parts[0][1],
-        request=request,
-        style=style,
-        facts=facts,
-    )
+    form = parts[0][1]
+    return Layer(frame, path.name, "feature", form, request, style, (f"{form}, layer {listed(chosen)}",))
 
 
 @contextmanager
 def _gdal(path: Path, request: LayerRequest) -> Iterator[None]:
     """Keep GDAL's remarks off the terminal, and turn its failures into a message."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             yield
     except InputError:
         raise
@@ -170,6 +152,10 @@ def _handle(dataset: str | bytes) -> Any:
     return io.BytesIO(dataset) if isinstance(dataset, bytes) else dataset
 
 
+def _info(dataset: str | bytes, number: int) -> Any:
+    return pyogrio.read_info(_handle(dataset), layer=number)
+
+
 def _layers_in(path: Path, request: LayerRequest) -> dict[str, tuple[str | bytes, int]]:
     """The layers with geometry, by name."""
     found = [
@@ -192,22 +178,15 @@ def _choose(path: Path, layers: dict[str, Any], request: LayerRequest) -> dict[s
     )
     if request.layer not in (None, "*"):
         wanted = PurePosixPath(str(request.layer)).name.removesuffix(".shp").strip().casefold()
-        found = (
-            [request.layer]
-            if request.layer in layers
-            else [name for name in layers if name.casefold() == wanted]
-        )
+        found = [name for name in layers if name == request.layer]
+        found += [name for name in layers if name.casefold() == wanted]
         if not found:
             raise InputError(
                 f'{path.name} has no layer "{request.layer}", only {listed(layers, 30)}. {remedy}.'
             )
         return {found[0]: layers[found[0]]}
     if len(layers) > 1:
-        filled = {
-            name: at
-            for name, at in layers.items()
-            if pyogrio.read_info(_handle(at[0]), layer=at[1])["features"]
-        }
+        filled = {name: at for name, at in layers.items() if _info(*at)["features"]}
         layers = filled or dict([next(iter(layers.items()))])
     folders = path.suffix.lower() in (".kml", ".kmz") and not request.of_points
     if len(layers) > 1 and request.layer != "*" and not folders:
@@ -220,9 +199,9 @@ def _choose(path: Path, layers: dict[str, Any], request: LayerRequest) -> dict[s
 def _read(
     path: Path, dataset: str | bytes, number: int, request: LayerRequest, window: Window
 ) -> tuple[gpd.GeoDataFrame, str]:
-    info = pyogrio.read_info(_handle(dataset), layer=number)
-    if request.of_points and info["features"] > MAX_ROWS:
-        raise too_many_rows(path.name, request.key)
+    info = _info(dataset, number)
+    if request.of_points:
+        request.check_rows(info["features"], path.name)
     shapefile = info["driver"] == "ESRI Shapefile"
     frame = pyogrio.read_dataframe(
         _handle(dataset),
@@ -237,11 +216,8 @@ def _read(
         frame.insert(0, info["fid_column"], frame.index)
     if "KML" in info["driver"]:
         frame = _kml_fields(frame)
-    if (
-        info["driver"] == "GeoJSON"
-        and "id" not in frame.columns
-        and list(frame.index) != list(range(len(frame)))
-    ):
+    has_own_ids = info["driver"] == "GeoJSON" and list(frame.index) != list(range(len(frame)))
+    if has_own_ids and "id" not in frame.columns:
         frame.insert(0, "id", frame.index)
     if shapefile and request.of_points and not request.encoding:
         for name in frame.select_dtypes(exclude=["number", "geometry", "datetime", "bool"]):
@@ -251,7 +227,7 @@ def _read(
 
 def _kml_fields(frame: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """The user's own fields. GDAL calls their id "id2", beside the one that a program gave the placemark."""
-    own = list(_KML_OWN)
+    own = [*_KML_TIMES, *_KML_DISPLAY]
     if "id2" in frame.columns and frame["id2"].notna().any():
         frame = frame.assign(id=frame["id2"])
         own.append("id2")

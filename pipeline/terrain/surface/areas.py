@@ -26,10 +26,8 @@ SAMPLES_ACROSS = 4
 
 def read_exclusions(sources: Any, crs: str | None, grid: Grid, feedback: Feedback) -> Shapes:
     """Polygons. A line or a point becomes a very thin one."""
-    layers = [
-        _read(source, "terrain.exclusions", crs, grid, feedback)
-        for source in expand(sources, "terrain.exclusions")
-    ]
+    key = "terrain.exclusions"
+    layers = [_read(source, key, crs, grid, feedback) for source in expand(sources, key)]
     shapes = np.concatenate([np.empty(0, dtype=object), *layers])
     thin = shapely.get_dimensions(shapes) < 2
     shapes[thin] = shapely.buffer(shapes[thin], HAIRLINE_M, quad_segs=1)

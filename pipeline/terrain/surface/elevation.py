@@ -47,10 +47,7 @@ class Elevation:
     def bounds(self, crs: str) -> Bounds | None:
         """The extent of the tiles, or None if they reach round the Earth."""
         points = np.vstack([mosaic.outline(crs) for mosaic in self.mosaics])
-        if (
-            not np.ptp(np.nan_to_num(points, posinf=1e12), axis=0).max() < 1e7
-            or not np.isfinite(points).all()
-        ):
+        if not np.isfinite(points).all() or np.ptp(points, axis=0).max() >= 1e7:
             return None
         return (*points.min(axis=0).tolist(), *points.max(axis=0).tolist())
 

@@ -11,15 +11,7 @@ from pipeline.limits import MAX_CELLS
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.routing.nodes import refuse_off_dem
 from pipeline.terrain.surface.elevation import Elevation, open_elevation
-from pipeline.terrain.surface.grid import (
-    Bounds,
-    Grid,
-    check_cell,
-    extent_around,
-    grid_over,
-    routing_crs,
-    usual_cell_m,
-)
+from pipeline.terrain.surface.grid import Bounds, Grid, extent_around, grid_over, routing_crs, usual_cell_m
 from pipeline.terrain.surface.land_cover import LandCover, open_land_cover
 from pipeline.terrain.surface.osm import USE_A_FILE, can_download
 from pipeline.terrain.surface.roads import within_reach
@@ -61,13 +53,9 @@ class Layers:
         return replace(self, extra_xy=np.vstack([self.extra_xy, xy]))
 
     def wider_grid(self, margin: float) -> Grid:
-        around = np.array(
-            [
-                extent_around(self.xy, margin, self.dem_bounds),
-                extent_around(np.vstack([self.xy, self.extra_xy]), MARGINS[0], self.dem_bounds),
-            ]
-        )
-        extent = (*around.min(axis=0)[:2].tolist(), *around.max(axis=0)[2:].tolist())
+        wide = extent_around(self.xy, margin, self.dem_bounds)
+        held = extent_around(np.vstack([self.xy, self.extra_xy]), MARGINS[0], self.dem_bounds)
+        extent = (*np.minimum(wide, held)[:2].tolist(), *np.maximum(wide, held)[2:].tolist())
         cell_m = self.first_grid.cell_m
         if self.section.cell_size_m is None:
             cell_m = usual_cell_m(extent, cell_m, self.farms, WIDENED_EFFORT)
@@ -106,14 +94,9 @@ def open_layers(
         site_points, load_points = site_points[dem.covers(site_points)], load_points[dem.covers(load_points)]
     from_farms_km = nearest(load_points, farm_points)[1]
     spare = np.argsort(from_farms_km, kind="stable")[: SPARE_LOADS if spare_loads else 0]
-    points = np.vstack(
-        [
-            site_points,
-            _rival_loads(farm_points, load_points),
-            load_points[spare[from_farms_km[spare] < FARTHEST_LOAD_KM]],
-            load_points[nearest(site_points, load_points)[0]],
-        ]
-    )
+    spare_points = load_points[spare[from_farms_km[spare] < FARTHEST_LOAD_KM]]
+    nearest_points = load_points[nearest(site_points, load_points)[0]]
+    points = np.vstack([site_points, _rival_loads(farm_points, load_points), spare_points, nearest_points])
     frame = routing_crs(points, crs)
     xy, dem_bounds = project(points, WGS84, frame), dem.bounds(frame) if dem else None
     extent = extent_around(xy, MARGINS[0], dem_bounds)
@@ -121,7 +104,7 @@ def open_layers(
     if section.exclusions or section.avoid:
         finest_m = min(finest_m, AREA_DETAIL_M)
     grid = grid_over(frame, extent, section.cell_size_m or usual_cell_m(extent, finest_m, len(farms)))
-    check_cell(grid)
+    grid.check_cell()
     return Layers(
         section=section,
         dem=dem,

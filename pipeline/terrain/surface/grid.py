@@ -42,12 +42,8 @@ class Grid:
 
     @property
     def bounds(self) -> Bounds:
-        return (
-            self.west,
-            self.north - self.height * self.cell_m,
-            self.west + self.width * self.cell_m,
-            self.north,
-        )
+        south, east = self.north - self.height * self.cell_m, self.west + self.width * self.cell_m
+        return self.west, south, east, self.north
 
     @property
     def transform(self) -> Affine:
@@ -106,11 +102,22 @@ class Grid:
         west, south, east, north = transformer(self.crs, crs).transform_bounds(*self.bounds, densify_pts=41)
         if not np.isfinite([west, south, east, north]).all():
             return []
-        return (
-            [(west, south, east, north)]
-            if west <= east
-            else [(west, south, 180, north), (-180, south, east, north)]
-        )
+        spans = [(west, east)] if west <= east else [(west, 180), (-180, east)]
+        return [(left, south, right, north) for left, right in spans]
+
+    def check_cell(self) -> None:
+        """Refuse cells that are too many, or too few to hold a route."""
+        if (cells := self.height * self.width) > MAX_CELLS:
+            fitting_m = _round_up(1.01 * self.cell_m * math.sqrt(cells / MAX_CELLS))
+            raise InputError(
+                f"The study spans {self.span_text()}: {cells:,} cells of {self.cell_m:g} m, and the limit "
+                f"is {MAX_CELLS:,}. Set terrain.cell_size_m to {fitting_m:g} or more, or leave it out."
+            )
+        if max(self.shape) < FEWEST_CELLS_ACROSS:
+            raise InputError(
+                f"Cells of {self.cell_m:,g} m are nearly as wide as the study. Give terrain.cell_size_m a "
+                "smaller size, in metres."
+            )
 
 
 def routing_crs(points: Floats, result_crs: str) -> str:
@@ -153,21 +160,6 @@ def grid_over(crs: str, extent: Bounds, cell_m: float) -> Grid:
     """Cells that cover the extent, with their edges on multiples of their size."""
     west, south, east, north = (math.floor(edge / cell_m) for edge in extent)
     return Grid(crs, (west - 1) * cell_m, (north + 2) * cell_m, cell_m, north - south + 3, east - west + 3)
-
-
-def check_cell(grid: Grid) -> None:
-    """Refuse cells that are too many, or too few to hold a route."""
-    if (cells := grid.height * grid.width) > MAX_CELLS:
-        fitting_m = _round_up(1.01 * grid.cell_m * math.sqrt(cells / MAX_CELLS))
-        raise InputError(
-            f"The study spans {grid.span_text()}: {cells:,} cells of {grid.cell_m:g} m, and the limit is "
-            f"{MAX_CELLS:,}. Set terrain.cell_size_m to {fitting_m:g} or more, or leave it out."
-        )
-    if max(grid.shape) < FEWEST_CELLS_ACROSS:
-        raise InputError(
-            f"Cells of {grid.cell_m:,g} m are nearly as wide as the study. Give terrain.cell_size_m a "
-            "smaller size, in metres."
-        )
 
 
 def _round_up(size: float) -> float:

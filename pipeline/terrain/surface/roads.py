@@ -45,11 +45,8 @@ class RoadAccess:
         """The road multiplier of these routing cells, to a thousandth of its range."""
         down, across = (np.arange(part.start, part.stop) // self.step for part in (rows, columns))
         near = self.on_road[down[0] : down[-1] + 1 + 2 * self.rim, across[0] : across[-1] + 1 + 2 * self.rim]
-        share = (
-            np.minimum(distance_transform_edt(~near) / self.reach_cells, 1)
-            if near.any()
-            else np.ones(near.shape)
-        )
+        cells_away = distance_transform_edt(~near) if near.any() else np.full(near.shape, np.inf)
+        share = np.minimum(cells_away / self.reach_cells, 1)
         multiplier = (1 + (self.multiplier - 1) * share.round(3)).astype(np.float32)
         return multiplier[down - down[0] + self.rim][:, across - across[0] + self.rim]
 

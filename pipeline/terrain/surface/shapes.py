@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from pipeline.geodesy import transformer
+from pipeline.geodesy import project
 from pipeline.terrain.surface.grid import Grid
 
 Shapes = np.ndarray
@@ -19,17 +19,11 @@ LONGEST_EDGE_M = 500.0
 def shapes_within(shapes: Shapes, crs: Any, grid: Grid) -> Shapes:
     """The valid, single parts that lie in the grid, cut at its edge."""
     system = CRS(crs).to_2d()
-    source, metres = (
-        system.to_wkt(),
-        111_000 if system.is_geographic else system.axis_info[0].unit_conversion_factor,
-    )
+    source = system.to_wkt()
+    metres = 111_000 if system.is_geographic else system.axis_info[0].unit_conversion_factor
     boxes = grid.boxes_in(source)
     if system.is_geographic:
-        boxes = [
-            (west + turn, south, east + turn, north)
-            for west, south, east, north in boxes
-            for turn in (0, 360, -360)
-        ]
+        boxes = [(w + turn, s, e + turn, n) for w, s, e, n in boxes for turn in (0, 360, -360)]
     shapes = shapely.force_2d(shapes)
     near = np.concatenate([shapes[:0], *(_cut(shapes, shapely.box(*box)) for box in boxes)])
     moved = reproject(shapely.segmentize(near, LONGEST_EDGE_M / metres), source, grid.crs)
@@ -37,11 +31,7 @@ def shapes_within(shapes: Shapes, crs: Any, grid: Grid) -> Shapes:
 
 
 def reproject(shapes: Shapes, source: str, target: str) -> Shapes:
-    def move(points: np.ndarray) -> np.ndarray:
-        padded = np.vstack([points, points[:1]])  # so that pyproj never takes one point for a scalar
-        return np.column_stack(transformer(source, target).transform(*padded.T))[: len(points)]
-
-    return shapes if source == target else shapely.transform(shapes, move)
+    return shapes if source == target else shapely.transform(shapes, lambda xy: project(xy, source, target))
 
 
 def single_parts(shapes: Shapes) -> Shapes:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.inputs.maps.rasters import opened_raster
 from pipeline.inputs.tables.times import counted_from_start, parse_stamps, to_utc
 from pipeline.text import counted
-from pipeline.wind.formats.raster_cells import opened_raster, place_on, read_bands
+from pipeline.wind.formats.raster_cells import place_on, read_bands
 from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.formats.variables import WindFileData, identify, needed_variables, no_wind, recognise
 from windcore.arrays import Ints
@@ -24,7 +25,7 @@ _STAMP = re.compile(
 
 def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputError:
     """The wind around the farms. A file without wind gives the error to raise if no other has any."""
-    with opened_raster(path, source) as raster:
+    with opened_raster(path, source, "wind.series") as raster:
         is_grib, start_time = raster.driver == "GRIB", request.section.start_time
         request.note(f"A {'GRIB' if is_grib else 'GeoTIFF'} series.")
         if is_grib:

@@ -1,13 +1,9 @@
-"""Raster files: opening them, and reading only the cells around the farms."""
+"""Reads only the cells of a raster that lie around the farms."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import rasterio
-from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
 from pipeline.wind.formats.cells import read_cells
@@ -15,18 +11,6 @@ from pipeline.wind.formats.farm_points import FarmPoints, grid_crs, on_axes
 from pipeline.wind.formats.request import WindRequest
 from windcore.arrays import Floats
 from windcore.errors import InputError
-
-
-@contextmanager
-def opened_raster(path: Path, source: str) -> Iterator[Any]:
-    """The raster, with GDAL's failures as messages."""
-    try:
-        with rasterio.Env(GDAL_CACHEMAX=64 * 2**20), rasterio.open(path) as raster:
-            yield raster
-    except RasterioError as error:
-        raise InputError(
-            f"{source} cannot be read as a raster ({error.__cause__ or error}). Download or save it again."
-        ) from None
 
 
 def place_on(raster: Any, source: str, request: WindRequest) -> FarmPoints:

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from pipeline import limits
-from pipeline.inputs.maps import coordinates
 from pipeline.study.reader import read_study
 from windcore.errors import InputError
 
@@ -167,7 +166,7 @@ def test_limits(farms_of, monkeypatch):
     rows = "".join(f"{at},6,50\n" for at in range(limits.MAX_FARMS + 1))
     with pytest.raises(InputError, match="3,001 farms, and the limit is 3,000"):
         farms_of("id,lon,lat\n" + rows)
-    monkeypatch.setattr(coordinates, "MAX_ROWS", 10)
+    monkeypatch.setattr("pipeline.inputs.maps.layer.MAX_ROWS", 10)
     with pytest.raises(InputError, match=r"limit for farms\.path"):
         farms_of("id,lon,lat\n" + rows, group_by="lat")
 
