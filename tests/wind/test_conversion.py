@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 from pyproj import Geod
 from scipy import integrate, signal, stats
 
@@ -135,6 +136,13 @@ def test_mean_speed_alone_is_rayleigh(tmp_path):
     )
     np.testing.assert_allclose(alone.wind.mean_mw, both.wind.mean_mw, rtol=1e-5)
     assert "shape is assumed" in alone.warnings
+
+
+def test_each_farm_takes_its_mean_speed_from_its_own_tile(tmp_path):
+    for name, west, speed in (("west", 8.75, 6), ("east", 10.25, 8)):
+        corner = rasterio.Affine(0.5, 0, west, 0, -0.5, 51.25)
+        geotiff(tmp_path / f"{name}_100m.tif", np.full((1, 4, 3), speed), transform=corner)
+    np.testing.assert_allclose(Reading(mean_speed=tmp_path / "*.tif").speed, [6, 8], rtol=1e-3)
 
 
 def test_other_bulk_intervals_against_simulation():
