@@ -146,11 +146,11 @@ def worst_excess(path: Path, routes: Routes, farms: int = 3, seed: int = 0) -> f
     )
     # A line may start and end anywhere in its cells, where the exact search starts and ends in their middles.
     ends_km = km * 2**0.5 * multiplier.flat[sites]
-    pairs = [(routes.trunk_km - ends_km, km * least_costs(multiplier, load_cells).flat[sites])]
-    for farm in np.random.default_rng(seed).permutation(len(routes.collector_km))[:farms]:
+    pairs = [(routes.load_km.min(1) - ends_km, km * least_costs(multiplier, load_cells).flat[sites])]
+    for farm in np.random.default_rng(seed).permutation(len(routes.site_km))[:farms]:
         exact = km * least_costs(multiplier, sites[[farm]]).flat[sites]
-        needed = np.isfinite(routes.collector_km[farm]) | (exact <= routes.trunk_km[farm])
-        pairs.append(((routes.collector_km[farm] - ends_km)[needed], exact[needed]))
+        needed = np.isfinite(routes.site_km[farm]) | (exact <= routes.load_km.min(1)[farm])
+        pairs.append(((routes.site_km[farm] - ends_km)[needed], exact[needed]))
     found, least = np.concatenate(pairs, axis=1)
     compared = (least > 0) & np.isfinite(least)
     return float((found[compared] / least[compared]).max() - 1)

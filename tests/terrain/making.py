@@ -118,6 +118,14 @@ def ground_km(line, crs):
     return GEOD.line_length(*moved(line.coords, crs, 4326).T) / 1000
 
 
+def trunk(routes, site=0):
+    """The line from a site to its cheapest load."""
+    return routes.route(site, len(routes.sites) + routes.load_km[site].argmin())
+
+
 def every_line(routes):
-    sites, pairs = np.flatnonzero(np.isfinite(routes.trunk_km)), np.argwhere(np.isfinite(routes.collector_km))
-    return [routes.trunk(site) for site in sites] + [routes.collector(*pair) for pair in pairs]
+    sites, pairs = (
+        np.flatnonzero(np.isfinite(routes.load_km.min(1))),
+        np.argwhere(np.isfinite(routes.site_km)),
+    )
+    return [trunk(routes, site) for site in sites] + [routes.route(*pair) for pair in pairs]

@@ -1,6 +1,6 @@
-"""How a farm, site or load joins the open cells of the surface."""
+"""How farms, sites and loads join the open cells, and what is said of those that lie badly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -8,10 +8,14 @@ import numpy as np
 import shapely
 from scipy.ndimage import label, maximum_filter
 
+from pipeline.feedback import Feedback
+from pipeline.geodesy import WGS84, lon_lat, project
+from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.terrain.routing.paths import line_cost
 from pipeline.terrain.surface.cost_surface import Surface
 from pipeline.terrain.surface.shapes import single_parts
 from windcore.arrays import Bools, Floats, Ints
+from windcore.errors import InputError
 
 # How far a point in a blocked cell looks for an open one, along a line that is clear of every exclusion.
 REACH_CELLS = 10
@@ -19,6 +23,7 @@ REACH_CELLS = 10
 LONGEST_GAP_M = 200.0
 STEP_OUT_M = 0.3
 MOST_EXITS_TRIED = 300
+DEM_REMEDY = "Give terrain.dem tiles that cover the whole study, or fill its gaps."
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,23 +70,23 @@ class AccessFinder:
         if wanted[self.regions.flat[cell]]:
             return AccessPath(position[None], cell)
         point = shapely.Point(self.grid.xy(position))
+        stuck = AccessPath(position[None], -1, off_dem=bool(self.surface.off_dem.flat[cell]))
         if len(self.exclusions.query(point, predicate="intersects")):
-            return self._way_out(point, position, wanted)
-        off_dem = bool(self.surface.off_dem.flat[cell])
+            return self._way_out(point, position, wanted) or replace(stuck, excluded_km=np.inf)
         if (entry := self._entry(position, wanted)) is not None:
             return self._priced(np.array([position, entry]))
         if self.regions.flat[cell]:
             return AccessPath(position[None], cell)
         if (entry := self._entry(position, np.arange(len(wanted)) > 0)) is not None:
             return self._priced(np.array([position, entry]))
-        return AccessPath(position[None], -1, off_dem=off_dem)
+        return stuck
 
     @cached_property
     def _merged(self) -> shapely.STRtree:
         grown = shapely.buffer(self.surface.exclusions, STEP_OUT_M, quad_segs=2)
         return shapely.STRtree(single_parts(np.array([shapely.disjoint_subset_union_all(grown)])))
 
-    def _way_out(self, point: shapely.Point, position: Floats, wanted: Bools) -> AccessPath:
+    def _way_out(self, point: shapely.Point, position: Floats, wanted: Bools) -> AccessPath | None:
         """Straight to the nearest edge from which a wanted region can be reached."""
         own = self._merged.nearest(point)
         edge = self._merged.geometries[own].boundary
@@ -97,33 +102,23 @@ class AccessFinder:
             exits = exits[beside | (np.arange(len(exits)) == 0)]
         for leaving in exits[:MOST_EXITS_TRIED]:
             line = shapely.LineString([point, self.grid.xy(leaving)])
-            if set(self._merged.query(line, predicate="intersects")) <= {own} and self._on_dem(
-                position, leaving
-            ):
+            met = set(self._merged.query(line, predicate="intersects"))
+            if met <= {own} and self._on_dem(position, leaving):
                 in_the_open = wanted[self.regions.flat[self.grid.cells_at(leaving)]]
                 if (entry := leaving if in_the_open else self._entry(leaving, wanted)) is not None:
                     return self._priced(np.array([position, leaving, entry]), line.length / 1000)
-        return AccessPath(
-            position[None],
-            -1,
-            excluded_km=np.inf,
-            off_dem=bool(self.surface.off_dem.flat[self.grid.cells_at(position)]),
-        )
+        return None
 
     def _entry(self, position: Floats, wanted: Bools) -> Floats | None:
         """The nearest point of a wanted cell that a straight line reaches without touching an exclusion."""
         reach = max(REACH_CELLS, int(LONGEST_GAP_M / self.grid.cell_m))
         left, top = np.maximum(position.astype(int) - reach, 0)
-        rows, columns = np.nonzero(
-            wanted[self.regions[top : top + 2 * reach + 1, left : left + 2 * reach + 1]]
-        )
+        rows, columns = np.nonzero(wanted[self.regions[top:, left:][: 2 * reach + 1, : 2 * reach + 1]])
         corners = np.column_stack([columns + left, rows + top])
         entries = np.vstack([position.clip(corners + 0.05, corners + 0.95), corners + 0.5])
         entries = entries[np.argsort(np.hypot(*(entries - position).T), kind="stable")]
         for some in np.split(entries, [8]):
-            lines = shapely.linestrings(
-                self.grid.xy(np.stack([np.broadcast_to(position, some.shape), some], axis=1))
-            )
+            lines = shapely.linestrings(self.grid.xy(np.stack(np.broadcast_arrays(position, some), axis=1)))
             touching = self.exclusions.query(lines, predicate="dwithin", distance=self._leeway_m(position))[0]
             for entry in np.delete(some, touching, axis=0):
                 if self._on_dem(position, entry):
@@ -145,9 +140,7 @@ class AccessFinder:
         return not missing[along * length > allowed].any()
 
     def _priced(self, way: Floats, excluded_km: float | None = None) -> AccessPath:
-        costs = [
-            line_cost(self.surface.ground, x0, y0, x1, y1, np.inf) for (x0, y0), (x1, y1) in pairwise(way)
-        ]
+        costs = [line_cost(self.surface.ground, a[0], a[1], b[0], b[1], np.inf) for a, b in pairwise(way)]
         km = self.grid.lengths_km(way)
         weighted_km = float(weigh(km, way, np.array(costs)).sum())
         return AccessPath(way, int(self.grid.cells_at(way[-1])), weighted_km, float(km.sum()), excluded_km)
@@ -156,3 +149,113 @@ class AccessFinder:
 def weigh(lengths_km: Floats, positions: Floats, costs: Floats) -> Floats:
     """The weighted km of each stretch: its length on the ground times its mean multiplier."""
     return lengths_km * costs / np.maximum(np.hypot(*np.diff(positions, axis=0).T), 1e-300)
+
+
+@dataclass(frozen=True, eq=False)
+class NodeAccess:
+    """An access path for each load and each site, the farms being the first sites.
+
+    `served` says of each region whether it holds a load.
+    """
+
+    loads: list[AccessPath]
+    sites: list[AccessPath]
+    served: Bools
+
+
+def find_node_access(finder: AccessFinder, farms: Farms, loads: Places, sites: Sites) -> NodeAccess:
+    near_farms = finder.wanted(finder.grid.cells_at(_positions(finder, farms)), largest=True)
+    load_paths = find_access_paths(finder, loads, near_farms)
+    served = finder.wanted(cells_of(load_paths))
+    site_paths = find_access_paths(finder, sites, served)
+    refuse_off_dem("farm", farms, np.array([path.off_dem for path in site_paths[: len(farms)]]))
+    if not served.any():
+        refuse_off_dem("load", loads, np.array([path.off_dem for path in load_paths]))
+    return NodeAccess(load_paths, site_paths, served)
+
+
+def find_access_paths(
+    finder: AccessFinder, places: Places, wanted: Bools, first: int = 0
+) -> list[AccessPath]:
+    """The access paths of the places from `first` on. A place outside the grid has no cell."""
+    return [
+        finder.find(position, wanted) if finder.grid.holds(position) else AccessPath(position[None], -1)
+        for position in _positions(finder, places)[first:]
+    ]
+
+
+def cells_of(paths: list[AccessPath]) -> Ints:
+    return np.array([path.cell for path in paths], dtype=np.int64)
+
+
+def refuse_off_dem(kind: str, places: Places, off: Bools, extent: str = "") -> None:
+    if off.any():
+        first = int(off.argmax())
+        raise InputError(
+            f"The DEM has no height at {places.named(kind, np.flatnonzero(off))} "
+            f"(longitude {places.lon[first]:.4f}, latitude {places.lat[first]:.4f}). "
+            + (f"It lies within {extent}. " if extent else "")
+            + DEM_REMEDY
+        )
+
+
+def report_access(
+    finder: AccessFinder, nodes: NodeAccess, farms: Farms, loads: Places, sites: Sites, feedback: Feedback
+) -> dict[tuple[int, ...], str]:
+    """Warn of each point that lies badly. Returns the farms that have no route, grouped by the reason."""
+    for kind, places, found in (("farm", farms, nodes.sites), ("load", loads, nodes.loads)):
+        for position, path in enumerate(found[: len(places)]):
+            if path.excluded_km is not None and path.cell >= 0:
+                feedback.warn(
+                    f"The {places.named(kind, [position])} lies inside an exclusion. Its own lines "
+                    f"leave by the shortest way, {1000 * path.excluded_km:,.0f} m. No other line may enter."
+                )
+    held = finder.grid.holds(_positions(finder, loads))
+    if shut := [at for at, path in enumerate(nodes.loads) if path.cell < 0 and held[at]]:
+        feedback.warn(
+            f"No line can reach {loads.named('load', shut)}: exclusions or gaps in the DEM surround it."
+        )
+    linked = [path.cell >= 0 and nodes.served[finder.regions.flat[path.cell]] for path in nodes.sites]
+    theirs = [at for at, origin in enumerate(sites.origins) if origin == "user"]
+    if unusable := [at for at in theirs if not linked[at] or nodes.sites[at].excluded_km is not None]:
+        feedback.warn(
+            f"No junction can stand at {sites.named('site', unusable)}: "
+            "in an exclusion, off the DEM or walled in."
+        )
+    # A way round may lie beyond the grid only where both ends of a line can reach its border.
+    at_border = finder.wanted(finder.grid.border())
+    load_at_border = (at_border & nodes.served).any() or not held.all()
+    groups: dict[bool, list[int]] = {}
+    for farm, path in enumerate(nodes.sites[: len(farms)]):
+        if not linked[farm]:
+            farm_at_border = path.cell >= 0 and at_border[finder.regions.flat[path.cell]]
+            groups.setdefault(bool(load_at_border and farm_at_border), []).append(farm)
+    cut_off = {
+        tuple(group): _why_cut_off(finder, farms, loads, group, by_grid) for by_grid, group in groups.items()
+    }
+    for reason in cut_off.values():
+        feedback.warn(reason)
+    return cut_off
+
+
+def _why_cut_off(finder: AccessFinder, farms: Farms, loads: Places, group: list[int], by_grid: bool) -> str:
+    causes, remedies = [], []
+    if len(finder.surface.exclusions):
+        causes.append("exclusions")
+        remedies.append(
+            f"If there is a narrow gap, set terrain.cell_size_m below {finder.grid.cell_m:g}. Otherwise "
+            "move the areas in the way from terrain.exclusions to terrain.avoid."
+        )
+    if finder.surface.off_dem[2:-2, 2:-2].any() or not causes:
+        causes.append("gaps in the DEM")
+        remedies.append(DEM_REMEDY)
+    goal = loads.named("load", [0]) if len(loads) == 1 else "every load"
+    reach = ", as far as the routing grid reaches" if by_grid else ""
+    return (
+        f"The {farms.named('farm', group)} {'is' if len(group) == 1 else 'are'} walled off from {goal} by "
+        f"{' or '.join(causes)}{reach}. {' '.join(remedies)}"
+    )
+
+
+def _positions(finder: AccessFinder, places: Places) -> Floats:
+    return finder.grid.positions(project(lon_lat(places), WGS84, finder.grid.crs))

@@ -8,9 +8,10 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
+from pipeline.geodesy import project
 from pipeline.terrain.routing.routes import Route
 from pipeline.terrain.surface.grid import Grid
-from pipeline.terrain.surface.shapes import LONGEST_EDGE_M, reproject
+from pipeline.terrain.surface.shapes import LONGEST_EDGE_M
 from windcore.arrays import Floats, Ints
 
 # How near to the edge of the DEM counts as close: in cells, and as a share of the line's length.
@@ -73,34 +74,26 @@ class RouteDrawer:
                 cells = found[::step]
         leaving, arriving = self.access_paths[start], self.access_paths[end][::-1]
         positions = np.vstack([leaving, self.grid.centres(cells), arriving])
-        return self._route(positions, self.xy[start], self.xy[end], weighted_km)
-
-    def _route(self, positions: Floats, start: Floats, end: Floats, weighted_km: float) -> Route:
         if (positions[0] == positions[-1]).all():
-            return Route(
-                shapely.LineString([start, end]), 0.0, 0.0, {}, {}, 0.0, None if self.roads is None else 0
-            )
+            crossings = None if self.roads is None else 0
+            return Route(shapely.LineString(self.xy[[start, end]]), 0.0, 0.0, {}, {}, 0.0, crossings)
         positions = positions[np.append(True, np.diff(positions, axis=0).any(axis=1))]
         lengths_km = self.grid.lengths_km(positions)
         cells, km = self._cells_crossed(positions, lengths_km)
         line = shapely.LineString(self.grid.xy(positions))
-        drawn = shapely.get_coordinates(
-            reproject(np.array([line.segmentize(LONGEST_EDGE_M)]), self.grid.crs, self.crs)
-        )
+        drawn = project(shapely.get_coordinates(line.segmentize(LONGEST_EDGE_M)), self.grid.crs, self.crs)
         by_slope, by_cover = (
             {} if classes is None else _km_by_class(classes.names, raster[cells], km)
             for classes, raster in zip((self.slope, self.cover), self._rasters, strict=True)
         )
         return Route(
-            geometry=shapely.LineString([start, *drawn[1:-1], end]),
+            geometry=shapely.LineString([self.xy[start], *drawn[1:-1], self.xy[end]]),
             length_km=float(lengths_km.sum()),
             weighted_km=weighted_km,
             km_by_slope=by_slope,
             km_by_land_cover=by_cover,
             avoid_km=float(lengths_km.sum()) * self._share_to_avoid(line),
-            road_crossings=None
-            if self.roads is None
-            else self._road_crossings(shapely.LineString(positions)),
+            road_crossings=None if self.roads is None else self._road_crossings(positions),
             held_by_dem_edge=self._held_by_dem_edge(positions),
         )
 
@@ -118,17 +111,12 @@ class RouteDrawer:
 
     def _share_to_avoid(self, line: shapely.LineString) -> float:
         crossed = self._areas.geometries[self._areas.query(line, predicate="intersects")]
-        return (
-            float(shapely.intersection(line, shapely.union_all(crossed)).length / line.length)
-            if len(crossed)
-            else 0.0
-        )
+        return float(line.intersection(shapely.union_all(crossed)).length / line.length)
 
-    def _road_crossings(self, line: shapely.LineString) -> int:
+    def _road_crossings(self, positions: Floats) -> int:
         """Roads that are met in one place, such as two that join there, count once."""
-        met = shapely.intersection(
-            line, self._roads.geometries[self._roads.query(line, predicate="intersects")]
-        )
+        line = shapely.LineString(positions)
+        met = line.intersection(self._roads.geometries[self._roads.query(line, predicate="intersects")])
         along = np.sort(shapely.line_locate_point(line, shapely.centroid(shapely.get_parts(met))))
         return int((np.diff(along, prepend=-np.inf) * self.grid.cell_m > 1).sum())
 
@@ -136,11 +124,9 @@ class RouteDrawer:
         """Whether a line bends at the edge, or swings out close to it. On rough ground few lines touch it."""
         if not len(self.dem_edge):
             return False
-        _, apart = self._edge.query_nearest(
-            shapely.points(positions), return_distance=True, all_matches=False
-        )
-        swing = min(NEAR_EDGE_SHARE * shapely.LineString(positions).length, apart[0] / 2, apart[-1] / 2)
-        return bool((apart[1:-1] <= max(NEAR_EDGE_CELLS, swing)).any())
+        gap = self._edge.query_nearest(shapely.points(positions), return_distance=True, all_matches=False)[1]
+        swing = min(NEAR_EDGE_SHARE * shapely.LineString(positions).length, gap[0] / 2, gap[-1] / 2)
+        return bool((gap[1:-1] <= max(NEAR_EDGE_CELLS, swing)).any())
 
     @cached_property
     def _edge(self) -> shapely.STRtree:
@@ -148,9 +134,7 @@ class RouteDrawer:
 
     @cached_property
     def _rasters(self) -> list[Ints]:
-        return [
-            classes.unpack() if classes else np.empty(0, dtype=int) for classes in (self.slope, self.cover)
-        ]
+        return [each.unpack() if each else np.empty(0, dtype=int) for each in (self.slope, self.cover)]
 
     @cached_property
     def _areas(self) -> shapely.STRtree:

@@ -3,9 +3,8 @@
 from pipeline.feedback import Feedback
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.study.terrain import TerrainSection
-from pipeline.terrain.routing.geodesics import geodesic_routes
 from pipeline.terrain.routing.pooling import flat_lattice, with_pooling_points
-from pipeline.terrain.routing.routes import Routes
+from pipeline.terrain.routing.routes import Routes, geodesic_routes
 from windcore.models import RouteNeed
 
 

@@ -48,10 +48,7 @@ def least_costs(
     rows, columns = np.divmod(starts, width)
     for down in (-HALO, HALO):
         for across in (-HALO, HALO):
-            row, column = (
-                (rows + down).clip(0, height - 1),
-                (columns + across).clip(0, width - 1),
-            )
+            row, column = (rows + down).clip(0, height - 1), (columns + across).clip(0, width - 1)
             np.minimum.at(waiting, (row // TILE, column // TILE), first)
     _search(
         multiplier,

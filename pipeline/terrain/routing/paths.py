@@ -74,11 +74,8 @@ def line_cost(multiplier: Floats, x0: float, y0: float, x1: float, y1: float, li
             return math.inf
         done = edge
         sideways, onward = next_column < edge + CORNER, next_row < edge + CORNER
-        if (
-            sideways
-            and onward
-            and multiplier[row + down, column] == multiplier[row, column + across] == math.inf
-        ):
+        diagonal = sideways and onward
+        if diagonal and multiplier[row + down, column] == multiplier[row, column + across] == math.inf:
             return math.inf
         if sideways:
             column += across
@@ -160,11 +157,8 @@ def _drop_corners(multiplier: Floats, at: Floats, kept: Ints, stretches: Floats,
                     corner += 1
                     stretches[corner] = direct
                     untried[written - 1] = untried[corner] = True
-            kept[written], stretches[written], untried[written] = (
-                kept[corner],
-                stretches[corner],
-                untried[corner],
-            )
+            kept[written], stretches[written] = kept[corner], stretches[corner]
+            untried[written] = untried[corner]
             written += 1
             corner += 1
         if written == count:

@@ -53,24 +53,14 @@ def flat_lattice(farms: Farms, loads: Places) -> Lattice:
     # A junction lies among its farms, or a little way toward the load.
     ends = np.vstack([farm_xy, load_xy])
     room = 0.5 * np.ptp(farm_xy, axis=0).max()
-    low, high = (
-        np.maximum(farm_xy.min(axis=0) - room, ends.min(axis=0)),
-        np.minimum(farm_xy.max(axis=0) + room, ends.max(axis=0)),
-    )
+    low = np.maximum(farm_xy.min(axis=0) - room, ends.min(axis=0))
+    high = np.minimum(farm_xy.max(axis=0) + room, ends.max(axis=0))
     size = lattice_size(len(farms))
     spacing = max(np.sqrt(np.prod(high - low) / size), (high - low).max() / size, 1.0)
-    grid = np.meshgrid(
-        *(np.arange(first, last + spacing, spacing) for first, last in zip(low, high, strict=True))
-    )
+    grid = np.meshgrid(*(np.arange(low[axis], high[axis] + spacing, spacing) for axis in (0, 1)))
     xy = np.vstack([farm_xy, np.stack(grid, axis=-1).reshape(-1, 2)])
-    return Lattice(
-        crs,
-        xy,
-        np.ones(len(xy), dtype=bool),
-        np.arange(len(farms)),
-        cdist(farm_xy, xy),
-        KDTree(load_xy).query(xy)[0],
-    )
+    usable, from_loads = np.ones(len(xy), dtype=bool), KDTree(load_xy).query(xy)[0]
+    return Lattice(crs, xy, usable, np.arange(len(farms)), cdist(farm_xy, xy), from_loads)
 
 
 def with_pooling_points(farms: Farms, loads: Places, sites: Sites, lattice: Lattice) -> Sites:

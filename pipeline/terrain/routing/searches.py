@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.terrain.routing.access import weigh
+from pipeline.terrain.routing.access import NodeAccess, cells_of, weigh
 from pipeline.terrain.routing.drawing import Corners
 from pipeline.terrain.routing.least_cost import ROUNDING_ALLOWANCE, least_costs, least_in_tiles
-from pipeline.terrain.routing.nodes import NodeAccess, cells_of
 from pipeline.terrain.routing.paths import Tracer, straighten
 from pipeline.terrain.surface.cost_surface import Surface
 from windcore.arrays import Floats, Ints
@@ -69,10 +68,8 @@ class Router:
             self.border_costs = np.minimum(self.border_costs, border)
             better = lines.weighted_km < self.cheapest_km[lines.corners.ends]
             sites = lines.corners.ends[better]
-            self.cheapest_km[sites], self.cheapest_load[sites] = (
-                lines.weighted_km[better],
-                lines.starts[better],
-            )
+            self.cheapest_km[sites] = lines.weighted_km[better]
+            self.cheapest_load[sites] = lines.starts[better]
         for site, node in self._coincident():
             if node >= self.sites:
                 self.cheapest_km[site], self.cheapest_load[site] = 0, node

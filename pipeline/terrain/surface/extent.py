@@ -9,7 +9,7 @@ from pipeline.geodesy import WGS84, distance_km, lon_lat, nearest, project
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.limits import MAX_CELLS
 from pipeline.study.terrain import TerrainSection
-from pipeline.terrain.routing.nodes import refuse_off_dem
+from pipeline.terrain.routing.access import refuse_off_dem
 from pipeline.terrain.surface.elevation import Elevation, open_elevation
 from pipeline.terrain.surface.grid import Bounds, Grid, extent_around, grid_over, routing_crs, usual_cell_m
 from pipeline.terrain.surface.land_cover import LandCover, open_land_cover

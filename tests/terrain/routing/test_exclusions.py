@@ -7,7 +7,7 @@ import pytest
 import shapely
 from shapely.affinity import rotate
 
-from tests.terrain.making import UTM, check, every_line, multiplier_at, on_map, paint, read_tif, route
+from tests.terrain.making import UTM, check, every_line, multiplier_at, on_map, paint, read_tif, route, trunk
 from windcore.errors import InputError
 
 
@@ -26,7 +26,7 @@ def ring(east, north, inner, outer):
 def test_a_wall_thinner_than_a_cell_is_not_crossed(wall, angle):
     farm, load = rotate(shapely.LineString([(2, 10), (18, 10)]), angle, (10, 10)).coords
     layer = on_map(rotate(wall, angle, (10, 10)))
-    line = route([farm], [load], exclusions=layer, cell_size_m=100)[0].trunk(0)
+    line = trunk(route([farm], [load], exclusions=layer, cell_size_m=100)[0])
     assert not line.geometry.intersects(layer.geometry[0])
     assert 2 * math.hypot(8, 4) < line.length_km < 1.015 * 2 * math.hypot(8, 4)
 
@@ -52,19 +52,19 @@ def test_a_long_edge_keeps_its_course_between_projections():
     routes, said = route(
         [(8.1, 49.999)], [(9.9, 49.999)], to_degrees=np.array, exclusions=parallel, cell_size_m=100
     )
-    assert not routes.trunk(0).geometry.intersects(parallel.segmentize(0.001).to_crs(UTM).geometry[0])
+    assert not trunk(routes).geometry.intersects(parallel.segmentize(0.001).to_crs(UTM).geometry[0])
     assert not said.warnings
 
 
 def test_a_farm_inside_leaves_by_the_shortest_way_and_opens_no_short_cut():
     layer = on_map(shapely.box(8, 4, 11, 16), shapely.box(11, 4, 12, 16))
     routes, said = route([(8.7, 10), (3, 10)], [(18, 10)], [(10, 6)], exclusions=layer, cell_size_m=100)
-    assert km_inside(routes.trunk(0), layer) == pytest.approx(0.7, abs=0.001)
-    assert km_inside(routes.collector(0, 1), layer) == pytest.approx(0.7, abs=0.001)
-    assert routes.trunk(0).weighted_km == pytest.approx(routes.trunk(0).length_km)
-    assert km_inside(routes.trunk(1), layer) == 0
-    assert routes.collector_km[0, 0] == 0
-    assert np.isinf([routes.collector_km[1, 0], routes.collector_km[1, 2], routes.trunk_km[2]]).all()
+    assert km_inside(trunk(routes), layer) == pytest.approx(0.7, abs=0.001)
+    assert km_inside(routes.route(0, 1), layer) == pytest.approx(0.7, abs=0.001)
+    assert trunk(routes).weighted_km == pytest.approx(trunk(routes).length_km)
+    assert km_inside(trunk(routes, 1), layer) == 0
+    assert routes.site_km[0, 0] == 0
+    assert np.isinf([routes.site_km[1, 0], routes.site_km[1, 2], routes.load_km.min(1)[2]]).all()
     assert "farm F0 lies inside an exclusion" in said.warnings[0]
     assert "700 m" in said.warnings[0]
     assert "site S0" in said.warnings[1]
@@ -73,13 +73,13 @@ def test_a_farm_inside_leaves_by_the_shortest_way_and_opens_no_short_cut():
 def test_the_way_out_does_not_end_in_an_enclave():
     layer = on_map(ring(10, 10, 1, 4))
     routes, _ = route([(11.5, 10)], [(2, 10)], exclusions=layer, cell_size_m=100)
-    assert km_inside(routes.trunk(0), layer) == pytest.approx(2.5, abs=0.01)
+    assert km_inside(trunk(routes), layer) == pytest.approx(2.5, abs=0.01)
 
 
 def test_every_trunk_enters_an_excluded_load_by_the_shortest_way():
     layer = on_map(shapely.box(8, 8, 12, 12))
     routes, said = route([(2, 10), (10, 1)], [(11.6, 10)], exclusions=layer, cell_size_m=100)
-    assert [km_inside(routes.trunk(site), layer) for site in (0, 1)] == pytest.approx([0.4, 0.4], abs=0.001)
+    assert [km_inside(trunk(routes, site), layer) for site in (0, 1)] == pytest.approx([0.4, 0.4], abs=0.001)
     assert "load L0 lies inside" in said.warnings[0]
 
 
@@ -90,11 +90,11 @@ def test_a_walled_in_farm_is_named_with_the_remedies_and_they_work():
     assert list(routes.cut_off) == [(0,)]
     assert said.warnings == list(routes.cut_off.values())
     assert all(part in said.warnings[0] for part in ("F0", "cell_size_m below 100", "terrain.avoid"))
-    assert np.isinf([routes.trunk_km[0], routes.collector_km[0, 1]]).all()
-    assert np.isfinite(routes.trunk_km[1])
+    assert np.isinf([routes.load_km.min(1)[0], routes.site_km[0, 1]]).all()
+    assert np.isfinite(routes.load_km.min(1)[1])
     assert "F0 is walled off" in check(*points, exclusions=wall, cell_size_m=100).warnings[0]
     for remedy in ({"exclusions": wall, "cell_size_m": 20}, {"avoid": wall, "cell_size_m": 100}):
-        assert route(*points, **remedy)[0].trunk(0).length_km == pytest.approx(3, rel=0.01)
+        assert trunk(route(*points, **remedy)[0]).length_km == pytest.approx(3, rel=0.01)
 
 
 @pytest.mark.parametrize("inner_km", [1, 0.01])
@@ -103,7 +103,7 @@ def test_a_walled_in_load_cuts_off_every_farm(inner_km):
         [(0, 0), (1, 9)], [(5, 5)], generate=True, exclusions=on_map(ring(5, 5, inner_km, 2)), cell_size_m=200
     )
     assert list(routes.cut_off) == [(0, 1)]
-    assert np.isinf(routes.trunk_km).all()
+    assert np.isinf(routes.load_km.min(1)).all()
     assert "farms F0, F1 are walled off from load L0 by exclusions." in routes.cut_off[0, 1]
 
 
@@ -122,7 +122,7 @@ def test_an_exclusion_over_everything_leaves_no_route():
 def test_the_grid_widens_until_a_long_barrier_can_be_rounded(key):
     barrier = on_map(shapely.box(4, -12, 6, 12))
     routes, said = route([(0, 0)], [(10, 0)], **{key: barrier}, avoid_multiplier=50, cell_size_m=100)
-    assert routes.trunk_km[0] == pytest.approx(2 + 2 * math.hypot(4, 12), rel=0.015)
+    assert routes.load_km.min(1)[0] == pytest.approx(2 + 2 * math.hypot(4, 12), rel=0.015)
     assert not said.warnings
     assert sum(subject == "Routing" for subject, _ in said.notes) == 1
 
@@ -142,7 +142,7 @@ def test_the_default_cell_grows_rather_than_stop_a_detour(monkeypatch):
     routes, said = route([(0, 0)], [(16, 0)], exclusions=on_map(shapely.box(8, -30, 8.001, 30)))
     clear_km = 1.5 * read_tif(routes.cost_surface_tif)[1].a / 1000  # to the middle of an open cell
     longest_km = 2 * (math.hypot(8 - clear_km, 30 + clear_km) + clear_km)
-    assert 2 * math.hypot(8, 30) < routes.trunk_km[0] < longest_km < 65
+    assert 2 * math.hypot(8, 30) < routes.load_km.min(1)[0] < longest_km < 65
     assert not said.warnings
 
 
@@ -158,8 +158,8 @@ def test_a_far_load_is_taken_where_the_near_one_is_hard_to_reach(key):
     routes, said = route(
         [(0, 0)], loads, **{key: on_map(ring(8, 0, 1, 3))}, avoid_multiplier=50, cell_size_m=200
     )
-    assert routes.trunk_load[0] == 2
-    assert routes.trunk_km[0] == pytest.approx(70, rel=1e-3)
+    assert routes.load_km.argmin(1)[0] == 2
+    assert routes.load_km.min(1)[0] == pytest.approx(70, rel=1e-3)
     assert not said.warnings
 
 
@@ -168,7 +168,7 @@ def test_a_coarse_dem_does_not_close_the_gaps_between_exclusions(tmp_path):
     routes, _ = route(
         [(0, 10)], [(10, 10)], exclusions=walls, dem=paint(tmp_path / "dem.tif", lambda *_: 0, pixel=1000)
     )
-    assert routes.trunk_km[0] == pytest.approx(10, rel=1e-3)
+    assert routes.load_km.min(1)[0] == pytest.approx(10, rel=1e-3)
 
 
 def test_a_thin_area_to_avoid_costs_its_width():
@@ -179,7 +179,7 @@ def test_a_thin_area_to_avoid_costs_its_width():
         avoid_multiplier=9,
         cell_size_m=100,
     )
-    assert routes.trunk_km[0] == pytest.approx(10 + 8 * 0.05, rel=0.001)
+    assert routes.load_km.min(1)[0] == pytest.approx(10 + 8 * 0.05, rel=0.001)
 
 
 def test_invalid_and_zipped_polygons_exclude(tmp_path):
@@ -205,4 +205,4 @@ def test_a_farm_in_an_exclusion_does_not_leave_through_a_gap_in_the_dem(tmp_path
         lambda east, north: np.where((abs(east - 8) < 0.6) & (abs(north - 10) < 3), np.nan, 0),
     )
     routes, _ = route([(9, 10)], [(2, 10)], dem=dem, exclusions=on_map(shapely.box(8, 4, 11, 16)))
-    assert "no data" not in routes.trunk(0).km_by_slope
+    assert "no data" not in trunk(routes).km_by_slope

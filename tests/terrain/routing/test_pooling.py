@@ -10,7 +10,7 @@ import shapely
 import windcore
 from pipeline.geodesy import lon_lat
 from pipeline.terrain.routing import pooling
-from tests.terrain.making import UTM, degrees, moved, on_map, paint, patches, places, route
+from tests.terrain.making import UTM, degrees, moved, on_map, paint, patches, places, route, trunk
 
 FARMS, LOAD = [(0, 0), (1, 12), (0, 20), (9, 21), (13, 20), (6, 1)], [(22, 9)]
 
@@ -18,7 +18,7 @@ FARMS, LOAD = [(0, 0), (1, 12), (0, 20), (9, 21), (13, 20), (6, 1)], [(22, 9)]
 def least_cost(routes, doubling_mw=550):
     """By brute force, with farms of 100 MW and lines rated for them."""
     share = 100 / doubling_mw
-    joining = (1 + share) * routes.collector_km + share * routes.trunk_km
+    joining = (1 + share) * routes.site_km + share * routes.load_km.min(1)
     pools = [
         pool
         for size in range(1, len(joining) + 1)
@@ -27,7 +27,7 @@ def least_cost(routes, doubling_mw=550):
     best = {0: 0.0}
     for pool in pools:
         mask = sum(1 << farm for farm in pool)
-        together = (joining[list(pool)].sum(axis=0) + routes.trunk_km).min()
+        together = (joining[list(pool)].sum(axis=0) + routes.load_km.min(1)).min()
         best[mask] = min(
             [together, *(best[part] + best[mask - part] for part in best if part and part & mask == part)]
         )
@@ -54,7 +54,7 @@ def test_generated_sites_lower_the_cost_of_a_real_plan():
     for generate in (False, True):
         routes, _ = route(FARMS, LOAD, generate=generate)
         problem = windcore.Problem(
-            wind=wind, collector_km=routes.collector_km, trunk_km=routes.trunk_km, costs=costs
+            wind=wind, collector_km=routes.site_km, trunk_km=routes.load_km.min(1), costs=costs
         )
         totals.append(windcore.solve(problem).cost_per_year)
     assert totals[1] < 0.99 * totals[0]
@@ -70,8 +70,8 @@ def test_generated_sites_are_repeatable_few_and_on_open_ground(tmp_path):
     assert np.array_equal(lon_lat(first.sites), lon_lat(second.sites))
     assert 0 < first.sites.origins.count("generated") <= 14
     assert not shapely.intersects_xy(park.geometry[0], moved(lon_lat(first.sites), 4326, UTM)).any()
-    assert np.isfinite(first.collector_km).all()
-    assert not any("no data" in first.trunk(site).km_by_slope for site in range(len(first.sites)))
+    assert np.isfinite(first.site_km).all()
+    assert not any("no data" in trunk(first, site).km_by_slope for site in range(len(first.sites)))
 
 
 def test_generated_ids_are_new_and_the_site_limit_holds(monkeypatch):

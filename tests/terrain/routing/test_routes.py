@@ -28,6 +28,7 @@ from tests.terrain.making import (
     patches,
     read_tif,
     route,
+    trunk,
     write_raster,
 )
 from windcore.errors import InputError
@@ -61,8 +62,8 @@ def integral_km(routes, line):
 def test_without_terrain_lines_are_geodesics():
     farms, loads = [(170, -45), (-178, -38)], [(175, -40), (171, -45.5), (10, 50)]
     routes, _ = route(farms, loads, to_degrees=np.array, result_crs="EPSG:2193", need="farms_to_near_sites")
-    assert routes.collector_km[0, 1] == pytest.approx(GEOD.inv(*farms[0], *farms[1])[2] / 1000, rel=1e-12)
-    assert list(routes.trunk_load) == [1, 0]
+    assert routes.site_km[0, 1] == pytest.approx(GEOD.inv(*farms[0], *farms[1])[2] / 1000, rel=1e-12)
+    assert list(routes.load_km.argmin(1)) == [1, 0]
     assert routes.cost_surface_tif is routes.relief_tif is None
     for line in every_line(pickle.loads(pickle.dumps(routes))):
         assert (
@@ -70,13 +71,13 @@ def test_without_terrain_lines_are_geodesics():
             == line.length_km
             == pytest.approx(ground_km(line.geometry, routes.crs), abs=1e-5)
         )
-    assert shapely.get_num_points(routes.collector(0, 1).geometry) > 500
+    assert shapely.get_num_points(routes.route(0, 1).geometry) > 500
 
 
 def test_the_nearest_of_many_loads_is_found():
     farms, loads = np.random.default_rng(0).uniform((-180, -85), (180, 85), (2, 60, 2))
     routes, _ = route(farms, loads, to_degrees=np.array)
-    assert list(routes.trunk_load) == [
+    assert list(routes.load_km.argmin(1)) == [
         np.argmin([GEOD.inv(*farm, *load)[2] for load in loads]) for farm in farms
     ]
 
@@ -88,7 +89,7 @@ def test_on_flat_ground_a_route_is_straight_at_any_bearing(tmp_path):
     )
     routes, said = route([(10.03, 10.03)], LOADS, sites, dem=paint(tmp_path / "dem.tif", lambda *_: 50))
     straight = [GEOD.inv(*degrees([10.03, 10.03])[0], *site)[2] / 1000 for site in degrees(sites)]
-    assert routes.collector_km[0, 1:] == pytest.approx(straight, rel=1e-6)
+    assert routes.site_km[0, 1:] == pytest.approx(straight, rel=1e-6)
     assert not said.warnings
 
 
@@ -98,8 +99,8 @@ def test_each_priced_length_is_that_of_the_line_as_drawn(rugged, crs):
     routes = pickle.loads(pickle.dumps(routes))
     points = moved(degrees(FARMS + SITES + LOADS), 4326, crs)
     barred = rugged["exclusions"].segmentize(50).to_crs(crs).union_all()
-    lines = [(routes.trunk(site), routes.trunk_km[site], site, 5) for site in range(5)]
-    lines += [(routes.collector(farm, 4), routes.collector_km[farm, 4], farm, 4) for farm in range(4)]
+    lines = [(trunk(routes, site), routes.load_km.min(1)[site], site, 5) for site in range(5)]
+    lines += [(routes.route(farm, 4), routes.site_km[farm, 4], farm, 4) for farm in range(4)]
     for line, priced_km, start, end in lines:
         assert line.weighted_km == priced_km == pytest.approx(integral_km(routes, line), rel=1e-3)
         assert line.length_km == pytest.approx(ground_km(line.geometry, crs), rel=1e-6)
@@ -111,7 +112,7 @@ def test_each_priced_length_is_that_of_the_line_as_drawn(rugged, crs):
         )
         assert not line.geometry.intersects(barred)
         assert max(GEOD.line_lengths(*moved(line.geometry.coords, crs, 4326).T)) < 2000
-    assert np.isfinite(routes.collector_km).all()
+    assert np.isfinite(routes.site_km).all()
     assert routes.areas.crs == crs
     assert sorted(routes.areas["kind"]) == ["avoid", "exclusion", "exclusion"]
 
@@ -119,13 +120,13 @@ def test_each_priced_length_is_that_of_the_line_as_drawn(rugged, crs):
 def test_cached_routes_are_drawn_without_the_libraries_that_found_them(rugged):
     routes, _ = route(FARMS, LOADS, **rugged)
     script = (
-        "import pickle, sys; line = pickle.load(sys.stdin.buffer).trunk(0); "
+        "import pickle, sys; line = pickle.load(sys.stdin.buffer).route(0, 1); "
         "print(line.length_km, *{'numba', 'rasterio', 'scipy.ndimage'} & set(sys.modules))"
     )
     child = subprocess.run(
         [sys.executable, "-c", script], input=pickle.dumps(routes), capture_output=True, check=True
     )
-    assert child.stdout.decode().split() == [str(routes.trunk(0).length_km)]
+    assert child.stdout.decode().split() == [str(routes.route(0, 1).length_km)]
 
 
 def test_the_survey_measures_what_a_line_crosses(tmp_path):
@@ -140,7 +141,7 @@ def test_the_survey_measures_what_a_line_crosses(tmp_path):
         roads=on_map(*roads),
         road_multiplier=1,
     )
-    line = routes.trunk(0)
+    line = trunk(routes)
     assert line.km_by_slope == pytest.approx({"under 2%": 15, "2% to 8%": 5}, abs=0.02)
     assert line.km_by_land_cover == pytest.approx({"cropland": 18, "forest": 2}, abs=0.02)
     assert line.avoid_km == pytest.approx(0.73, abs=0.001)
@@ -155,17 +156,17 @@ def test_pruning_drops_only_sites_dearer_than_the_direct_line(rugged):
         route(farms, LOADS, sites, need=need, **rugged)[0]
         for need in ("farms_to_all_sites", "farms_to_near_sites")
     )
-    kept = np.isfinite(pruned.collector_km)
+    kept = np.isfinite(pruned.site_km)
     assert 0 < kept.sum() < kept.size
-    assert pruned.collector_km[kept] == pytest.approx(full.collector_km[kept], rel=1e-3)
-    assert kept[full.collector_km <= full.trunk_km[:7, None]].all()
+    assert pruned.site_km[kept] == pytest.approx(full.site_km[kept], rel=1e-3)
+    assert kept[full.site_km <= full.load_km.min(1)[:7, None]].all()
 
 
 def test_each_site_takes_its_cheapest_load_not_its_nearest(tmp_path):
     lake = paint(tmp_path / "cover.tif", lambda east, _: np.where(abs(east - 12) < 1, 11, 82))
     routes, _ = route([(10, 10), (14, 10)], [(15, 10), (-3, 10)], land_cover=lake, land_cover_scheme="nlcd")
-    assert list(routes.trunk_load) == [1, 0]
-    assert routes.trunk_km == pytest.approx([13, 1], rel=1e-3)
+    assert list(routes.load_km.argmin(1)) == [1, 0]
+    assert routes.load_km.min(1) == pytest.approx([13, 1], rel=1e-3)
 
 
 def test_on_flat_ground_the_nearest_of_many_loads_wins_whatever_its_bearing(tmp_path):
@@ -173,20 +174,20 @@ def test_on_flat_ground_the_nearest_of_many_loads_wins_whatever_its_bearing(tmp_
     over_land, _ = route(
         farms, loads, dem=paint(tmp_path / "dem.tif", lambda *_: 0), need="farms_to_near_sites"
     )
-    assert over_land.trunk_km == pytest.approx(route(farms, loads)[0].trunk_km, rel=1e-6)
+    assert over_land.load_km.min(1) == pytest.approx(route(farms, loads)[0].load_km.min(1), rel=1e-6)
 
 
 def test_a_far_load_does_not_enlarge_the_grid():
     routes, _ = route(
         [(0, 0)], [(900, 900), (5, 0)], exclusions=on_map(shapely.box(2, 1, 3, 2)), cell_size_m=30
     )
-    assert routes.trunk_load[0] == 1
+    assert routes.load_km.argmin(1)[0] == 1
     assert max(read_tif(routes.cost_surface_tif)[0].shape) < 400
 
 
 def test_points_that_share_a_position_need_no_line(rugged):
     routes, _ = route([(4, 4), (4, 4), LOADS[0]], LOADS, **rugged)
-    assert routes.collector_km[0, 1] == routes.trunk_km[2] == routes.trunk(2).length_km == 0
+    assert routes.site_km[0, 1] == routes.load_km.min(1)[2] == trunk(routes, 2).length_km == 0
 
 
 @pytest.mark.parametrize("crs", ["EPSG:3832", "EPSG:4326"])
@@ -202,7 +203,7 @@ def test_a_study_crosses_the_date_line(tmp_path, tiles, crs):
     routes, said = route(
         *ends, to_degrees=np.array, result_crs=crs, dem=dem, exclusions=wall, cell_size_m=200
     )
-    line = routes.trunk(0)
+    line = trunk(routes)
     round_the_wall = GEOD.line_length([179.7, -179.895, -179.7], [-16.5, -16.55, -16.5]) / 1000
     assert line.length_km == pytest.approx(round_the_wall, rel=0.005)
     assert line.weighted_km == pytest.approx(1.4 * line.length_km)
@@ -257,10 +258,10 @@ def test_aachen_keeps_out_of_its_protected_areas(published):
     assert not len(
         barred.sindex.query([line.geometry for line in every_line(routes)], predicate="intersects")[0]
     )
-    assert np.isfinite(routes.trunk_km).all()
+    assert np.isfinite(routes.load_km.min(1)).all()
     assert (
-        routes.trunk(next(i for i, name in enumerate(at.farms.names) if "Lammersdorf" in name)).avoid_km > 0
+        trunk(routes, next(i for i, name in enumerate(at.farms.names) if "Lammersdorf" in name)).avoid_km > 0
     )
-    held = [routes.trunk(at.farms.ids.index(farm)).held_by_dem_edge for farm in ("13107", "15710")]
+    held = [trunk(routes, at.farms.ids.index(farm)).held_by_dem_edge for farm in ("13107", "15710")]
     assert held == [True, False]
     assert not said.warnings

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 
-from tests.terrain.making import check, on_map, paint, route
+from tests.terrain.making import check, on_map, paint, route, trunk
 from windcore.errors import InputError
 
 ENDS = [(0, 0)], [(16, 0)]
@@ -22,18 +22,18 @@ def test_a_line_is_held_where_it_bends_near_the_edge_of_the_dem(tmp_path, edge, 
     )
     reserve = on_map(shapely.box(7, -20, 9, 2.9))
     routes, _ = route(*ENDS, dem=dem, avoid=reserve, cell_size_m=100)
-    assert routes.trunk(0).held_by_dem_edge == held
+    assert trunk(routes).held_by_dem_edge == held
 
 
 def test_neither_a_hole_nor_a_straight_line_along_the_edge_counts_as_held(tmp_path):
     holed = paint(
         tmp_path / "holed.tif", lambda east, north: np.where(np.hypot(east - 8, north) < 1, np.nan, 9)
     )
-    line = route(*ENDS, dem=holed)[0].trunk(0)
+    line = trunk(route(*ENDS, dem=holed)[0])
     assert line.length_km > 16.1
     assert not line.held_by_dem_edge
     narrow = paint(tmp_path / "narrow.tif", lambda *_: 9, extent_km=(-3, -0.1, 19, 5))
-    assert not route(*ENDS, dem=narrow)[0].trunk(0).held_by_dem_edge
+    assert not trunk(route(*ENDS, dem=narrow)[0]).held_by_dem_edge
 
 
 def test_ground_flat_at_zero_is_pointed_out_unless_it_is_priced_as_water(tmp_path):
@@ -56,4 +56,4 @@ def test_a_cell_as_wide_as_the_study_is_blamed_and_not_the_dem(tmp_path):
     with pytest.raises(InputError, match="Cells of 50,000 m are nearly as wide as the study"):
         check(*ENDS, dem=paint(tmp_path / "dem.tif", lambda *_: 9), cell_size_m=50_000)
     coarse = paint(tmp_path / "coarse.tif", lambda *_: 9, pixel=30_000, extent_km=(-60, -60, 60, 60))
-    assert route(*ENDS, dem=coarse)[0].trunk_km[0] == pytest.approx(16, rel=1e-3)
+    assert route(*ENDS, dem=coarse)[0].load_km.min(1)[0] == pytest.approx(16, rel=1e-3)

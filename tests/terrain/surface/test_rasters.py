@@ -20,6 +20,7 @@ from tests.terrain.making import (
     patches,
     read_tif,
     route,
+    trunk,
     write_raster,
 )
 from windcore.errors import InputError
@@ -29,7 +30,7 @@ FOOT = 0.3048
 
 
 def mean_multiplier(**terrain):
-    line = route(*ENDS, **{"cell_size_m": 200} | terrain)[0].trunk(0)
+    line = trunk(route(*ENDS, **{"cell_size_m": 200} | terrain)[0])
     return line.weighted_km / line.length_km
 
 
@@ -156,8 +157,8 @@ def test_a_gap_in_the_dem_is_never_crossed(tmp_path, blank, declared):
         return np.where((abs(east - 10) < 2) & (abs(north - 10) < 3), gap, 100 + 90 * east)
 
     routes, said = route(*ENDS, dem=paint(tmp_path / "dem.tif", heights, nodata=declared))
-    assert routes.trunk(0).km_by_slope.keys() == {"8% and over"}
-    assert routes.trunk(0).length_km > 18.7
+    assert trunk(routes).km_by_slope.keys() == {"8% and over"}
+    assert trunk(routes).length_km > 18.7
     assert read_tif(routes.cost_surface_tif)[0].min() == 1.75
     assert "DEM has no height for 2" in said.warnings[0]
 
@@ -180,7 +181,7 @@ def test_a_point_off_the_dem_is_named(tmp_path, farms, loads, culprit):
 def test_a_load_or_a_site_off_the_dem_is_passed_over_with_a_warning(tmp_path):
     dem = paint(tmp_path / "dem.tif", lambda *_: 0)
     routes, said = route([(24, 10)], [(27, 10), (14, 10)], [(20, 300)], dem=dem)
-    assert (routes.trunk_load[0], routes.trunk_km[1]) == (1, np.inf)
+    assert (routes.load_km.argmin(1)[0], routes.load_km.min(1)[1]) == (1, np.inf)
     assert "does not reach load L0" in said.warnings[0]
     assert "site S0" in said.warnings[1]
 
@@ -191,7 +192,7 @@ def test_a_farm_on_a_pinhole_in_the_dem_is_connected(tmp_path):
         lambda east, north: np.where(np.hypot(east - 1.05, north - 10.05) < 0.05, np.nan, 0),
     )
     routes, _ = route([(1.05, 10.05)], [(11.05, 10.05)], dem=dem)
-    assert 10.01 < routes.trunk_km[0] < 10.1
+    assert 10.01 < routes.load_km.min(1)[0] < 10.1
 
 
 def test_a_dem_in_two_pieces_cuts_off_the_farm_beyond(tmp_path):

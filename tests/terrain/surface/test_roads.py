@@ -14,7 +14,7 @@ import shapely
 
 from pipeline.feedback import Feedback
 from pipeline.terrain.surface import osm
-from tests.terrain.making import check, degrees, multiplier_at, on_map, route
+from tests.terrain.making import check, degrees, multiplier_at, on_map, route, trunk
 from windcore.errors import InputError
 
 ENDS = [(0, 10)], [(20, 10)]
@@ -45,7 +45,7 @@ def assert_only_built_roads_count(routes):
     assert [multiplier_at(routes, (east, 10)) for east in (2, 4.5, 11, 19)] == pytest.approx(
         [1, 1.125, 1.25, 1], abs=0.011
     )
-    assert routes.trunk(0).road_crossings == 2
+    assert trunk(routes).road_crossings == 2
 
 
 @pytest.fixture
@@ -98,8 +98,8 @@ def test_a_road_beyond_the_grid_counts_at_the_set_price_and_distance():
 
 def test_no_road_nearby_is_pointed_out_and_polygons_are_refused():
     routes, said = route(*ENDS, roads=on_map(shapely.LineString([(300, 0), (310, 0)])), cell_size_m=200)
-    assert routes.trunk_km[0] == pytest.approx(25, rel=1e-3)
-    assert routes.trunk(0).road_crossings == 0
+    assert routes.load_km.min(1)[0] == pytest.approx(25, rel=1e-3)
+    assert trunk(routes).road_crossings == 0
     assert "no road near" in said.warnings[0]
     with pytest.raises(InputError, match="holds no lines"):
         check(*ENDS, roads=on_map(shapely.box(0, 0, 9, 9)))
@@ -192,7 +192,7 @@ def test_the_grid_does_not_widen_past_what_can_be_downloaded(overpass, monkeypat
     monkeypatch.setattr(osm, "LARGEST_DOWNLOAD_KM2", 1000)
     barrier = on_map(shapely.box(9, -20, 11, 40))
     routes, said = route(*ENDS, avoid=barrier, avoid_multiplier=50, **overpass.keys)
-    assert routes.trunk(0).avoid_km == pytest.approx(2, abs=0.01)
+    assert trunk(routes).avoid_km == pytest.approx(2, abs=0.01)
     assert "To let it grow, give terrain.roads a regional .osm.pbf file" in said.warnings[0]
 
 
@@ -205,7 +205,7 @@ def test_roads_are_downloaded_once_and_credited(overpass):
     assert "footway" not in overpass.queries[0]
     assert socket.getaddrinfo is look_up
     asked = len(overpass.queries)
-    assert route(*ENDS, **overpass.keys)[0].trunk_km == routes.trunk_km
+    assert route(*ENDS, **overpass.keys)[0].load_km.min(1) == routes.load_km.min(1)
     assert len(overpass.queries) == asked
 
 
