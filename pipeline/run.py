@@ -10,9 +10,8 @@ from typing import Any
 from pipeline.feedback import Feedback, LoggedFeedback
 from pipeline.inputs.files import input_files
 from pipeline.inputs.fingerprint import input_hashes
-from pipeline.outputs.result.build import build_result
+from pipeline.outputs.result.build import Solved, build_result
 from pipeline.outputs.result.result import Result
-from pipeline.outputs.result.solved import Solved
 from pipeline.outputs.safe import atomic_files
 from pipeline.stages import Stages, model_of, options_of, resolved_settings
 from pipeline.study.reader import read_study, with_overrides

@@ -47,6 +47,8 @@ class Model:
         Whether the plan's cost rests on an approximation of the wind, and so differs from its replay.
     bound_covers
         The networks among which the lower bound holds, as the subject of a sentence.
+    assumptions
+        What the reader of a plan must know of the model, a short paragraph each.
     storage_caveat
         What to tell someone who compares kinds of storage with this model, or empty.
     """
@@ -57,6 +59,7 @@ class Model:
     routes: RouteNeed
     estimates_cost: bool
     bound_covers: str
+    assumptions: tuple[str, ...] = ()
     storage_caveat: str = ""
 
 
@@ -67,6 +70,22 @@ def _two_level() -> Planner:
 
 
 _TWO_LEVELS = "two-level network (each farm joins one junction, and each junction runs straight to a load)"
+_ONE_PRICE = (
+    "The plan minimises the yearly cost of lines and storage plus the value of lost energy, at one price for "
+    "all hours. A load takes all that reaches it."
+)
+_NO_EQUIPMENT = (
+    "Ratings may take any value. Electrical losses, voltage, stability, outages, substations and the price "
+    "of land are not modelled. Routes are for planning, and need a survey."
+)
+_ON_THE_RECORD = (
+    "Lines and storage are sized on the hourly wind record itself. Storage takes what the trunk cannot, "
+    "gives it back as soon as the trunk has room, and ends the record at the level at which it began."
+)
+_ON_THE_MOMENTS = (
+    "The moments model takes each farm's output as spread evenly about its mean. Its cost is an estimate. "
+    "Its lower bound takes storage capacity as free, and its bounds hold within that approximation."
+)
 
 MODELS = {
     "hourly": Model(
@@ -76,6 +95,7 @@ MODELS = {
         routes="farms_to_near_sites",
         estimates_cost=False,
         bound_covers=_TWO_LEVELS,
+        assumptions=(_ONE_PRICE, _ON_THE_RECORD, _NO_EQUIPMENT),
     ),
     "moments": Model(
         load=_two_level,
@@ -84,6 +104,7 @@ MODELS = {
         routes="farms_to_all_sites",  # a far farm of opposite wind can narrow a pool's spread
         estimates_cost=True,
         bound_covers=_TWO_LEVELS,
+        assumptions=(_ONE_PRICE, _ON_THE_MOMENTS, _NO_EQUIPMENT),
         storage_caveat="The moments model takes the store for swings within a day as paid for by the fixed "
         "cost of storage, which flatters any technology whose capacity is dear.",
     ),

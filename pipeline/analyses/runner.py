@@ -151,7 +151,7 @@ class Runner:
                 for name, table in findings.tables.items():
                     write_csv(table, staging / f"{name}.csv")
                 for name, figure in draw().items():
-                    charts.save(figure, staging / f"{name}.png")
+                    figure.savefig(staging / f"{name}.png")
         return findings
 
     def _solve_new(self, jobs: dict[str, Job], title: str) -> None:

@@ -9,7 +9,6 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import matplotlib.style
@@ -93,11 +92,6 @@ def label(text: object, width: int = 28) -> str:
     """A user's text on one line, ending in an ellipsis where it is too long for a chart."""
     line = " ".join(printable(str(text)).split())
     return line if len(line) <= width else line[: width - 1] + "…"
-
-
-def save(figure: Figure, path: Path) -> None:
-    """Write a figure in the format that the name gives, such as .png or .svg."""
-    figure.savefig(path)
 
 
 def to_svg(figure: Figure) -> bytes:

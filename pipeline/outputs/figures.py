@@ -2,17 +2,13 @@
 
 from typing import Any
 
-from windcore.plan import Node, Plan
-
-
-def starts_trunk(plan: Plan, node: Node) -> bool:
-    """Whether the node's line ends at a load. Any other line is a collector."""
-    return node.line is not None and plan.nodes[node.line.parent].line is None
+from windcore.plan import Plan
 
 
 def plan_figures(plan: Plan) -> dict[str, Any]:
     """Single values only. Each item of cost is there as ``ITEM_per_year``, and what is not known is None."""
     stores = [node.store for node in plan.nodes if node.store]
+    lines = [node.line for node in plan.nodes if node.line]
     replayed, value = plan.replayed_costs_per_year, plan.storage_value
     return {
         "status": plan.status,
@@ -26,10 +22,8 @@ def plan_figures(plan: Plan) -> dict[str, Any]:
         "junctions": sum(node.is_junction for node in plan.nodes),
         "storage_sites": len(stores),
         "unconnected_farms": len(plan.unconnected),
-        "weighted_km": sum(node.line.weighted_km for node in plan.nodes if node.line),
-        "trunk_mw": sum(
-            node.line.capacity_mw for node in plan.nodes if node.line and starts_trunk(plan, node)
-        ),
+        "weighted_km": sum(line.weighted_km for line in lines),
+        "trunk_mw": sum(line.capacity_mw for line in lines if plan.nodes[line.parent].line is None),
         "storage_mwh": sum(store.energy_mwh for store in stores),
         "storage_mw": sum(store.power_mw for store in stores),
         "storage_saving_per_year": value and value.saving_per_year,

@@ -4,9 +4,11 @@ from functools import cache
 
 import jinja2
 
+from pipeline.text import printable
+
 
 @cache
-def environment() -> jinja2.Environment:
+def _environment() -> jinja2.Environment:
     return jinja2.Environment(
         loader=jinja2.PackageLoader("pipeline.outputs", "."),
         autoescape=True,
@@ -14,3 +16,7 @@ def environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+
+
+def fill(template: str, **values: object) -> str:
+    return printable(_environment().get_template(template).render(values))

@@ -67,6 +67,16 @@ def worded(
     }
 
 
+def assumptions(summary: dict[str, Any]) -> list[str]:
+    """What a reader of the plan must know of the model that made it."""
+    model = MODELS.get(summary["model"])
+    return [
+        "The network is radial: one line leaves each farm and each junction. The model chose a "
+        f"{summary['bound_covers']}. Lines that run side by side are each paid for in full.",
+        *(model.assumptions if model else ()),
+    ]
+
+
 def _whole(value: float | None) -> str:
     return "" if value is None else f"{value:z,.0f}"
 

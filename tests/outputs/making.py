@@ -12,8 +12,7 @@ import shapely
 
 from pipeline.feedback import Feedback
 from pipeline.inputs.places.points import Farms, Places, Sites
-from pipeline.outputs.result.build import build_result
-from pipeline.outputs.result.solved import Solved
+from pipeline.outputs.result.build import Solved, build_result
 from pipeline.study.presets import voltage_classes
 from pipeline.terrain.routing.routes import Route
 from pipeline.wind.record import WindRecord

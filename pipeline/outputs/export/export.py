@@ -3,19 +3,19 @@
 import math
 import zipfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pyproj
 import shapely
 
-from pipeline.outputs.export import formats, kml, shapefiles
-from pipeline.outputs.export.corridors import corridors
+from pipeline.geodesy import local_crs
+from pipeline.outputs.export import formats, kml
 from pipeline.outputs.result.contents import Contents, map_layers
+from pipeline.outputs.result.fields import FIELDS, as_multipolygon, conform
 from pipeline.outputs.safe import atomic_files, atomic_write
 from windcore.errors import InputError
 
@@ -24,7 +24,7 @@ Layers = dict[str, gpd.GeoDataFrame]
 WIDEST_CORRIDOR_M = 10_000
 
 _WRITERS: dict[str, Callable[[Contents, Layers, Path], None]] = {
-    "shapefile": shapefiles.write,
+    "shapefile": formats.write_shapefiles,
     "geojson": formats.write_geojson,
     "kml": kml.write,
     "csv": formats.write_tables,
@@ -33,8 +33,7 @@ _WGS84 = pyproj.CRS.from_epsg(4326)
 _FILE_SUFFIXES = (".shp", ".geojson", ".json", ".kml", ".kmz", ".csv", ".gpkg", ".tif", ".html", ".xlsx")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(NamedTuple):
     """The choices of `Result.export`."""
 
     format: str
@@ -121,7 +120,7 @@ def _layers(result: Contents, options: Options) -> Layers:
     if not crs.equals(result.farms.crs):
         layers = {name: _reprojected(layer, crs) for name, layer in layers.items()}
     if options.corridor_width_m is not None:
-        layers["corridors"] = corridors(result.lines, float(options.corridor_width_m), crs)
+        layers["corridors"] = _corridors(result.lines, float(options.corridor_width_m), crs)
     if crs.is_geographic and options.format in ("shapefile", "csv"):
         return _unbroken_at_date_line(layers)
     return layers
@@ -163,3 +162,23 @@ def _fill(folder: Path, result: Contents, layers: Layers, options: Options) -> N
         (folder / "cost_surface.tif").write_bytes(result._details.cost_surface_tif)
     if result._details.attribution:
         (folder / "attribution.txt").write_text(result._details.attribution + "\n", encoding="utf-8")
+
+
+def _corridors(lines: gpd.GeoDataFrame, width_m: float, crs: pyproj.CRS) -> gpd.GeoDataFrame:
+    """One right of way a line, cut square at both ends. A line of no length has none."""
+    lines = lines[lines["length_km"] > 0]
+    strips = [_strip(line, width_m) for line in lines.to_crs(4326).geometry]
+    table = lines[["id", "from_id", "to_id", "role", "length_km"]].rename(columns={"id": "line_id"})
+    table = table.assign(width_m=width_m, area_ha=[area_m2 / 1e4 for _, area_m2 in strips])
+    polygons = gpd.GeoSeries([polygon for polygon, _ in strips], crs=4326).to_crs(crs)
+    return gpd.GeoDataFrame(conform(table, FIELDS["corridors"]), geometry=polygons.array)
+
+
+def _strip(line: shapely.LineString, width_m: float) -> tuple[shapely.MultiPolygon, float]:
+    """Buffer a WGS84 line in a projection of its own, whatever the scale of the result's CRS is there."""
+    lon, lat = shapely.get_coordinates(line).T
+    project = pyproj.Proj(local_crs(shapely.get_coordinates(line)))
+    flat = shapely.LineString(np.column_stack(project(lon, lat)))
+    strip = flat.buffer(width_m / 2, cap_style="flat")
+    back = shapely.transform(strip, lambda x, y: project(x, y, inverse=True), interleaved=False)
+    return as_multipolygon(back), strip.area

@@ -1,7 +1,6 @@
 """Export as one styled KML file for Google Earth."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,8 @@ from pipeline.outputs.export.formats import write_key
 from pipeline.outputs.result.contents import Contents
 from pipeline.outputs.result.fields import FLAG, REAL, Field, added_fields
 from pipeline.outputs.sheets import write_csv
-from pipeline.outputs.templates import environment
-from pipeline.text import amount, printable
+from pipeline.outputs.templates import fill
+from pipeline.text import amount
 
 _COLOURS = {
     "loads": palette.LOAD,
@@ -28,67 +27,43 @@ _COLOURS = {
 _KML_TYPES = {"string": "string", "float64": "double", "Int64": "int", "bool": "int"}
 
 
-@dataclass(frozen=True)
-class Placemark:
-    """`balloon` is HTML, in which the user's text is escaped: a viewer shows it in place of the raw data."""
-
-    name: str
-    balloon: str
-    data: dict[str, Any]
-    shape: shapely.Geometry
-    colour: str
-    width: float
-
-
 def write(result: Contents, layers: dict[str, gpd.GeoDataFrame], folder: Path) -> None:
     """A folder of placemarks for each layer."""
     largest_mw = max([1e-9, *result.lines["capacity_mw"]])
     known = {name: result._details.fields(name) for name in layers}
     fields = {name: (*known[name], *added_fields(layer, known[name])) for name, layer in layers.items()}
-    document = (
-        environment()
-        .get_template("export/plan.kml.j2")
-        .render(
-            name=result.summary["name"],
-            attribution=result._details.attribution,
-            schemas={
-                name: {field.name: _KML_TYPES[field.dtype] for field in fields[name]} for name in layers
-            },
-            folders={
-                name: _placemarks(name, layer, fields[name], largest_mw) for name, layer in layers.items()
-            },
-            coordinates=_coordinates,
-        )
+    document = fill(
+        "export/plan.kml.j2",
+        name=result.summary["name"],
+        attribution=result._details.attribution,
+        schemas={name: {field.name: _KML_TYPES[field.dtype] for field in fields[name]} for name in layers},
+        folders={name: layer.to_dict("records") for name, layer in layers.items()},
+        placemark=lambda name, row: _placemark(name, row, fields[name], largest_mw),
+        coordinates=_coordinates,
     )
-    (folder / "plan.kml").write_text(printable(document), encoding="utf-8")
+    (folder / "plan.kml").write_text(document, encoding="utf-8")
     write_csv(result.costs, folder / "costs.csv")
     write_key(result, [*layers, "costs"], folder)
 
 
-def _placemarks(
-    layer: str, table: pd.DataFrame, fields: Sequence[Field], largest_mw: float
-) -> Iterator[Placemark]:
-    for row in table.to_dict("records"):
-        given = [field for field in fields if not pd.isna(row[field.name])]
-        cells = (
-            f"<tr><td>{escape(field.label)}</td><td>{escape(_shown(row, field))}</td></tr>" for field in given
-        )
-        red, green, blue = bytes.fromhex(_colour(layer, row)[1:])
-        yield Placemark(
-            name=row.get("name") or row[fields[0].name],
-            balloon=f"<table>{''.join(cells)}</table>",
-            data={
-                field.name: int(row[field.name]) if field.dtype == FLAG else row[field.name]
-                for field in given
-            },
-            shape=row["geometry"],
-            colour=bytes([blue, green, red]).hex(),
-            width=round(1.5 + 5 * row["capacity_mw"] / largest_mw, 1) if layer == "lines" else 1,
-        )
+def _placemark(layer: str, row: dict[str, Any], fields: Sequence[Field], largest_mw: float) -> dict[str, Any]:
+    """`balloon` is HTML, in which the user's text is escaped: a viewer shows it in place of the raw data."""
+    given = {field: row[field.name] for field in fields if not pd.isna(row[field.name])}
+    cells = (
+        f"<tr><td>{escape(field.label)}</td><td>{escape(_shown(value, field))}</td></tr>"
+        for field, value in given.items()
+    )
+    return {
+        "name": row.get("name") or row[fields[0].name],
+        "balloon": f"<table>{''.join(cells)}</table>",
+        "data": {field.name: int(value) if field.dtype == FLAG else value for field, value in given.items()},
+        "shape": row["geometry"],
+        "colour": bytes.fromhex(_colour(layer, row)[1:])[::-1].hex(),  # blue, green, red
+        "width": round(1.5 + 5 * row["capacity_mw"] / largest_mw, 1) if layer == "lines" else 1,
+    }
 
 
-def _shown(row: dict[str, Any], field: Field) -> str:
-    value = row[field.name]
+def _shown(value: Any, field: Field) -> str:
     if field.dtype == FLAG:
         return "yes" if value else "no"
     return amount(value) if field.dtype == REAL else str(value)

@@ -13,8 +13,8 @@ from pipeline.outputs.report import figures as report_charts
 from pipeline.outputs.report import tables as report_tables
 from pipeline.outputs.report.network_map import draw_map
 from pipeline.outputs.result.contents import Contents, upper_triangle
-from pipeline.outputs.templates import environment
-from pipeline.text import amount, counted, listed, printable, share
+from pipeline.outputs.templates import fill
+from pipeline.text import amount, counted, listed, share
 from windcore.arrays import HOURS_PER_YEAR
 
 
@@ -32,40 +32,20 @@ def render(result: Contents) -> str:
     notes: dict[str, list[str]] = {}
     for subject, text in details.notes:
         notes.setdefault(subject, []).append(_without_folders(text, details.input_hashes))
-    sections = summary["text"]["sections"]
-    template = environment().get_template("report/report.html.j2")
-    page = template.render(
+    return fill(
+        "report/report.html.j2",
         summary=summary,
         version=details.version,
         attribution=details.attribution,
-        sections=sections,
-        base_storage=(result.junctions["storage"] == wording.BASE_STORAGE).any()
-        and wording.BASE_STORAGE_NOTE,
+        assumptions=wording.assumptions(summary),
         left_out=listed(result.farms["name"][result.farms["junction_id"].isna()], 40),
         record=_record(result),
         headlines=_headlines(result),
         figures=figures,
         notes=notes,
         warnings=[_without_folders(text, details.input_hashes) for text in summary["warnings"]],
-        tables={
-            key: report_tables.Table(**sections[key]["table"]) if key in sections else None
-            for key in ("cost", "energy")
-        }
-        | {
-            table.__name__: table(result)
-            for table in (
-                report_tables.storage,
-                report_tables.junctions,
-                report_tables.lines,
-                report_tables.ground,
-                report_tables.farms,
-                report_tables.prices,
-                report_tables.settings,
-                report_tables.inputs,
-            )
-        },
+        tables={name: table(result) for name, table in report_tables.TABLES.items()},
     )
-    return printable(page)
 
 
 def _with_short_names(result: Contents) -> Contents:
@@ -103,12 +83,8 @@ def _large(value: float) -> str:
 
 def _headlines(result: Contents) -> list[tuple[str, str, str]]:
     """The title, the figure and a remark."""
-    summary, junctions = result.summary, result.junctions
-    cost, bound, energy = (
-        summary["cost_per_year"],
-        summary["lower_bound_per_year"],
-        summary["energy_mwh_per_year"],
-    )
+    summary, junctions, energy = result.summary, result.junctions, result.summary["energy_mwh_per_year"]
+    cost, bound = summary["cost_per_year"], summary["lower_bound_per_year"]
     headlines = [("Cost a year", _large(cost), "of what is built and of lost energy")]
     if bound is not None:
         covered = summary["bound_covers"].partition(" (")[0]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -21,13 +21,13 @@ _MOST_INPUTS = 30
 
 @dataclass(frozen=True)
 class Table:
-    """The first `text_columns` are words and the rest numbers. `bars` gives each row a share to draw."""
+    """The first `text_columns` are words and the rest numbers."""
 
     titles: Sequence[str]
     rows: Sequence[Sequence[str]]
     text_columns: int = 1
     totals: Sequence[Sequence[str]] = ()
-    bars: Sequence[float] = ()
+    note: str = ""
 
 
 def storage(result: Contents) -> Table | None:
@@ -42,7 +42,8 @@ def storage(result: Contents) -> Table | None:
         "Charging loss, MWh a year": _numbers(sites["friction_mwh_per_year"].where(sized)),
         "Overflow, MWh a year": _numbers(sites["overflow_mwh_per_year"]),
     }
-    return _table(columns, 1)
+    table = _table(columns, 1)
+    return table if table is None or sized.all() else replace(table, note=wording.BASE_STORAGE_NOTE)
 
 
 def junctions(result: Contents) -> Table | None:
@@ -196,3 +197,8 @@ def _table(given: dict[str, Any], text_columns: int, totals: dict[str, str] | No
     last = [["Total", *(totals.get(title, "") for title in list(columns)[1:])]] if totals else []
     text_columns = len(columns.keys() & list(cells)[:text_columns])
     return Table(list(columns), list(zip(*columns.values(), strict=True)), text_columns, last)
+
+
+TABLES = {
+    table.__name__: table for table in (storage, junctions, lines, ground, farms, prices, settings, inputs)
+}

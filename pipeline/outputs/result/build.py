@@ -1,17 +1,19 @@
-"""From a solved study to its result."""
+"""From a solved study to its result. Every figure is the plan's own, or measured along a route."""
 
 import json
-from dataclasses import asdict
-from importlib.metadata import PackageNotFoundError, version
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from pipeline.feedback import Feedback
+from pipeline.inputs.places.points import Farms, Places
 from pipeline.outputs.figures import plan_figures
-from pipeline.outputs.result import map_layers as layers
 from pipeline.outputs.result.contents import (
     CORRELATION_DECIMALS,
     Details,
@@ -19,40 +21,75 @@ from pipeline.outputs.result.contents import (
     hourly_table,
     upper_triangle,
 )
-from pipeline.outputs.result.fields import FIELDS, conform
+from pipeline.outputs.result.fields import (
+    FIELDS,
+    Field,
+    as_multipolygon,
+    conform,
+    survey_fields,
+)
 from pipeline.outputs.result.result import Result
-from pipeline.outputs.result.solved import Solved
-from pipeline.outputs.wording import storage_text, worded
-from pipeline.text import listed
+from pipeline.outputs.wording import BASE_STORAGE, storage_text, worded
+from pipeline.terrain.routing.routes import Route, Routes
+from pipeline.text import amount, listed
+from pipeline.wind.record import WindRecord
+from windcore.model_input import ModelInput
+from windcore.plan import Plan, Store
 
+DrawnLines = list[tuple[dict[str, Any], Route]]
+"""Each line's fields, and its route."""
+
+_VERSION = next((each.version for each in distributions(name="windcore")), "unknown")
 _SUMMARY_FIGURES = (
     "model", "solver", "status", "solver_gap", "cost_per_year", "lower_bound_per_year", "replayed_per_year",
     "junctions", "storage_sites",
 )  # fmt: skip
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solved:
+    """A study with its answer.
+
+    `settings` holds every key as resolved, such as ``{"name": ..., "costs.price_per_mwh": 80.0}``, in values
+    that JSON can carry. `input_hashes` maps the path of each input file, or the key of a layer given in
+    memory, to its hash. `seconds` times the stages that the plan has not timed itself.
+    `input_paths` names every file that was read, the study file too: no output may replace one of them.
+    """
+
+    farms: Farms
+    loads: Places
+    routes: Routes
+    record: WindRecord
+    given: ModelInput
+    plan: Plan
+    settings: dict[str, Any]
+    input_hashes: dict[str, str]
+    seconds: dict[str, float]
+    input_paths: tuple[Path, ...] = ()
+
+
 def build_result(solved: Solved, feedback: Feedback) -> Result:
     """Draw the chosen lines, and gather all that is known of the plan, with the notes and warnings so far."""
-    drawn = layers.draw_lines(solved)
+    drawn = _draw_lines(solved)
     _warn_of_dem_edge(drawn, feedback)
-    lines, survey = layers.lines(solved, drawn)
+    lines, survey = _lines(solved, drawn)
     costs = pd.DataFrame(list(solved.plan.costs_per_year.items()), columns=["item", "cost_per_year"])
     correlations = upper_triangle(solved.given.wind.correlation).round(CORRELATION_DECIMALS)
-    junctions, replayed = layers.junctions(solved), _strict_json(solved.plan.replayed_costs_per_year)
+    junctions, replayed = _junctions(solved), _strict_json(solved.plan.replayed_costs_per_year)
     return Result(
         summary=worded(_summary(solved, feedback.warnings), len(solved.farms), junctions, lines, replayed),
-        farms=layers.farms(solved),
+        farms=_farms(solved),
         junctions=junctions,
         lines=lines,
-        loads=layers.loads(solved),
-        sites=layers.sites(solved),
-        areas=layers.areas(solved),
+        loads=_loads(solved, lines),
+        sites=_sites(solved, junctions),
+        areas=_areas(solved),
         costs=conform(costs, FIELDS["costs"]),
         correlations=correlation_matrix(list(solved.farms.ids), correlations),
         hourly=_hourly(solved, lines),
         settings=_strict_json(solved.settings),
         _details=Details(
-            version=_version(),
+            version=_VERSION,
             survey=survey,
             replayed_costs_per_year=replayed,
             notes=tuple(feedback.notes),
@@ -65,7 +102,7 @@ def build_result(solved: Solved, feedback: Feedback) -> Result:
     )
 
 
-def _warn_of_dem_edge(drawn: layers.DrawnLines, feedback: Feedback) -> None:
+def _warn_of_dem_edge(drawn: DrawnLines, feedback: Feedback) -> None:
     held = [
         f"{row['id']} ({row['from_id']} to {row['to_id']})" for row, route in drawn if route.held_by_dem_edge
     ]
@@ -121,8 +158,128 @@ def _strict_json(value: Any) -> Any:
     return json.loads(text, parse_constant=lambda _: None)
 
 
-def _version() -> str:
-    try:
-        return version("windcore")
-    except PackageNotFoundError:
-        return "unknown"
+def _farms(solved: Solved) -> gpd.GeoDataFrame:
+    wind, nodes = solved.given.wind, solved.plan.nodes
+    junction_of = {
+        node.farm: solved.given.ids[(node if node.is_junction else nodes[node.line.parent]).place]
+        for node in nodes
+        if node.line
+    }
+    columns = {
+        "capacity_mw": wind.capacity_mw,
+        "mean_mw": wind.mean_mw,
+        "std_mw": wind.std_mw,
+        "capacity_factor": wind.mean_mw / np.where(wind.capacity_mw > 0, wind.capacity_mw, np.nan),
+        "mean_speed_m_s": solved.record.mean_speed_m_s,
+        "junction_id": [junction_of.get(farm) for farm in range(len(solved.farms))],
+    }
+    return _points("farms", solved.farms, columns, solved.routes.crs)
+
+
+def _loads(solved: Solved, lines: pd.DataFrame) -> gpd.GeoDataFrame:
+    trunk_mw = lines[lines["role"] == "trunk"].groupby("to_id")["capacity_mw"].sum()
+    columns = {"trunk_mw": [trunk_mw.get(load, 0.0) for load in solved.loads.ids]}
+    return _points("loads", solved.loads, columns, solved.routes.crs)
+
+
+def _sites(solved: Solved, junctions: pd.DataFrame) -> gpd.GeoDataFrame:
+    places = solved.routes.sites
+    columns = {
+        "origin": places.origins,
+        "storage_allowed": places.storage_allowed,
+        "is_junction": np.isin(places.ids, junctions["id"]),
+    }
+    return _points("sites", places, columns, solved.routes.crs)
+
+
+def _junctions(solved: Solved) -> gpd.GeoDataFrame:
+    plan, places = solved.plan, solved.routes.sites
+    chosen = [node.place for node in plan.nodes if node.is_junction]
+    rows = [
+        {
+            "id": places.ids[node.place],
+            "name": places.names[node.place],
+            "load_id": solved.given.ids[plan.nodes[root].place],
+            "farm_count": len(behind),
+            "wind_mw": solved.given.wind.capacity_mw[list(behind)].sum(),
+            "trunk_mw": node.line.capacity_mw,
+            **_storage_fields(node.store),
+            **{f"{part}_mwh_per_year": mwh for part, mwh in (node.energy_mwh_per_year or {}).items()},
+        }
+        for node, behind, root in zip(plan.nodes, plan.farms_behind, plan.roots, strict=True)
+        if node.is_junction and node.line
+    ]
+    points = gpd.GeoSeries.from_xy(places.lon[chosen], places.lat[chosen], crs=4326)
+    return _layer(pd.DataFrame(rows), FIELDS["junctions"], points.to_crs(solved.routes.crs))
+
+
+def _draw_lines(solved: Solved) -> DrawnLines:
+    """Trunks, then collectors."""
+    plan, ids = solved.plan, solved.given.ids
+    by_role: dict[str, DrawnLines] = {"trunk": [], "collector": []}
+    for node in plan.nodes:
+        if line := node.line:
+            end = plan.nodes[line.parent].place
+            role = "collector" if end < solved.given.sites else "trunk"
+            route = solved.routes.route(node.place, end)
+            row = vars(line) | {
+                "id": f"{role[0].upper()}{len(by_role[role]) + 1}",
+                "from_id": ids[node.place],
+                "to_id": ids[end],
+                "role": role,
+                "kind": "economic" if node.store else "es_free",
+                "length_km": route.length_km,
+                "avoid_km": route.avoid_km,
+                "road_crossings": route.road_crossings,
+            }
+            if line.capacity_mw and line.mean_flow_mw is not None:
+                row["utilisation"] = line.mean_flow_mw / line.capacity_mw
+            by_role[role].append((row, route))
+    return by_role["trunk"] + by_role["collector"]
+
+
+def _lines(solved: Solved, drawn: DrawnLines) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, Field]]]:
+    """The layer, and the fields that hold its km by slope and by land cover."""
+    survey = {
+        "slope": survey_fields("slope", [name for _, route in drawn for name in route.km_by_slope]),
+        "cover": survey_fields("cover", [name for _, route in drawn for name in route.km_by_land_cover]),
+    }
+    rows = [
+        row
+        | {field.name: route.km_by_slope.get(name, 0.0) for name, field in survey["slope"].items()}
+        | {field.name: route.km_by_land_cover.get(name, 0.0) for name, field in survey["cover"].items()}
+        for row, route in drawn
+    ]
+    fields = [*FIELDS["lines"], *survey["slope"].values(), *survey["cover"].values()]
+    geometry = gpd.GeoSeries([route.geometry for _, route in drawn], crs=solved.routes.crs)
+    return _layer(pd.DataFrame(rows), fields, geometry), survey
+
+
+def _areas(solved: Solved) -> gpd.GeoDataFrame:
+    given = solved.routes.areas
+    geometry = gpd.GeoSeries([as_multipolygon(shape) for shape in given.geometry], crs=solved.routes.crs)
+    return _layer(given[["kind"]], FIELDS["areas"], geometry)
+
+
+def _storage_fields(store: Store | None) -> dict[str, Any]:
+    if store is None:
+        return {"has_storage": False, "storage_mwh": 0, "storage_mw": 0, "storage": "none"}
+    sizes = f"{amount(store.energy_mwh)} MWh, {amount(store.power_mw)} MW"
+    return {
+        "has_storage": True,
+        "storage_mwh": store.energy_mwh,
+        "storage_mw": store.power_mw,
+        "storage": sizes if store.energy_mwh else BASE_STORAGE,
+        "storage_cycles_per_year": store.cycles_per_year,
+    }
+
+
+def _points(layer: str, places: Places, columns: dict[str, Any], crs: str) -> gpd.GeoDataFrame:
+    points = gpd.GeoSeries.from_xy(places.lon, places.lat, crs=4326).to_crs(crs)
+    return _layer(pd.DataFrame({"id": places.ids, "name": places.names} | columns), FIELDS[layer], points)
+
+
+def _layer(table: pd.DataFrame, fields: Sequence[Field], geometry: gpd.GeoSeries) -> gpd.GeoDataFrame:
+    """Only the layer's own fields are kept, and those that the table lacks are empty."""
+    table = conform(table.reindex(columns=[field.name for field in fields]), fields)
+    return gpd.GeoDataFrame(table, geometry=geometry.array)

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from pipeline.outputs.result.fields import Field, layer_fields
+from pipeline.outputs.result.fields import FIELDS, Field
 from windcore.arrays import Floats
 
 MAP_LAYERS = ("loads", "junctions", "farms", "sites", "lines", "areas")  # from the top of the map down
@@ -35,7 +35,8 @@ class Details:
     cost_surface_tif: bytes | None
 
     def fields(self, layer: str) -> tuple[Field, ...]:
-        return layer_fields(layer, (field for classes in self.survey.values() for field in classes.values()))
+        survey = (field for classes in self.survey.values() for field in classes.values() if layer == "lines")
+        return (*FIELDS[layer], *survey)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -149,11 +149,6 @@ def _short_class_name(survey: str, name: str, number: int) -> str:
     return _STANDARD_CLASSES[survey].get(name, f"{survey[:2]}_{'none' if name == 'no data' else number}_km")
 
 
-def layer_fields(layer: str, survey: Iterable[Field] = ()) -> tuple[Field, ...]:
-    """The fields of a layer, in order."""
-    return (*FIELDS[layer], *(survey if layer == "lines" else ()))
-
-
 def added_fields(table: pd.DataFrame, known: Iterable[Field]) -> list[Field]:
     """The fields that a user has added to a layer, as numbers or as text."""
     names = {"geometry", *(field.name for field in known)}

@@ -1,23 +1,36 @@
 """The result file."""
 
+import io
 import json
 import os
 import sqlite3
 import warnings
 import zlib
+from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import pyogrio
+from numpy.typing import NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from pipeline.outputs.gdal import readable, write_layer
-from pipeline.outputs.result import attachments
-from pipeline.outputs.result.contents import MAP_LAYERS, Contents, Details, correlation_pairs, map_layers
+from pipeline.outputs.result.contents import (
+    CORRELATION_DECIMALS,
+    MAP_LAYERS,
+    Contents,
+    Details,
+    correlation_matrix,
+    correlation_pairs,
+    hourly_table,
+    map_layers,
+    upper_triangle,
+)
 from pipeline.outputs.result.fields import GEOMETRY_TYPES, Field, conform
 from pipeline.outputs.result.styles import qml
 from pipeline.outputs.wording import worded
@@ -28,6 +41,11 @@ FORMAT_VERSION = 1
 _SQLITE_MAGIC = b"SQLite format 3\0"
 _SETTING, _INPUT = "setting.", "input."
 
+_CORRELATION_SCALE = 10**CORRELATION_DECIMALS
+_DAMAGE = (sqlite3.Error, zlib.error, DataLayerError, DataSourceError, LookupError, TypeError, ValueError)
+
+# GDAL, and so QGIS, offers every table as a layer unless its name begins with "gpkg".
+_CREATE_ATTACHMENTS = "CREATE TABLE gpkgext_windcore (name TEXT PRIMARY KEY NOT NULL, data BLOB NOT NULL)"
 _CREATE_STYLES = """
 CREATE TABLE layer_styles (
     id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, f_table_catalog TEXT(256), f_table_schema TEXT(256),
@@ -59,7 +77,8 @@ def write(result: Contents, path: Path, final_folder: Path) -> None:
         for name in tables:
             style = qml(name, result, result._details.fields(name))
             database.execute(_ADD_STYLE, (name, "geom" if name in GEOMETRY_TYPES else "", style))
-        attachments.write(database, result, _private_details(result._details, final_folder))
+        database.execute(_CREATE_ATTACHMENTS)
+        database.executemany("INSERT INTO gpkgext_windcore VALUES (?, ?)", _attachments(result, final_folder))
     _check_complete(path, tables)
 
 
@@ -94,19 +113,12 @@ def read(path: Path) -> Contents:
             return _read_contents(path, database, _read_run(path, database))
     except InputError:
         raise
-    except (
-        sqlite3.Error,
-        zlib.error,
-        DataLayerError,
-        DataSourceError,
-        LookupError,
-        TypeError,
-        ValueError,
-    ) as error:
+    except _DAMAGE as error:
         if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
             raise InputError(f"{path} is being changed by another program. Close it there first.") from error
+        reason = f"{error.args[0]} is missing" if isinstance(error, KeyError) else error
         raise InputError(
-            f"{path} is damaged, or parts of the result were removed from it ({error}). "
+            f"{path} is damaged, or parts of the result were removed from it ({reason}). "
             "Run the study again to make a new one."
         ) from error
 
@@ -150,14 +162,14 @@ def _not_a_result(path: Path) -> InputError:
 def _check_is_database(path: Path) -> None:
     if not path.exists():
         raise InputError(f"{path} does not exist. Give the .gpkg file that `windcore plan` wrote.")
-    if not path.is_file():
-        raise _not_a_result(path)
     try:
-        with path.open("rb") as file:
-            if file.read(len(_SQLITE_MAGIC)) != _SQLITE_MAGIC:
-                raise _not_a_result(path)
+        if path.is_file():
+            with path.open("rb") as file:
+                if file.read(len(_SQLITE_MAGIC)) == _SQLITE_MAGIC:
+                    return
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+    raise _not_a_result(path)
 
 
 def _read_run(path: Path, database: sqlite3.Connection) -> dict[str, str]:
@@ -174,7 +186,9 @@ def _read_run(path: Path, database: sqlite3.Connection) -> dict[str, str]:
 
 
 def _read_contents(path: Path, database: sqlite3.Connection, run: dict[str, str]) -> Contents:
-    details = _read_details(path, database, run)
+    files = dict(database.execute("SELECT name, data FROM gpkgext_windcore"))
+    private = json.loads(files["details.json"])
+    details = _read_details(path.absolute().parent, run, private, files)
     present = {name for (name,) in database.execute("SELECT table_name FROM gpkg_contents")}
     with readable(path) as plain:
         tables = {
@@ -185,21 +199,14 @@ def _read_contents(path: Path, database: sqlite3.Connection, run: dict[str, str]
     if "areas" not in tables:
         empty = conform(pd.DataFrame(columns=["kind"]), details.fields("areas"))
         tables["areas"] = gpd.GeoDataFrame(empty, geometry=[], crs=tables["farms"].crs)
+    ids, lines = private["farm_ids"], tables["lines"]
+    correlations = correlation_matrix(ids, _unpack(files["correlations.npy.z"]) / _CORRELATION_SCALE)
+    hourly = _read_hourly(files, private["hourly_junction_ids"], lines)
+    _check_unedited(path, tables, ids, hourly)
     summary = json.loads(run["summary"])
-    correlations, hourly = (
-        attachments.read_correlations(database),
-        attachments.read_hourly(database, tables["lines"]),
-    )
-    _check_unedited(path, tables, list(correlations.index), hourly)
     return Contents(
         **tables,
-        summary=worded(
-            summary,
-            len(tables["farms"]),
-            tables["junctions"],
-            tables["lines"],
-            details.replayed_costs_per_year,
-        ),
+        summary=worded(summary, len(ids), tables["junctions"], lines, details.replayed_costs_per_year),
         correlations=correlations,
         hourly=hourly,
         settings={key: json.loads(value) for key, value in _under(run, _SETTING).items()},
@@ -228,9 +235,9 @@ def _check_unedited(
         )
 
 
-def _read_details(path: Path, database: sqlite3.Connection, run: dict[str, str]) -> Details:
-    private = attachments.read_details(database)
-    folder = path.absolute().parent
+def _read_details(
+    folder: Path, run: dict[str, str], private: dict[str, Any], files: dict[str, bytes]
+) -> Details:
     return Details(
         version=run["windcore_version"],
         survey={
@@ -244,8 +251,8 @@ def _read_details(path: Path, database: sqlite3.Connection, run: dict[str, str])
         input_paths=tuple(
             dict.fromkeys(Path(os.path.normpath(folder / name)) for name in private["input_paths"])
         ),
-        relief_tif=attachments.read_file(database, "relief.tif"),
-        cost_surface_tif=attachments.read_file(database, "cost_surface.tif"),
+        relief_tif=files.get("relief.tif"),
+        cost_surface_tif=files.get("cost_surface.tif"),
     )
 
 
@@ -260,3 +267,39 @@ def _read_layer(path: Path, name: str, fields: tuple[Field, ...]) -> pd.DataFram
 
 def _under(run: dict[str, str], prefix: str) -> dict[str, str]:
     return {key.removeprefix(prefix): value for key, value in run.items() if key.startswith(prefix)}
+
+
+def _read_hourly(files: dict[str, bytes], ids: list[str] | None, lines: pd.DataFrame) -> pd.DataFrame | None:
+    if ids is None:
+        return None
+    times = pd.to_datetime(_unpack(files["times.npy.z"]), unit="s", utc=True)
+    return hourly_table(times, {id: _unpack(files[f"hourly/{at}.npy.z"]) for at, id in enumerate(ids)}, lines)
+
+
+def _attachments(result: Contents, folder: Path) -> Iterator[tuple[str, bytes]]:
+    """The bulky parts of a result, by name."""
+    hourly = result.hourly
+    junction_ids = None if hourly is None else list(hourly.columns.unique("junction_id"))
+    ids = {"farm_ids": list(result.correlations.index), "hourly_junction_ids": junction_ids}
+    yield "details.json", json.dumps(_private_details(result._details, folder) | ids).encode()
+    scaled = upper_triangle(result.correlations.to_numpy()) * _CORRELATION_SCALE
+    yield "correlations.npy.z", _pack(scaled.round().astype("<i4"))
+    if hourly is not None:
+        yield "times.npy.z", _pack(hourly.index.as_unit("s").asi8)
+        for position, junction in enumerate(junction_ids or ()):
+            series = hourly.xs(junction, axis="columns", level="junction_id").to_numpy("<f4").T
+            yield f"hourly/{position}.npy.z", _pack(np.ascontiguousarray(series))
+    if result._details.relief_tif:
+        yield "relief.tif", result._details.relief_tif
+    if result._details.cost_surface_tif:
+        yield "cost_surface.tif", result._details.cost_surface_tif
+
+
+def _pack(values: NDArray[Any]) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, values, allow_pickle=False)
+    return zlib.compress(buffer.getbuffer(), level=1)
+
+
+def _unpack(data: bytes) -> NDArray[Any]:
+    return np.load(io.BytesIO(zlib.decompress(data)), allow_pickle=False)

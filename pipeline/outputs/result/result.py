@@ -81,9 +81,7 @@ class Result(Contents):
         """
         from pipeline.outputs.export.export import Options, export
 
-        options = Options(
-            format=format, crs=crs, corridor_width_m=corridor_width_m, cost_surface=cost_surface
-        )
+        options = Options(format, crs, corridor_width_m, cost_surface)
         return export(self, Path(path), options, overwrite=overwrite, inputs=self._protected())
 
     def report(self, path: StrPath, *, overwrite: bool = False) -> Path:

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pipeline.outputs import palette
 from pipeline.outputs.result.contents import Contents
 from pipeline.outputs.result.fields import Field
-from pipeline.outputs.templates import environment
+from pipeline.outputs.templates import fill
 
 THINNEST_MM, THICKEST_MM = 0.25, 1.8
 
 _WHITE = "#ffffff"
 _MOST_LABELLED_FARMS = 60
+_UNUSED_SITE = "NOT {is_junction} AND {origin} <> 'farm'"
 
 
 @dataclass(frozen=True)
@@ -39,20 +40,16 @@ def qml(layer: str, result: Contents, fields: Iterable[Field], *, short_names: b
     quoted = {name: f'"{column}"' for name, column in names.items()}
     largest_mw = max([1e-9, *result.lines["capacity_mw"]])
     width = f"{THINNEST_MM} + {THICKEST_MM - THINNEST_MM:g} * {{capacity_mw}} / {largest_mw:.6g}"
-    return (
-        environment()
-        .get_template("result/style.qml.j2")
-        .render(
-            rules=_RULES.get(layer, ()),
-            width=width if layer == "lines" else None,
-            label=None
-            if layer == "farms" and len(result.farms) > _MOST_LABELLED_FARMS
-            else _LABELS.get(layer),
-            aliases={names[name]: field.label for name, field in named.items()},
-            title=quoted.get("name", next(iter(quoted.values()))),
-            expression=lambda text: text.format_map(quoted),
-            rgba=_rgba,
-        )
+    crowded = layer == "farms" and len(result.farms) > _MOST_LABELLED_FARMS
+    return fill(
+        "result/style.qml.j2",
+        rules=_RULES.get(layer, ()),
+        width=width if layer == "lines" else None,
+        label=None if crowded else _LABELS.get(layer),
+        aliases={names[name]: field.label for name, field in named.items()},
+        title=quoted.get("name", next(iter(quoted.values()))),
+        expression=lambda text: text.format_map(quoted),
+        rgba=_rgba,
     )
 
 
@@ -60,20 +57,17 @@ def _rgba(colour: str, alpha: int = 255) -> str:
     return ",".join(map(str, [*bytes.fromhex(colour[1:]), alpha]))
 
 
-def _marker(label: str, condition: str, shape: str, size_mm: float, fill: str, outline: str = _WHITE) -> Rule:
-    options = {"name": shape, "size": size_mm, "color": _rgba(fill), "outline_color": _rgba(outline)}
+def _marker(
+    label: str, condition: str, shape: str, size_mm: float, colour: str, outline: str = _WHITE
+) -> Rule:
+    options = {"name": shape, "size": size_mm, "color": _rgba(colour), "outline_color": _rgba(outline)}
     return Rule(label, condition, "marker", options | {"size_unit": "MM", "outline_width": 0.35})
 
 
 def _line(label: str, condition: str, colour: str, width_mm: float, pen: str = "solid") -> Rule:
-    options = {
-        "line_color": _rgba(colour),
-        "line_style": pen,
-        "line_width": width_mm,
-        "line_width_unit": "MM",
-    }
+    options = {"line_color": _rgba(colour), "line_style": pen, "line_width": width_mm, "joinstyle": "round"}
     cap = "round" if pen == "solid" else "flat"
-    return Rule(label, condition, "line", options | {"capstyle": cap, "joinstyle": "round"})
+    return Rule(label, condition, "line", options | {"capstyle": cap, "line_width_unit": "MM"})
 
 
 def _fill(label: str, condition: str, colour: str) -> Rule:
@@ -91,16 +85,7 @@ _RULES = {
         _marker("Wind farm", "{junction_id} IS NOT NULL", "circle", 2.6, palette.FARM),
         _marker("Wind farm left out", "{junction_id} IS NULL", "circle", 2.6, _WHITE, palette.LOSS),
     ),
-    "sites": (
-        _marker(
-            "Unused candidate site",
-            "NOT {is_junction} AND {origin} <> 'farm'",
-            "cross",
-            1.5,
-            _WHITE,
-            palette.MUTED,
-        ),
-    ),
+    "sites": (_marker("Unused candidate site", _UNUSED_SITE, "cross", 1.5, _WHITE, palette.MUTED),),
     "lines": (
         _line("Line from storage (economic)", "{kind} = 'economic'", palette.STORAGE, 1.0, "dash"),
         _line("Trunk", "{kind} <> 'economic' AND {role} = 'trunk'", palette.TRUNK, 1.0),
