@@ -1,15 +1,16 @@
 """Draws a line that was found over terrain, and measures the ground that it crosses."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import shapely
 
-from pipeline.geodesy import project
-from pipeline.terrain.routing.routes import Route
+from pipeline.geodesy import WGS84, project
+from pipeline.terrain.routing.routes import Fault, Route, close_vertices
 from pipeline.terrain.surface.grid import Grid
 from pipeline.terrain.surface.shapes import LONGEST_EDGE_M
 from windcore.arrays import Floats, Ints
@@ -66,6 +67,9 @@ class RouteDrawer:
     avoid: shapely.GeometryCollection
     roads: tuple[Floats, Ints] | None
     dem_edge: Ints
+    ground: PackedClasses
+    off_dem: PackedClasses
+    exclusions: shapely.GeometryCollection
 
     def draw(self, start: int, end: int, weighted_km: float) -> Route:
         cells = np.empty(0, dtype=int)  # nodes that share a position have no corners
@@ -77,6 +81,46 @@ class RouteDrawer:
         if (positions[0] == positions[-1]).all():
             crossings = None if self.roads is None else 0
             return Route(shapely.LineString(self.xy[[start, end]]), 0.0, 0.0, {}, {}, 0.0, crossings)
+        return replace(self._survey(positions, self.xy[[start, end]]), weighted_km=weighted_km)
+
+    def measure(self, geometry: shapely.LineString) -> Route:
+        xy = close_vertices(geometry, self.crs, 1.1 * LONGEST_EDGE_M / 1000)
+        line = shapely.LineString(self.grid.positions(project(xy, self.crs, self.grid.crs)))
+        if not line.length:
+            return Route(geometry, 0.0, 0.0, {}, {}, 0.0, None if self.roads is None else 0)
+        positions = shapely.get_coordinates(line.simplify(1e-6, preserve_topology=False))
+        route = self._survey(positions, xy[[0, -1]])
+        return replace(route, geometry=shapely.LineString(xy), faults=self._faults(positions))
+
+    def _faults(self, positions: Floats) -> tuple[Fault, ...]:
+        """Where a line may not go. The way out from a node that lies badly is allowed."""
+        line = shapely.LineString(self.grid.xy(positions))
+        ends = positions[[0, -1]]
+        own = [
+            path for path in self.access_paths if np.hypot(*(ends - path[0]).T).min() < 1 and len(path) > 1
+        ]
+        ways_out = shapely.union_all([shapely.LineString(self.grid.xy(path)) for path in own])
+        rest = line.difference(ways_out.buffer(self.grid.cell_m))
+        cells = self._cells_crossed(positions, self.grid.lengths_km(positions))[0]
+        x, y = self.grid.xy(self.grid.centres(cells[self.off_dem.unpack()[cells]])).T
+        half, extent = self.grid.cell_m / 2 - 0.001, shapely.box(*self.grid.bounds)
+        parts = shapely.get_parts(self.exclusions)
+        closed: dict[Any, shapely.Geometry] = {
+            "exclusion": rest & shapely.union_all(parts[shapely.intersects(line, parts)]),
+            "no data": rest & extent & shapely.union_all(shapely.box(x - half, y - half, x + half, y + half)),
+            "beyond the grid": line - extent,
+        }
+        faults = []
+        for kind, part in closed.items():
+            if part.length > 0.01:
+                xy = shapely.get_coordinates(part)
+                first = xy[[shapely.line_locate_point(line, shapely.points(xy)).argmin()]]
+                faults.append(
+                    Fault(kind, part.length / 1000, *project(first, self.grid.crs, WGS84)[0].tolist())
+                )
+        return tuple(faults)
+
+    def _survey(self, positions: Floats, ends: Floats) -> Route:
         positions = positions[np.append(True, np.diff(positions, axis=0).any(axis=1))]
         lengths_km = self.grid.lengths_km(positions)
         cells, km = self._cells_crossed(positions, lengths_km)
@@ -87,9 +131,9 @@ class RouteDrawer:
             for classes, raster in zip((self.slope, self.cover), self._rasters, strict=True)
         )
         return Route(
-            geometry=shapely.LineString([self.xy[start], *drawn[1:-1], self.xy[end]]),
+            geometry=shapely.LineString([ends[0], *drawn[1:-1], ends[1]]),
             length_km=float(lengths_km.sum()),
-            weighted_km=weighted_km,
+            weighted_km=float(self.ground.unpack()[cells] @ km),
             km_by_slope=by_slope,
             km_by_land_cover=by_cover,
             avoid_km=float(lengths_km.sum()) * self._share_to_avoid(line),
@@ -105,7 +149,8 @@ class RouteDrawer:
                 for first, last in zip(start, end, strict=True)
             ]
             shares = np.unique(np.concatenate([[0, 1], *edges]).round(9))
-            cells.append(self.grid.cells_at(start + (shares[:-1] + shares[1:])[:, None] / 2 * (end - start)))
+            middles = start + (shares[:-1] + shares[1:])[:, None] / 2 * (end - start)
+            cells.append(self.grid.cells_at(middles.clip(0, (self.grid.width - 1, self.grid.height - 1))))
             km.append(np.diff(shares) * length_km)
         return np.concatenate(cells), np.concatenate(km)
 
@@ -148,4 +193,4 @@ class RouteDrawer:
 
 def _km_by_class(names: tuple[str, ...], classes: Ints, km: Floats) -> dict[str, float]:
     totals = np.bincount(classes, weights=km, minlength=len(names))
-    return {names[at]: float(totals[at]) for at in (*range(1, len(names)), 0) if totals[at] > 0}
+    return {names[at]: float(totals[at]) for at in (*range(1, len(names)), 0) if totals[at] > 1e-6}

@@ -1,6 +1,7 @@
 """Routes over terrain: from the layers to a cost surface, which is widened until the lines have room."""
 
 import math
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -115,6 +116,9 @@ def overland_routes(
         avoid=shapely.GeometryCollection(list(surface.avoid)),
         roads=roads,
         dem_edge=surface.dem_edge(),
+        ground=PackedClasses((), "<f4", zlib.compress(surface.ground.tobytes(), 1)),
+        off_dem=PackedClasses((), "?", zlib.compress(surface.off_dem.tobytes(), 1)),
+        exclusions=shapely.GeometryCollection(list(surface.exclusions)),
     )
     return Routes(
         crs=crs,

@@ -2,7 +2,8 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Protocol
+from functools import partial
+from typing import Literal, Protocol
 
 import geopandas as gpd
 import numpy as np
@@ -17,6 +18,28 @@ from windcore.parallel import on_all_cores
 VERTEX_SPACING_KM = 2.0
 
 
+@dataclass(frozen=True)
+class Fault:
+    """Ground where no line may go: how much of a drawn line lies on it, and where it first does.
+
+    An exclusion is priced as the ground beneath it. The other kinds have no true price.
+    """
+
+    kind: Literal["exclusion", "no data", "beyond the grid"]
+    km: float
+    lon: float
+    lat: float
+
+    def __str__(self) -> str:
+        """What the line does, to follow its name in a message."""
+        where = {
+            "exclusion": "through an exclusion",
+            "no data": "over ground for which the terrain has no data",
+            "beyond the grid": "beyond the terrain that was read",
+        }[self.kind]
+        return f"runs {1000 * self.km:,.0f} m {where}, from longitude {self.lon:.4f}, latitude {self.lat:.4f}"
+
+
 @dataclass(frozen=True, eq=False)
 class Route:
     """One line as drawn, in the CRS of the result, and the ground that it crosses.
@@ -24,6 +47,7 @@ class Route:
     Its vertices are at most 2 km apart, so that it keeps its course in any other CRS.
     The two tables map a readable class name to km, and are empty without their layer.
     `held_by_dem_edge` says that the line turns close to where the DEM ends.
+    `faults` is empty for a line that Windcore routed.
     """
 
     geometry: shapely.LineString
@@ -34,12 +58,15 @@ class Route:
     avoid_km: float
     road_crossings: int | None
     held_by_dem_edge: bool = False
+    faults: tuple[Fault, ...] = ()
 
 
 class Drawing(Protocol):
     """Draws a line on request, since a plan uses few of the lines that are priced."""
 
     def draw(self, start: int, end: int, weighted_km: float) -> Route: ...
+
+    def measure(self, geometry: shapely.LineString) -> Route: ...
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -90,6 +117,10 @@ class Routes:
             raise LookupError("There is no such route to draw.")
         return self.drawing.draw(int(start), int(end), km)
 
+    def measure(self, geometry: shapely.LineString) -> Route:
+        """Price any line in the CRS of the result as a routed one is priced. See the route's `faults`."""
+        return self.drawing.measure(shapely.force_2d(geometry))
+
 
 @dataclass(frozen=True, eq=False)
 class Geodesics:
@@ -104,6 +135,21 @@ class Geodesics:
         between = GEOD.npts(first[0], first[1], last[0], last[1], count) if count else []
         line = shapely.LineString(project(np.array([first, *between, last]), WGS84, self.crs))
         return Route(line, km, km, km_by_slope={}, km_by_land_cover={}, avoid_km=0.0, road_crossings=None)
+
+    def measure(self, geometry: shapely.LineString) -> Route:
+        xy = close_vertices(geometry, self.crs, VERTEX_SPACING_KM)
+        points = project(xy, self.crs, WGS84)
+        km = float(distance_km(points[:-1], points[1:]).sum())
+        return Route(shapely.LineString(xy), km, km, {}, {}, avoid_km=0.0, road_crossings=None)
+
+
+def close_vertices(line: shapely.LineString, crs: str, spacing_km: float) -> Floats:
+    """The vertices of a line, with more wherever they are farther apart than this on the ground."""
+    xy = shapely.get_coordinates(line)
+    points = project(xy, crs, WGS84)
+    pieces = np.ceil(distance_km(points[:-1], points[1:]) / spacing_km).clip(1).astype(int)
+    stretches = map(partial(np.linspace, endpoint=False), xy[:-1], xy[1:], pieces)
+    return np.vstack([*stretches, xy[-1]])
 
 
 def geodesic_routes(farms: Farms, loads: Places, sites: Sites, crs: str, need: RouteNeed) -> Routes:
