@@ -103,7 +103,7 @@ class RouteDrawer:
         rest = line.difference(ways_out.buffer(self.grid.cell_m))
         cells = self._cells_crossed(positions, self.grid.lengths_km(positions))[0]
         x, y = self.grid.xy(self.grid.centres(cells[self.off_dem.unpack()[cells]])).T
-        half, extent = self.grid.cell_m / 2 - 0.001, shapely.box(*self.grid.bounds)
+        half, extent = self.grid.cell_m / 2, shapely.box(*self.grid.bounds)
         parts = shapely.get_parts(self.exclusions)
         closed: dict[Any, shapely.Geometry] = {
             "exclusion": rest & shapely.union_all(parts[shapely.intersects(line, parts)]),
