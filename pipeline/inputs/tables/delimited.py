@@ -54,6 +54,8 @@ class Delimited:
                 for row in reader:
                     if reader.line_num > line and self._swallows_rows(row, width):
                         raise csv.Error
+                    if self.separator == " " and row[:1] == ["#"]:
+                        row[:2] = [" ".join(row[:2])]
                     yield row
                     line, width = reader.line_num + 1, max(width, len(row))
             except csv.Error:
@@ -93,6 +95,9 @@ def _separator(lines: list[str]) -> str:
 
     best = max("\t;|,", key=score)
     if score(best) == 0 and all(" " in line.strip() for line in lines[:2]):
+        return " "
+    numbers = [line for line in lines if re.fullmatch(r" *[\d.:/TZ+-]+( +[\d.:eE+-]+)+\s*", line)]
+    if len(numbers) > len(lines) / 2:  # columns of figures, under a preamble that may hold anything
         return " "
     return best if score(best) else ","
 

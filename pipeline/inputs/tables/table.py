@@ -4,7 +4,7 @@ import operator
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from windcore.arrays import Floats
 from windcore.errors import InputError
 
 TOP_ROWS = 100
+LONGEST_PREAMBLE = 1100
 LARGE_BYTES = 200_000
 _TOTAL = re.compile(
     r"(grand |sub-?)?(totals?|totale|totaal|totalt|sum|summe|gesamt\w*|insgesamt|somme|suma|razem|average|"
@@ -63,11 +64,18 @@ class Table:
     body: Body
     given: NumberStyle
     feedback: Feedback
+    joined: tuple[str, ...] | None = None
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The headings as written, trimmed. They may be blank or repeated."""
-        return self.top[self.header_row]
+        """The headings, trimmed and without a leading #, or as `joined`. They may be blank or repeated."""
+        first, *others = self.top[self.header_row]
+        return self.joined or (_uncommented(first), *others)
+
+    @property
+    def sample(self) -> list[tuple[str, ...]]:
+        """The first rows of data, as text."""
+        return [row for row in self.top[self.first_row :] if any(row) and row[0][:1] != "#"]
 
     @property
     def style(self) -> NumberStyle:
@@ -80,7 +88,7 @@ class Table:
     def with_header(self, header_row: int, first_row: int | None = None) -> "Table":
         """The same table with another row as its header, and its data from `first_row` on."""
         first_row = header_row + 1 if first_row is None else first_row
-        return replace(self, header_row=header_row, first_row=first_row)
+        return replace(self, header_row=header_row, first_row=first_row, joined=None)
 
     def most_rows(self) -> int:
         """A bound on the number of data rows, found without holding them in memory."""
@@ -90,10 +98,10 @@ class Table:
 
     def records(self, *, ragged: bool = False) -> Iterator[tuple[int, list[Any]]]:
         """The number and the typed cells of each row that is neither empty nor the header again."""
-        width = len(self.columns)
+        header, width = self.top[self.header_row], len(self.columns)
         for number, row in enumerate(islice(_rows_of(self.body), self.first_row, None), self.first_row + 1):
             cells = row[:width] + [""] * (width - len(row))
-            if not any(map(cell_text, row)) or all(map(operator.eq, map(cell_text, cells), self.columns)):
+            if not any(map(cell_text, row)) or all(map(operator.eq, map(cell_text, cells), header)):
                 continue
             if not ragged and isinstance(self.body, Delimited) and any(map(cell_text, row[width:])):
                 if cell_text(row[0]).startswith("# "):
@@ -198,6 +206,9 @@ def read_table(
             form = f"{body.encoding.removesuffix('-sig').upper()} text separated by {separators}"
             style = replace(style, semicolons=body.separator == ";")
         top = _top(body)
+        if is_header and len(top) == TOP_ROWS and not any(map(is_header, top)):
+            longer = _top(body, LONGEST_PREAMBLE + TOP_ROWS)
+            top = next((longer[: at + TOP_ROWS] for at, row in enumerate(longer) if is_header(row)), top)
     if not any(map(any, top)):
         raise InputError(f"{label} is empty. Check {key}.")
     header = _find_header(top, is_header)
@@ -231,8 +242,8 @@ def _rows_of(body: Body) -> Iterator[list[Any]]:
         yield from body
 
 
-def _top(body: Body) -> tuple[tuple[str, ...], ...]:
-    rows = [tuple(map(cell_text, row)) for row in islice(_rows_of(body), TOP_ROWS)]
+def _top(body: Body, count: int = TOP_ROWS) -> tuple[tuple[str, ...], ...]:
+    rows = [tuple(map(cell_text, row)) for row in islice(_rows_of(body), count)]
     if isinstance(body, list):  # a sheet's rows stop at their last filled cell
         width = max(map(len, rows), default=0)
         rows = [row + ("",) * (width - len(row)) for row in rows]
@@ -258,12 +269,28 @@ def _choose_sheet(
     return filled[0], sheets[filled[0]]
 
 
+def _uncommented(heading: str) -> str:
+    return re.sub(r"^#+ ?(?=[^\W\d])(?!of )", "", heading)
+
+
+def _heads(comment: Sequence[str], row: Sequence[str]) -> bool:
+    """Whether a comment holds headings: it is words, and as wide as the row of data below it."""
+    is_data = any(re.match(r"[-+]?\d", cell) for cell in row if not re.search(r"[^\W\dTZ]", cell))
+    return len(comment) == len(row) > 1 and all(comment[1:]) and is_data and not any(map(is_number, comment))
+
+
 def _find_header(top: Sequence[Sequence[str]], is_header: HeaderTest | None) -> int:
     """The header is the first row about as full as the data, unless a fuller row of words follows it."""
     filled = {at: sum(map(bool, row)) for at, row in enumerate(top) if any(row)}
-    if is_header and (accepted := [at for at in filled if is_header(top[at])]):
-        return min(accepted, key=lambda at: (top[at][0].startswith("#"), -filled[at]))
-    filled = {at: count for at, count in filled.items() if not top[at][0].startswith("#")} or filled
+    plain = [at for at in filled if not top[at][0].startswith("#")]
+    for at, below in pairwise(filled):
+        if below in plain and at not in plain and _heads(top[at], top[below]):
+            plain = sorted([at, *(row for row in plain if row > at or len(top[row]) == len(top[at]))])
+            break
+    rows = {at: (_uncommented(top[at][0]), *top[at][1:]) if at in plain else top[at] for at in filled}
+    if is_header and (accepted := [at for at in filled if is_header(rows[at])]):
+        return min(accepted, key=lambda at: (at not in plain, -filled[at]))
+    filled = {at: filled[at] for at in plain} or filled
     width = max(filled.values())
     header, *later = [at for at, count in filled.items() if count > width / 2]
     for at in later:

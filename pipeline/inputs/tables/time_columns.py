@@ -1,41 +1,54 @@
 """Which columns of a table hold its times, and what they say."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from pipeline.inputs.tables.table import Cells, is_total
 from pipeline.inputs.tables.times import (
     TimeSettings,
     Where,
     clock_s,
     counted_from_start,
+    is_range,
     is_stamp,
-    offset_in_heading,
     parse_stamps,
-    to_utc,
 )
 from pipeline.numerals import readings
 from pipeline.units import DAY_S, HOUR_S
-from windcore.arrays import Floats, Ints
+from windcore.arrays import Bools, Floats
 from windcore.errors import InputError
 
 _TIME_WORD = re.compile(
-    r"(^|[^a-z])((date|time)+(stamp)?s?|datum|(uhr)?zeit\w*|fecha|heure|hora|utc|hours?|hr|step|t)"
-    r"($|[^a-z])",
-    re.IGNORECASE,
+    r"\b((date|time)+(stamp)?s?|datum|(uhr)?zeit\w*|fecha|heure|hora|utc|hours?|hr|step|t|mtu|hhmm"
+    r"|y+mmdd\w*)\b"
 )
-_PARTS = ("year|yyyy|yr|jahr", "month|mo|monat", "day|dd|dy|tag", "hour|hr|hh|he|stunde", "minutes?|min")
+_OF_A_MARKET = "(?:(?:settlement|trading|delivery|dispatch|opr) ?)?"
+_PARTS = {
+    "year": "year|yyyy|yy|yr|jahr|año|ano|année",
+    "month": "month|mo|mm|monat|mes|mois",
+    "day": "day|dd|dy|doy|tag|d[ií]a|jour",
+    "hour": f"{_OF_A_MARKET}(?:hours?|hr|hh|he|stunde|hora|heure|ora)",
+    "minute": "minutes?|minuto|min|mi|mn",
+    "period": f"{_OF_A_MARKET}(?:period[eo]?|période|interval|half ?hour|quarter ?hour|viertelstunde|tp)",
+}
+_END = re.compile(r"\b(end|ending|ende|fin|he)\b|(endtime|enddate)|\b(to|bis|until)( utc| local)?$")
+_START = re.compile(r"\b(start\w*|begin\w*|from|von|début)\b")
+_CLERICAL = re.compile(r"publish|creat|updat|modif|issue|chang|version")
 _LIKE_A_TIME = re.compile(r"\d:\d\d|\d[-/.]\w+[-/.]\d|\d{4}-\d")
+_PERIODS_A_DAY = (24, 48, 96, 144, 288)
 _EXCEL_1970 = 25_569
 
 
 @dataclass(frozen=True)
 class TimeColumns:
-    """Either `parts`, from the year down, or a `stamp` with perhaps a `clock` and a `minute`. Or none."""
+    """A `stamp`, or else the `parts` year, month and day. Either may have more columns for the time of day.
+
+    `clock` holds times of day, hours or the numbers of periods. `minute` holds minutes, or with a `clock`
+    perhaps the parts of its hour. A table without times has none of them.
+    """
 
     parts: tuple[int, ...] = ()
     stamp: int | None = None
@@ -47,95 +60,154 @@ class TimeColumns:
         return [*self.parts, *(at for at in (self.stamp, self.clock, self.minute) if at is not None)]
 
 
+@dataclass(frozen=True, eq=False)
+class ClockTimes:
+    """What each row says, in seconds: the `clock` since 1970, and its offset from UTC or NaN.
+
+    On a day when clocks change, numbered periods go on counting: their `clock` is midnight, and `elapsed` the
+    time since then. With `ends`, a time is the end of its step.
+    """
+
+    clock: Floats
+    offsets: Floats
+    elapsed: Floats
+    ends: bool = False
+
+
+def _words(heading: str) -> str:
+    """``halfHourEndTime`` as ``half hour end time``."""
+    return " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower()))
+
+
 def names_time(heading: str) -> bool:
     """Whether a heading speaks of time."""
-    return bool(_TIME_WORD.search(heading)) or heading.lower() == "year"
+    return bool(_TIME_WORD.search(_words(heading))) or heading.lower() == "year"
 
 
-def find_time_columns(headings: Sequence[str], rows: Sequence[Sequence[str]], skip: set[int]) -> TimeColumns:
-    """Judge by the first `rows`. Of several times, one in UTC goes first and a local one last."""
+def _names_end(heading: str) -> bool:
+    said = (_words(heading), _words(re.sub(r"[(\[].*", "", heading)))
+    return any(map(_END.search, said)) and not _START.search(said[0])
+
+
+def _is_part(part: str, heading: str) -> bool:
+    return bool(re.fullmatch(rf"({_PARTS[part]})( .*)?", _words(heading)))
+
+
+def find_time_columns(
+    headings: Sequence[str], rows: Sequence[Sequence[str]], skip: set[int], chosen: int | None = None
+) -> TimeColumns:
+    """Judge by the first `rows`, unless the user has `chosen` a column.
+
+    Of several times, one in UTC goes first and a local one last, and a start goes before an end.
+    """
     filled = {at: [row[at] for row in rows if at < len(row) and row[at]] for at in range(len(headings))}
     cells = {at: texts for at, texts in filled.items() if texts and at not in skip}
-    parts = [
-        next((at for at in cells if re.fullmatch(rf"({word})(\W.*)?", headings[at].lower())), None)
-        for word in _PARTS
-    ]
-    named = [at for at in cells if names_time(headings[at])]
+    whole = [at for at in cells if re.fullmatch(r"\d+([.,]0+)?", cells[at][0])]
+    year, month, day, hour, minute, period = (
+        next((at for at in (cells if part == "hour" else whole) if _is_part(part, headings[at])), None)
+        for part in _PARTS
+    )
+    named = [at for at in cells if names_time(headings[at]) and "zone" not in headings[at].lower()]
     dated = [at for at, texts in cells.items() if is_stamp(texts[0]) and clock_s(texts[0]) is None]
     stamps = [at for at in dated if at in named or not cells[at][0].isdigit()]
-    if not stamps and None not in parts[:3]:
-        return TimeColumns(parts=tuple(at for at in parts if at is not None))
     clocks = [at for at, texts in cells.items() if clock_s(texts[0]) is not None]
-    # What only resembles a time is tried too: an error is better than counting the rows as hours.
-    alike = [at for at, texts in cells.items() if any(map(_LIKE_A_TIME.search, texts[:5]))]
-    for guesses in (alike, named):
-        stamps = stamps or [at for at in guesses if at not in clocks]
-    stamps = stamps or clocks
-    if not stamps:
-        return TimeColumns()
+    clocks.sort(key=lambda at: (at != chosen, _names_end(headings[at])))
+    has_parts = None not in (year, day) and (
+        month is not None or bool(re.search("doy|of year", _words(headings[day or 0])))
+    )
+    parts = tuple(at for at in (year, month, day) if at is not None and has_parts)
+    if chosen is not None and (chosen in dated or not (stamps or parts)):
+        stamps = [chosen]
+    elif chosen is not None and chosen not in parts:
+        clocks = [chosen]
+    if stamps or not parts:
+        # What only resembles a time is tried too: an error is better than counting the rows as hours.
+        alike = [at for at, texts in cells.items() if any(map(_LIKE_A_TIME.search, texts[:5]))]
+        for guesses in (alike, named):
+            stamps = stamps or [at for at in guesses if at not in clocks]
+        if not (stamps := stamps or clocks):
+            return TimeColumns()
 
     def rank(at: int) -> tuple[bool, ...]:
-        heading = headings[at].lower()
-        return at not in named, "utc" not in heading, "local" in heading, "valid" not in heading
+        words, text = _words(headings[at]), next(iter(filled[at]), "")
+        is_named = at in named or bool(_START.search(words) or _END.search(words))
+        is_date = ":" not in text and len(text) <= 10 - text.isdigit()
+        first = bool(_CLERICAL.search(words)), not is_named, is_date
+        return *first, "utc" not in words, "local" in words, "valid" not in words, _names_end(headings[at])
 
-    stamp = min(stamps, key=rank)
-    others = [at for at in (*clocks, parts[3], *named) if at is not None and at not in stamps]
-    return TimeColumns(stamp=stamp, clock=others[0], minute=parts[4]) if others else TimeColumns(stamp=stamp)
+    others = [at for at in (*clocks, hour, period, *named) if at not in (None, minute, *stamps, *parts)]
+    clock = others[0] if others else None
+    if minute is None and clock is not None and clock == hour != period:
+        minute = period
+    if stamps:
+        return TimeColumns(stamp=min(stamps, key=rank), clock=clock, minute=minute)
+    return TimeColumns(parts=parts, clock=clock, minute=minute)
 
 
-def utc_reader(
+def clock_times(
     columns: TimeColumns,
     headings: Sequence[str],
-    cells: Cells,
+    texts: Mapping[int, list[str]],
+    where: Where,
     source: str,
     settings: TimeSettings,
-    stated_s: float | None = None,
-) -> Callable[[Ints], Ints]:
-    """A function from the positions of one series' rows to their times in UTC.
-
-    `cells.text` begins with `columns.positions`. `stated_s` is the offset from UTC in a preamble.
-    """
-    if not columns.positions:
-        if cells.rows[-1] - cells.rows[0] >= len(cells.rows):
-            settings.feedback.warn(f"{source} has no times, and its empty rows are not counted as hours.")
-        return lambda rows: counted_from_start(len(rows), source, settings)
-    texts = cells.text[: len(columns.positions)]
-    clock, offset_s = _clock_times(
-        columns, texts, lambda at: f"{source}, row {cells.rows[at]}", source, settings
-    )
-    heading = " ".join(headings[at] for at in columns.positions).lower()
-    for offset in (offset_in_heading(heading), None if "local" in heading else stated_s):
-        if offset is not None:
-            offset_s = np.where(np.isnan(offset_s), offset, offset_s)
-    if "local" in heading and np.isnan(offset_s).any() and settings.time_zone is None:
-        settings.feedback.warn(
-            f"The local times of {source} are taken to be UTC. Set {settings.section}.time_zone."
-        )
-    return lambda rows: to_utc(clock[rows], offset_s[rows], source, settings)
-
-
-def _clock_times(
-    columns: TimeColumns, texts: Sequence[list[str]], where: Where, source: str, settings: TimeSettings
-) -> tuple[Floats, Floats]:
-    """Clock times in seconds, and their offsets from UTC. `texts` follows `columns.positions`."""
-    unstated = np.full(len(texts[0]), np.nan)
+) -> ClockTimes:
+    """Read the columns of time, whose cells `texts` holds by position."""
+    first = texts[columns.positions[0]]
     if columns.parts:
-        parts = [_numbers(column) for column in texts]
-        dates = [f"{y:04.0f}-{m:02.0f}-{d:02.0f}" for y, m, d in zip(*parts[:3], strict=True)]
-        clock = parse_stamps(dates, where, settings)[0]
-        if len(texts) > 3:
-            clock += _time_of_day(texts[3], where)
-        return clock + (60 * np.nan_to_num(parts[4]) if len(parts) > 4 else 0), unstated
-    numbers = _numbers(texts[0][:1])
-    if np.isnan(numbers[0]) or all(map(is_stamp, texts[0][:100])):
-        clock, offset_s = parse_stamps(texts[0], where, settings)
+        clock, offsets = _from_parts([texts[at] for at in columns.parts], where, settings)
+    elif np.isnan(_numbers(first[:1])[0]) or all(map(is_stamp, first[:100])):
+        clock, offsets = parse_stamps(first, where, settings)
     else:
-        clock, offset_s = _from_numbers(texts[0], where, source, settings)
-    if columns.clock is not None and not (clock % DAY_S).any():
-        clock = clock + _time_of_day(texts[1], where)
-        if columns.minute is not None and not (clock % HOUR_S).any():
-            clock = clock + 60 * np.nan_to_num(_numbers(texts[2]))
-    return clock, offset_s
+        clock, offsets = _from_numbers(first, where, source, settings)
+    ends = _names_end(headings[columns.positions[0]]) and not is_range(first[0])
+    times = ClockTimes(clock, offsets, np.zeros(len(clock)), ends)
+    is_date = not (clock % DAY_S).any()
+    if columns.clock is not None and is_date:
+        times = _with_time_of_day(times, headings[columns.clock], texts[columns.clock], where)
+    if columns.minute is not None and (is_date or columns.clock is None) and not (times.clock % HOUR_S).any():
+        is_of_the_day = is_date and columns.clock is None
+        minutes = _numbers(texts[columns.minute])
+        if _is_part("period", headings[columns.minute]):
+            minutes = _parts_of_an_hour(minutes)
+        most = 1440 if is_of_the_day else 60
+        fits = (minutes >= 0) & (minutes <= most)
+        if is_date or fits.all():  # beside a full time, "min" may well be a minimum
+            _need(fits, texts[columns.minute], "its minute", "Write a whole number of minutes.", where)
+            minutes -= minutes.min() if minutes.max() == most else 0  # each names the end of its step
+            is_counted = times.elapsed > 0
+            clock, elapsed = (
+                times.clock + 60 * minutes * ~is_counted,
+                times.elapsed + 60 * minutes * is_counted,
+            )
+            times = replace(times, clock=clock, elapsed=elapsed)
+    return times
+
+
+def _parts_of_an_hour(numbers: Floats) -> Floats:
+    """The minute at which each starts. Periods of the whole day, beside its hours, serve too."""
+    most = np.nanmax(numbers)
+    per_hour = most if most in (1, 2, 4, 6, 12) else max(1, round(most / 24))
+    return (numbers - 1) % per_hour * 60 / per_hour
+
+
+def _need(fits: Bools, texts: Sequence[str], what: str, remedy: str, where: Where) -> None:
+    if not fits.all():
+        wrong = int(np.argmin(fits))
+        raise InputError(f'{where(wrong)} has "{texts[wrong][:60]}" as {what}. {remedy}')
+
+
+def _from_parts(texts: Sequence[list[str]], where: Where, settings: TimeSettings) -> tuple[Floats, Floats]:
+    """A year with a month and its day, or with the day of the year."""
+    year, *month, day = parts = [_numbers(column) for column in texts]
+    for numbers, column, most in zip(parts, texts, (9999, 12, 31) if month else (9999, 366), strict=True):
+        fits = (numbers % 1 == 0) & (numbers >= (numbers is not year)) & (numbers <= most)
+        _need(fits, column, "a part of its date", "Write the year, month and day as whole numbers.", where)
+    year += np.where(year >= 100, 0, np.where(year >= 70, 1900, 2000))
+    digits = year * 10_000 + (month[0] * 100 + day if month else 101)
+    dates = [f"{date // 10_000:04}-{date // 100 % 100:02}-{date % 100:02}" for date in map(int, digits)]
+    clock, offsets = parse_stamps(dates, where, settings)
+    return clock + (0 if month else (day - 1) * DAY_S), offsets
 
 
 def _numbers(texts: Sequence[str]) -> Floats:
@@ -144,21 +216,48 @@ def _numbers(texts: Sequence[str]) -> Floats:
     return np.array(values, dtype=float)[codes]
 
 
-def _time_of_day(texts: list[str], where: Where) -> Floats:
-    """Seconds from texts such as 13:30, or from hours that count from 0 or from 1."""
-    hours = _numbers(texts)
-    if np.isnan(hours).any():
-        hours = np.array([clock_s(text) for text in texts], dtype=float) / HOUR_S
-    elif 0 < hours.max() < 1:  # a spreadsheet's share of a day
+def _with_time_of_day(dates: ClockTimes, heading: str, texts: list[str], where: Where) -> ClockTimes:
+    """From texts such as 13:30 or 1330, from hours that count from 0 or from 1, or from numbered periods."""
+    hours, ends = _numbers(texts), _names_end(heading) and not is_range(texts[0])
+    least, most = hours.min(), hours.max()
+    is_period = _is_part("period", heading)
+    if np.isnan(hours[0]):
+        codes, distinct = pd.factorize(np.asarray(texts, dtype=object))
+        hours = np.array([clock_s(text) for text in distinct], dtype=float)[codes] / HOUR_S
+    elif "hhmm" in heading.lower() or (most >= 100 and (hours % 100 < 60).all()):
+        hours = np.where(hours % 100 < 60, hours // 100 + hours % 100 / 60, np.nan)
+    elif 0 < most < 1:  # a spreadsheet's share of a day
         hours = hours * 24
+    elif least >= 0 and not (hours % 1).any() and (is_period or (least >= 1 and (ends or most >= 24))):
+        numbers = hours + (least == 0)
+        count = next((n for n in _PERIODS_A_DAY if abs(numbers.max() - n) <= n / 24), None)
+        count = 24 if most < 24 and not is_period else count
+        if count and (count == 24 or (numbers > count / 2 + count / 24).mean() > 0.1):
+            return _from_periods(dates, numbers, count)
+        if is_period:
+            raise InputError(
+                f'{where(int(np.argmax(hours)))} has {most:g} as "{heading}". Periods must count through a '
+                "whole day, to 24, 48, 96, 144 or 288. Correct it, or add a column of times."
+            )
+    _need((hours >= 0) & (hours <= 24), texts, "its time of day", "Write it as 13:00, or as an hour.", where)
+    hours = np.where(_closes_its_day(dates.clock, hours), 24, hours)
     if 0 < hours.min() <= 1 and hours.max() == 24:  # each names the end of its step
-        hours = hours - hours.min()
-    wrong = np.flatnonzero(~((hours >= 0) & (hours <= 24)))
-    if len(wrong):
-        raise InputError(
-            f'{where(wrong[0])} has "{texts[wrong[0]]}" as its time of day. Write it as 13:00, or as an hour.'
-        )
-    return hours * HOUR_S
+        hours, ends = hours - hours.min(), False
+    return replace(dates, clock=dates.clock + hours * HOUR_S, ends=ends)
+
+
+def _closes_its_day(dates: Floats, hours: Floats) -> Bools:
+    """Where 00:00 stands for 24:00: every time, it follows the late hours of its own date."""
+    after = np.flatnonzero((hours[1:] == 0) & (hours[:-1] != 0))
+    closes = len(after) and ((dates[after] == dates[after + 1]) & (hours[after] >= 23)).all()
+    return (hours == 0) & bool(closes and 0 < hours[0] <= 1)
+
+
+def _from_periods(dates: ClockTimes, numbers: Floats, count: int) -> ClockTimes:
+    """Periods that count from 1. A day with the usual `count` follows the clock, and any other runs on."""
+    since_s = (numbers - 1) * DAY_S / count
+    runs_on = pd.Series(numbers).groupby(dates.clock).transform("max").to_numpy() != count
+    return ClockTimes(dates.clock + since_s * ~runs_on, dates.offsets, since_s * runs_on)
 
 
 def _from_numbers(
@@ -183,17 +282,3 @@ def _from_numbers(
         f'{where(wrong)} holds "{texts[wrong][:60]}", which is not a date and time. '
         "Write times as 2024-01-31 13:00."
     )
-
-
-def without_footers(cells: Cells, count: int) -> Cells:
-    """Without rows of totals, and remarks that stand where a time should."""
-    empty = np.isnan(cells.numbers[:, :count]).sum(axis=1) == count
-    kept = [
-        at
-        for at, text in enumerate(cells.text[0])
-        if text[:1].isdigit() or not (empty[at] or text.startswith("#") or is_total(text))
-    ]
-    if len(kept) == len(cells.rows):
-        return cells
-    text = [[column[at] for at in kept] for column in cells.text]
-    return Cells([cells.rows[at] for at in kept], text, cells.numbers[kept])

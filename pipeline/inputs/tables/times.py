@@ -11,6 +11,7 @@ from dateutil import parser
 
 from pipeline import limits
 from pipeline.feedback import Feedback
+from pipeline.inputs.tables.zones import ZONE, localize, offset_s
 from pipeline.study.values import zone_named
 from pipeline.text import when
 from pipeline.units import DAY_S, HOUR_S
@@ -22,20 +23,22 @@ NOMINAL_START = "2001-01-01"
 
 _CLOCK = r"(?P<h>\d\d?)(?:(?:[:.]| ?h ?)?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?"
 _CLOCK += r" ?(?:(?P<half>[ap]\.?m\.?)|h|uhr)?"
-# Only names that mean one offset everywhere: CST, IST and the like do not.
-_ZONES_H = {"wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2, "eest": 3}
-_ZONES_H |= {"aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13, "z": 0, "utc": 0, "gmt": 0}
-_ZONE = rf"(?P<zone>{'|'.join(_ZONES_H)}|(?:utc|gmt)? ?[+-](?:1[0-4]|0?\d)(?::?\d\d)?)?"
 _DATE = (
     r"(?:[a-z]{3,9}\.?,? )??(?P<date>\d{4}([-/.])\d\d?\2\d\d?|\d\d?([-/.]) ?\d\d?\3 ?(?:\d{4}|\d\d)|[12]\d{7}"
     r"|\d\d?(?:st|nd|rd|th|\.)?[- /]?[a-z]{3,9}\.?,?[- /]?(?:\d{4}|\d\d)"
     r"|[a-z]{3,9}\.? \d\d?(?:st|nd|rd|th)?,? \d{4})"
 )
-_UNTIL = r"(?: - [\d./: -]+)?"  # the end of an interval
+_RANGE = r"(?: [-–] |–| to | bis |/(?=\d{4}-)|-(?=\d\d?:\d\d))"
+_UNTIL = rf"(?:{_RANGE}\d[\d./:t -]*(?:[ap]m)?)"  # the end of an interval
 _STAMP = re.compile(
-    rf"'?{_DATE}(?:(?:[t_:]|,? +|(?<=\d{{8}})){_CLOCK}{_UNTIL} ?\(?{_ZONE}\)?)?{_UNTIL}", re.IGNORECASE
+    rf"'?{_DATE}(?:(?:[t_:]|,? +|(?<=\d{{8}})){_CLOCK} ?\(?(?P<zone>{ZONE})?\)?)?"
+    rf"(?:{_UNTIL} ?\(?(?P<last_zone>{ZONE})?\)?)?",
+    re.IGNORECASE | re.ASCII,
 )
-_CLOCK_ALONE = re.compile(rf"(?:1899-12-3[01]t|1900-01-01t)?(?=.*[:mh]){_CLOCK}{_UNTIL}", re.IGNORECASE)
+_CLOCK_ALONE = re.compile(
+    rf"(?:1899-12-3[01]t|1900-01-01t)?(?=.*[:mh]|\d\d ?[-–] ?\d\d$){_CLOCK}(?:{_UNTIL}| ?[-–] ?\d\d)?",
+    re.IGNORECASE | re.ASCII,
+)
 _ORDERS = ("day", "month", "year")
 _EPOCH = date(1970, 1, 1).toordinal()
 
@@ -95,32 +98,32 @@ def parse_stamps(texts: Sequence[str], where: Where, settings: TimeSettings) -> 
                 f"+01:00 or in {settings.section}.time_zone."
             )
         dates.append(found["date"])
-        clocks[at], offsets[at] = clock, _offset_s(found["zone"])
+        clocks[at], offsets[at] = clock, offset_s(found["zone"] or found["last_zone"])
+    _drop_false_offsets(distinct, clocks, offsets)
     days = _days(dates, lambda at: where(texts.index(distinct[at])), settings)
     return (days * DAY_S + clocks)[codes], offsets[codes]
 
 
+def _drop_false_offsets(texts: Sequence[str], clocks: Floats, offsets: Floats) -> None:
+    """In "13:00-14:00" the second time is the end of a range, if it moves with the first, and no offset."""
+    lengths = (-offsets - clocks) % DAY_S
+    is_like_range = (offsets <= 0) & (lengths > 0) & (lengths <= HOUR_S)
+    if len(set(offsets[is_like_range])) > 2:
+        offsets[[bool(re.search(r"\d-\d\d?:\d\d$", text)) for text in texts]] = np.nan
+
+
+def is_range(text: str) -> bool:
+    """Whether a time is written with its end."""
+    return bool(re.search(r"[\d)] ?(?: - |–| to | bis )|/\d{4}-|^[\d:]+-[\d:]+$", text))
+
+
 def _since_midnight(found: re.Match[str]) -> float | None:
     hour, minute, second = (float((found[part] or "0").replace(",", ".")) for part in "hms")
-    if hour > (12 if found["half"] else 24) or minute > 59 or second > 60:
+    if hour + minute / 60 > (12.99 if found["half"] else 24) or minute > 59 or second > 60:
         return None
     if found["half"]:
         hour = hour % 12 + 12 * (found["half"][0] in "pP")
     return hour * HOUR_S + minute * 60 + second
-
-
-def offset_in_heading(heading: str) -> float | None:
-    """The seconds ahead of UTC that a heading such as "Time (UTC-5)" states."""
-    found = re.search(r"(?<![a-z])(utc|gmt)( ?[+-]\d\d?:?(\d\d)?)?", heading.lower())
-    return _offset_s(found[0].rstrip(":")) if found else None
-
-
-def _offset_s(zone: str | None) -> float:
-    if zone is None:
-        return np.nan
-    if found := re.search(r"([+-])(\d\d?):?(\d\d)?$", zone):
-        return int(found[1] + "1") * (int(found[2]) * HOUR_S + int(found[3] or 0) * 60)
-    return _ZONES_H[zone.lower()] * HOUR_S
 
 
 def _day(text: str, first: str) -> int | None:
@@ -169,10 +172,10 @@ def _days(dates: list[str], where: Where, settings: TimeSettings) -> Floats:
     return days[fits[0]][codes]
 
 
-def to_utc(clock: Floats, offset_s: Floats, source: str, settings: TimeSettings) -> Ints:
+def to_utc(clock: Floats, offsets: Floats, source: str, settings: TimeSettings) -> Ints:
     """One series' times in UTC, to the minute. Those with no offset are in the study's zone."""
-    seconds = without_drift(np.round((clock - np.nan_to_num(offset_s)) / 60).astype(np.int64) * 60)
-    local, zone = np.isnan(offset_s), settings.time_zone
+    seconds = without_drift(np.round((clock - np.nan_to_num(offsets)) / 60).astype(np.int64) * 60)
+    local, zone = np.isnan(offsets), settings.time_zone
     key = f"{settings.section}.time_zone"
     if not local.any():
         settings.note("Times carry their own zone.")
@@ -199,18 +202,15 @@ def without_drift(seconds: Ints) -> Ints:
 
 
 def _from_zone(clock: Ints, zone: tzinfo, source: str, settings: TimeSettings) -> Ints:
-    """Of the hour that comes twice in autumn, the first to be listed is in summer time."""
     settings.count_hours(int(clock.min()), int(clock.max()), source)
-    rising = clock[0] <= clock[-1]
-    in_summer = (pd.Series(clock).groupby(clock).cumcount(ascending=rising) % 2 == 0).to_numpy()
-    times = pd.to_datetime(clock, unit="s").tz_localize(zone, ambiguous=in_summer, nonexistent="NaT")
-    if times.hasnans:
+    seconds = localize(clock, zone)
+    if np.isnan(seconds).any():
         raise InputError(
-            f"{source} has the time {when(clock[np.argmax(times.isna())])}, which the clocks of {zone} "
+            f"{source} has the time {when(clock[np.argmax(np.isnan(seconds))])}, which the clocks of {zone} "
             f"skipped. If the file keeps standard time all year, set {settings.section}.time_zone to an "
             'offset, as "UTC+1".'
         )
-    return to_seconds(times)
+    return seconds.astype(np.int64)
 
 
 def to_seconds(times: pd.DatetimeIndex) -> Ints:
@@ -226,5 +226,5 @@ def counted_from_start(hours: int, source: str, settings: TimeSettings) -> Ints:
             f"{source} has no dates. Its values are taken to be one hour apart, from {NOMINAL_START}. "
             f"If they are hourly, set {key}; if not, add their times."
         )
-    clock, offset_s = parse_stamps([start or NOMINAL_START], lambda _: key, settings)
-    return to_utc(clock, offset_s, key, settings)[0] + HOUR_S * np.arange(hours)
+    clock, offsets = parse_stamps([start or NOMINAL_START], lambda _: key, settings)
+    return to_utc(clock, offsets, key, settings)[0] + HOUR_S * np.arange(hours)

@@ -1,98 +1,56 @@
-"""What a site's file says above and below its headings: WIND Toolkit CSV and SRW, and renewables.ninja."""
+"""What the wind files of some providers add to a table's preamble: SRW, and renewables.ninja."""
 
 import calendar
 import re
-from dataclasses import dataclass, replace
-from itertools import chain, pairwise, repeat, takewhile
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
+from pipeline.inputs.tables.headings import (
+    NUMBER,
+    Rows,
+    Stated,
+    number,
+    stated_in,
+    stated_number,
+    with_full_headings,
+)
 from pipeline.inputs.tables.table import Table
-from pipeline.inputs.tables.times import is_stamp
-from pipeline.numerals import is_number
-from pipeline.units import DAY_S, HOUR_S, is_unit, split_unit
+from pipeline.inputs.tables.time_columns import names_time
+from pipeline.units import DAY_S, HOUR_S
 from windcore.arrays import HOURS_PER_YEAR, Ints
 from windcore.errors import InputError
 
-_NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
-
 
 @dataclass(frozen=True)
-class Preamble:
+class Preamble(Stated):
     """Each is None where the file does not say."""
 
-    lon: float | None = None
-    lat: float | None = None
-    offset_s: float | None = None
-    height_m: float | None = None
     ninja_capacity_kw: float | None = None
     srw_year: int | None = None
 
 
 def read_preamble(table: Table) -> tuple[Table, list[str], Preamble]:
-    """The table from its first row of data, its headings with any units below them, and the facts above."""
-    above, headings = table.top[: table.header_row], list(table.columns)
-    below = [at for at in range(table.first_row, len(table.top)) if any(table.top[at])]
-    facts = _facts(above)
-    worded = list(takewhile(lambda at: not any(map(_is_value, table.top[at])), below[:-1]))
-    if not worded:
-        return table, headings, facts
-    last = worded[-1]
-    if "speed" in map(str.lower, headings) and (site := _srw_site(above)):
-        facts, last = replace(facts, srw_year=site[0], lat=site[1], lon=site[2]), below[len(worded)]
-        headings = [" ".join(pair) for pair in zip(headings, table.top[last], strict=False)]
-    for at in worded:
-        cells = chain(table.top[at], repeat(""))
-        headings = [_with_lower(heading, cell) for heading, cell in zip(headings, cells, strict=False)]
-    return table.with_header(table.header_row, last + 1), headings, facts
+    """The table from its first row of data, its full headings, and the facts above them."""
+    above = table.top[: table.header_row]
+    facts = Preamble(**asdict(stated_in(above, table.label)))
+    if re.search("renewables.ninja|date_from", str(above).lower()):
+        height_m, capacity_kw = stated_number("height", above), stated_number("capacity", above)
+        facts = replace(facts, zone="UTC", height_m=height_m, ninja_capacity_kw=capacity_kw)
+    is_srw = "speed" in map(str.lower, table.columns) and (site := _srw_site(above, table)) is not None
+    if is_srw and site:
+        facts = replace(facts, srw_year=site[0], lat=site[1], lon=site[2])
+    table = with_full_headings(table, heights_below=is_srw)
+    return table, list(table.columns), facts
 
 
-def _is_value(cell: str) -> bool:
-    return is_stamp(cell) or bool(re.match(r"\W*\d", cell))
-
-
-def _with_lower(heading: str, lower: str) -> str:
-    """A heading with the unit that stands below it. A blank one gives way to the words below."""
-    unit = lower.strip("()[]-")
-    unit = unit if is_unit(unit) else split_unit(lower)[1]
-    if heading and is_unit(unit) and not split_unit(heading)[1]:
-        return f"{heading} ({unit})"
-    return heading or lower
-
-
-def _number(text: str) -> float:
-    return float(text.replace(",", "."))
-
-
-def _facts(above: tuple[tuple[str, ...], ...]) -> Preamble:
-    text = ";".join(";".join(row) for row in above).lower().replace("−", "-")
-
-    def fact(key: str) -> float | None:
-        """The number after a key, or else the one below it."""
-        if found := re.search(rf"""\b(?:{key})["'\s]*[:;=]["'\s]*({_NUMBER})\s*(?:["',;}}]|$)""", text):
-            return _number(found[1])
-        for keys, values in pairwise(above):
-            for name, value in zip(keys, values, strict=False):
-                if re.fullmatch(key, name.lower()) and re.fullmatch(_NUMBER, value):
-                    return _number(value)
-        return None
-
-    zone_h, is_ninja = fact("data time ?zone"), "renewables.ninja" in text or "date_from" in text
-    return Preamble(
-        lon=fact("lon|longitude"),
-        lat=fact("lat|latitude"),
-        offset_s=0 if is_ninja else fact("utc_offset_seconds") if zone_h is None else zone_h * HOUR_S,
-        height_m=fact("height") if is_ninja else None,
-        ninja_capacity_kw=fact("capacity") if is_ninja else None,
-    )
-
-
-def _srw_site(above: tuple[tuple[str, ...], ...]) -> tuple[int, float, float] | None:
-    """The year, latitude and longitude of an SRW file's first line. A typical year has no number."""
-    for row in above:
-        if len(row) > 6 and all(re.fullmatch(_NUMBER, cell) for cell in row[5:7]):
-            year = int(_number(row[4])) if is_number(row[4]) else 0
-            return year if 1900 < year < 2200 else 2001, _number(row[5]), _number(row[6])
+def _srw_site(above: Rows, table: Table) -> tuple[int, float | None, float | None] | None:
+    """The year, latitude and longitude of an SRW file's first line. Any of them may be a placeholder."""
+    has_units = any(cell.lower() == "m/s" for row in table.sample[:1] for cell in row)
+    for row in above if has_units and not any(map(names_time, table.columns)) else ():
+        if len(row) > 6:
+            year, lat, lon = (number(cell) if re.fullmatch(NUMBER, cell) else None for cell in row[4:7])
+            return int(year) if year and 1900 < year < 2200 else 2001, lat, lon
     return None
 
 

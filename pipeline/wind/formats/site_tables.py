@@ -13,7 +13,8 @@ from pipeline import limits
 from pipeline.inputs.files import split_layer
 from pipeline.inputs.tables.columns import tidy
 from pipeline.inputs.tables.table import Table, read_table
-from pipeline.inputs.tables.time_columns import find_time_columns, names_time, utc_reader, without_footers
+from pipeline.inputs.tables.time_columns import names_time
+from pipeline.inputs.tables.timed import read_timed
 from pipeline.inputs.tables.times import is_stamp
 from pipeline.numerals import is_number
 from pipeline.text import in_words
@@ -176,15 +177,10 @@ def read_parts(
         )
     if table.most_rows() * len(numbers) > limits.MAX_FARM_HOURS:
         raise InputError(f"{label} holds over {limits.MAX_FARM_HOURS:,} values. Use fewer years or farms.")
-    times = find_time_columns(headings, opened.sample, {*numbers, *keys, *by_place})
     # The Toolkit writes some files with more cells in every row than it has headings.
     ragged = opened.preamble != Preamble() and all(len(row) > len(headings) for row in opened.sample)
-    cells = table.read(text=[*times.positions, *keys], numbers=[*numbers, *by_place], ragged=ragged)
-    cells = without_footers(cells, len(numbers)) if times.positions else cells
-    if not len(cells.rows):
-        raise InputError(f"{label} has headings but no values for the farms.")
-    if (year := opened.preamble.srw_year) is None:
-        seconds_of = utc_reader(times, headings, cells, label, request.times, opened.preamble.offset_s)
+    timed = read_timed(table, numbers, request.times, text=keys, other_numbers=by_place, ragged=ragged)
+    cells, year = timed.cells, opened.preamble.srw_year
     groups: list[tuple[FarmPoints, Ints]]
     if wide:
         groups = [(by_name(list(wide)), np.arange(len(cells.rows)))]
@@ -195,10 +191,13 @@ def read_parts(
     layout = (
         "a column a farm" if wide else f'farm ids in "{headings[keys[0]]}"' if keys else "one farm or site"
     )
-    clock = in_words([f'"{headings[at]}"' for at in times.positions])
+    clock = in_words([f'"{heading}"' for heading in timed.time_headings])
     request.note(f"A table ({table.form}) with {layout}" + (f", and times in {clock}." if clock else "."))
     for located, rows in groups:
-        seconds = seconds_of(rows) if year is None else srw_times(year, len(rows), label)
+        zone = opened.preamble.zone if opened.preamble.ninja_capacity_kw else None
+        rows, seconds = (
+            timed.series(rows, zone) if year is None else (rows, srw_times(year, len(rows), label))
+        )
         request.check_period(seconds, label)
         values = cells.numbers[rows, : len(numbers)].T
         yield TimedColumns(
