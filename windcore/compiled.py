@@ -16,3 +16,8 @@ def vectorised(function: Function) -> Function:
     """For sums over finite values, which may then be taken in any order."""
     options = {"reassoc", "contract", "nsz", "nnan"}
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=options)(function))
+
+
+def in_place(function: Function) -> Function:
+    """For an inner loop that makes no array, where counting references would take most of the time."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))

@@ -3,9 +3,32 @@
 import math
 from dataclasses import dataclass
 
-from windcore.arrays import Bools, Floats
+from windcore.arrays import HOURS_PER_YEAR, Bools, Floats
+from windcore.network.terms import NetworkTerms
 from windcore.problem import Costs, Storage
 from windcore.wind import Wind
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoadTerms:
+    """What a load takes and charges. Each line into a load that `is_line` pays for a station there."""
+
+    capacity_mw: float = math.inf
+    voltage_kv: float | None = None
+    connection_per_year: float = 0.0
+    connection_per_mw_year: float = 0.0
+    is_line: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapitalRatios:
+    """The capital cost of each kind of asset for one unit of its yearly cost. None where it is not known."""
+
+    lines: float | None = None
+    stations: float | None = None
+    storage_site: float | None = None
+    storage_energy: float | None = None
+    storage_power: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,6 +54,10 @@ class ModelInput:
         False lets a farm be left out, at the cost of its energy.
     voltage_classes
         Pairs of kV and MW a circuit, rising, by which a continuous rating is given an indicative voltage.
+    load_terms
+        One for each load.
+    network
+        What only the network model reads.
     """
 
     ids: tuple[str, ...]
@@ -42,6 +69,10 @@ class ModelInput:
     storage_allowed: Bools
     connect_all: bool = True
     voltage_classes: tuple[tuple[float, float], ...] = ()
+    load_terms: tuple[LoadTerms, ...] = ()
+    capital: CapitalRatios = CapitalRatios()
+    currency: str = ""
+    network: NetworkTerms | None = None
 
     @property
     def farms(self) -> int:
@@ -50,6 +81,14 @@ class ModelInput:
     @property
     def sites(self) -> int:
         return len(self.load_km)
+
+    @property
+    def worth_per_year(self) -> float:
+        """What all the farms' energy would sell for as it is made."""
+        if self.network and self.network.prices_per_mwh is not None:
+            hourly = self.network.prices_per_mwh.clip(0) * self.wind.series_mw.sum(axis=0)
+            return float(hourly.mean() * HOURS_PER_YEAR)
+        return float(self.costs.value_per_mw_year * self.wind.mean_mw.sum())
 
     def weighted_km(self, start: int, end: int) -> float:
         """From a site to any place."""

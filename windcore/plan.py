@@ -17,8 +17,12 @@ class Line:
         Where it ends: a position in `Plan.nodes`.
     voltage_kv, circuits
         What is built. For a line of continuous rating, the smallest voltage class that would carry it.
-    mean_flow_mw
-        None without a wind series.
+    line_type
+        The catalogue's name, or None for a line of continuous rating.
+    cost_per_year, station_per_year
+        The line itself; and its bays, the station at its start, its transformers and any tap at its end.
+    mean_flow_mw, peak_flow_mw, loss_mwh_per_year
+        What it sends and loses. None without a wind series.
     """
 
     parent: int
@@ -27,7 +31,11 @@ class Line:
     voltage_kv: float | None
     circuits: int
     cost_per_year: float
+    line_type: str | None = None
+    station_per_year: float = 0.0
     mean_flow_mw: float | None = None
+    peak_flow_mw: float | None = None
+    loss_mwh_per_year: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +73,9 @@ class Node:
         At a junction, the balance of the tree behind it and of its own line: ``made`` is the sum of the other
         parts, and ``delivered`` is what arrives at its parent. None elsewhere, and without a wind series.
     flows
-        Likewise at a junction only.
+        Likewise at a junction only. A node is one if its line ends at a load, lines end at it, or it stores.
+    connection_per_year, peak_mw
+        At a load: its charges, and the most that it takes in an hour, which is None without a wind series.
     """
 
     place: int
@@ -75,6 +85,31 @@ class Node:
     store: Store | None = None
     energy_mwh_per_year: dict[str, float] | None = None
     flows: Flows | None = None
+    connection_per_year: float = 0.0
+    peak_mw: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FarmLoss:
+    """What a farm makes and does not deliver, and what that adds to the plan's cost.
+
+    In each hour, what a line or a store loses is shared among the farms by their part in its flow.
+    """
+
+    mwh_per_year: float
+    cost_per_year: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Earnings:
+    """What the delivered energy sells for, and how much of that is owed to storage, on the same lines.
+
+    `storage_per_year` knows the whole record, and `storage_day_ahead_per_year` only the next 24 hours.
+    """
+
+    revenue_per_year: float
+    storage_per_year: float = 0.0
+    storage_day_ahead_per_year: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +143,9 @@ class Plan:
 
     Attributes
     ----------
+    status
+        ``"optimal"`` is proven to the gap that was asked for. Otherwise the search met its time limit, was
+        stopped by the user, or ran out of ways to narrow the gap.
     nodes
         Those in use, each after its parent.
     unconnected
@@ -118,13 +156,17 @@ class Plan:
         The items when the plan is run hour by hour. None without a wind series.
     energy_mwh_per_year
         The balance of all farms: ``made`` is the sum of the other parts. None without a wind series.
+    farm_losses
+        One for each farm, those left out too.
+    baseline_per_year
+        The cost with every farm on a line of its own. None where that cannot be built, or was not worked out.
     caveats
         What the planner must be told about this plan, in whole sentences.
     """
 
     model: str
     solver: str
-    status: Literal["optimal", "time_limit"]
+    status: Literal["optimal", "time_limit", "stopped", "unproven"]
     nodes: tuple[Node, ...]
     unconnected: tuple[int, ...] = ()
     costs_per_year: dict[str, float]
@@ -132,6 +174,9 @@ class Plan:
     solver_gap: float
     replayed_costs_per_year: dict[str, float] | None = None
     energy_mwh_per_year: dict[str, float] | None = None
+    farm_losses: tuple[FarmLoss, ...] = ()
+    earnings: Earnings | None = None
+    baseline_per_year: float | None = None
     storage_value: StorageValue | None = None
     caveats: tuple[str, ...] = ()
     seconds: dict[str, float] = field(default_factory=dict)

@@ -1,0 +1,1 @@
+"""The network model: trees of any depth, real equipment, limits, storage and hourly prices."""
