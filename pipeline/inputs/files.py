@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipeline.file_errors import missing_file, reading
+from pipeline.study.base import FROM_PATH, SUBSET, Section
 from pipeline.study.keys import values_of
 from pipeline.study.schema import Study
 from pipeline.study.wind import is_curve_file
@@ -35,13 +36,14 @@ def expand(sources: Any, key: str) -> "list[Path | DataFrame]":
     if sources is None:
         return []
     found: dict[Any, Path | DataFrame] = {}
-    for source in sources if isinstance(sources, list | tuple) else [sources]:
+    for entry in sources if isinstance(sources, list | tuple) else [sources]:
+        source: Any = dict(entry)["path"] if isinstance(entry, Section) else entry
         if not isinstance(source, str | Path):
             found[id(source)] = source
             continue
         paths = matches(Path(source))
         if not paths:
-            raise InputError(missing_file(split_layer(Path(source))[0], key))
+            raise InputError(missing_file(file_of(Path(source)), key))
         for path in paths:
             found.setdefault(path.resolve(), path)
     return list(found.values())
@@ -49,25 +51,43 @@ def expand(sources: Any, key: str) -> "list[Path | DataFrame]":
 
 def matches(path: Path) -> list[Path]:
     """The file itself, or the files that the pattern matches. Only * and ? are wildcards."""
+    file = file_of(path)
     with suppress(OSError, ValueError):
-        if split_layer(path)[0].exists():
+        if file.exists():
             return [path]
-        pattern = str(path).replace("[", "[[]")
+        pattern, options = str(file).replace("[", "[[]"), str(path).removeprefix(str(file))
         found = [Path(name) for name in sorted(glob.glob(pattern, recursive=True))]  # noqa: PTH207
         sidecars = {sidecar for main in found for sidecar in _sidecar_names(main)}
-        return [one for one in found if one not in sidecars and not one.name.startswith("~$")]
+        return [Path(f"{one}{options}") for one in found if one not in sidecars and one.name[:2] != "~$"]
     return []
 
 
+def file_of(path: Path) -> Path:
+    """The file of a source that is written as QGIS does: ``grid.gpkg|layername=lines|subset="kv" > 99``."""
+    return split_layer(split_filter(path)[0])[0]
+
+
+def split_filter(path: Path) -> tuple[Path, str | None]:
+    """Such a source without its filter, and the filter."""
+    rest, _, subset = str(path).partition(SUBSET)
+    subset, mark, layer = subset.partition("|layername=")
+    return Path(rest + mark + layer), subset.translate(FROM_PATH).strip() or None
+
+
 def split_layer(path: Path) -> tuple[Path, str | None]:
-    """The file and the layer of a source that is written as QGIS does: ``roads.gpkg|layername=main``."""
+    """The file and the layer of such a source, for a reader that has taken any filter off it."""
+    if SUBSET in str(path):
+        raise InputError(
+            f"{file_of(path).name} has a filter, which only a layer of places, lines or areas can take. "
+            f'Remove "{SUBSET}" and what follows it.'
+        )
     file, _, layer = str(path).partition("|layername=")
     return Path(file), layer or None
 
 
 def label_of(source: Any, key: str) -> str:
     """What a message calls a source."""
-    return source.name if isinstance(source, Path) else f"The table given as {key}"
+    return source.name.translate(FROM_PATH) if isinstance(source, Path) else f"The table given as {key}"
 
 
 def _sidecar_names(path: Path) -> list[Path]:
@@ -108,7 +128,8 @@ def sources_of(study: Study) -> Iterator[tuple[str, Any]]:
     """Each path, pattern and table that the study gives, with its key."""
     for key, given in values_of(study).items():
         value = curve_as_path(key, given)
-        for one in value if isinstance(value, tuple) else [value]:
+        for entry in value if isinstance(value, tuple) else [value]:
+            one = dict(entry).get("path") if isinstance(entry, Section) else entry
             if isinstance(one, Path) or hasattr(one, "columns"):
                 yield key, one
 
@@ -120,7 +141,7 @@ def curve_as_path(key: str, value: Any) -> Any:
 
 def files_of(source: Path) -> list[Path]:
     """Every existing file that a path or a pattern stands for, sidecars included."""
-    return [file for path in matches(source) for file in with_sidecars(split_layer(path)[0])]
+    return [file for path in matches(source) for file in with_sidecars(file_of(path))]
 
 
 def input_files(study: Study) -> list[Path]:

@@ -20,6 +20,10 @@ from pydantic import (
 from pipeline.study.messages import backslash_advice, explain
 from pipeline.study.values import accepted_by, as_meant, plain_key
 
+SUBSET = "|subset="
+# A filter travels as part of its path, in which look-alikes stand for the slashes that would divide it.
+_IN_PATH, FROM_PATH = str.maketrans("/\\\r\n\t", "\u2215\u29f5   "), str.maketrans("\u2215\u29f5", "/\\")
+
 
 class Section(BaseModel):
     """A table of the study file."""
@@ -71,8 +75,10 @@ def to_source(value: Any, info: ValidationInfo) -> Any:
     """An absolute path, taken relative to the study file, or else a DataFrame as it is."""
     if hasattr(value, "columns"):
         return value
-    text = str(os.fspath(value)).strip().strip('"') if isinstance(value, str | os.PathLike) else ""
-    if not text:
+    text, mark, subset = str(os.fspath(value) if isinstance(value, str | os.PathLike) else "").partition(
+        SUBSET
+    )
+    if not (text := text.strip().strip('"')):
         raise ValueError("give the path of a file, in quotation marks")
     if re.search(r"[\x00-\x1f]", text):
         raise ValueError(backslash_advice(text))
@@ -80,15 +86,15 @@ def to_source(value: Any, info: ValidationInfo) -> Any:
     folder = (info.context or {}).get("folder", Path()) if in_file else Path()
     if isinstance(value, str):
         text = os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111 - Path.expanduser raises on ~unknown
-    return (folder / text).absolute()
+    return (folder / (text + mark + subset.translate(_IN_PATH))).absolute()
 
 
-def _to_list(value: Any) -> Any:
+def to_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
 Source = Annotated[Any, PlainValidator(to_source, json_schema_input_type=Path)]
 """A `Path`, or in a script a `DataFrame` or `GeoDataFrame`."""
 
-Sources = Annotated[tuple[Source, ...], BeforeValidator(_to_list)]
+Sources = Annotated[tuple[Source, ...], BeforeValidator(to_list)]
 """One source or a list of them. A path may hold wildcards."""

@@ -4,6 +4,7 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
+from pipeline.study.base import Section
 from pipeline.study.messages import fields_of, limits_of
 from pipeline.study.schema import Study
 from pipeline.study.values import accepted_by
@@ -47,6 +48,8 @@ def flat_settings(study: Study) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(one) for one in value]
+    if isinstance(value, Section):
+        return {key: _plain(one) for key, one in value if one is not None}
     if isinstance(value, dict):
         return {str(code): _plain(one) for code, one in value.items()}
     if hasattr(value, "columns"):

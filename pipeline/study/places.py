@@ -27,6 +27,9 @@ class LayerSection(Section):
         None, "Points or polygons in any GIS format, or a CSV or XLSX table.", example="layer.gpkg"
     )
     layer: str | None = setting(None, "The layer or sheet, where the file has several.", example="Sheet1")
+    filter: str | None = setting(
+        None, "Use only the rows that meet this condition, as in QGIS.", example="Technology = 'Wind Onshore'"
+    )
     crs: Crs = setting(None, "The coordinate system, where the file states none.", example="EPSG:4326")
     id_field: str | None = setting(
         None, "The field that identifies each one. Recognised if not given.", example="id"

@@ -123,6 +123,8 @@ def _with_value(table: Any, names: list[str], value: Any, key: str) -> dict[str,
 def _from_outside(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_from_outside(one) for one in value]
+    if isinstance(value, dict) and "path" in value:
+        return value | {"path": _from_outside(value["path"])}
     return Override(value) if isinstance(value, str) else value
 
 

@@ -28,7 +28,7 @@ _FILLED_IN: dict[str, Any] = {
     "load.path": "substations.csv",
     "wind.series": "era5_*.nc",
 }
-LIKE_THE_FARMS = ("layer", "crs", "id_field", "x_field", "y_field", "decimal", "encoding")
+LIKE_THE_FARMS = ("layer", "filter", "crs", "id_field", "x_field", "y_field", "decimal", "encoding")
 
 
 def template() -> str:
@@ -62,6 +62,8 @@ def as_toml(value: Any) -> str:
     """A plain value as the study file writes it."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{code} = {as_toml(one)}" for code, one in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_toml, value))}]"
     return json.dumps(
         int(value) if isinstance(value, float) and value.is_integer() else value, ensure_ascii=False
     )

@@ -13,6 +13,7 @@ import pandas as pd
 import shapely
 
 from pipeline.inputs.maps.crs import parse_crs
+from pipeline.inputs.maps.filters import filtered
 from pipeline.inputs.maps.layer import Layer, LayerRequest, heading_test, unique_names, words_of
 from pipeline.inputs.tables.columns import cell_text
 from pipeline.inputs.tables.table import is_total, read_table
@@ -53,7 +54,7 @@ _ANGLE = re.compile(
 
 def read_table_layer(source: Path | pd.DataFrame, request: LayerRequest) -> Layer:
     """A table with its positions as geometry. The CRS is set only where the headings speak of degrees."""
-    layer = _read_rows(source, request)
+    layer = filtered(_read_rows(source, request))
     given = parse_crs(request.crs, request.setting("crs")) if request.crs else None
     projected = bool(given and given.is_projected)
     fields = _position_fields(layer, projected)

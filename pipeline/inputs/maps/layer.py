@@ -23,6 +23,7 @@ class LayerRequest:
     key: str
     feedback: Feedback
     layer: str | None = None
+    filter: str | None = None
     crs: str | None = None
     x_field: str | None = None
     y_field: str | None = None
@@ -91,8 +92,8 @@ class Layer:
             feedback=self.request.feedback,
         )
 
-    def named(self, given: str, setting: str) -> str:
-        """The field that a key names, in any letter case, or cut to a shapefile's ten characters."""
+    def field(self, given: str) -> str | None:
+        """The field of this name, in any letter case, or cut to a shapefile's ten characters."""
         short = given[:10] if self.form == "ESRI Shapefile" else given
         for same in (
             lambda name: name == given,
@@ -102,10 +103,16 @@ class Layer:
         ):
             if len(found := [name for name in self.fields if same(name)]) == 1:
                 return found[0]
-        raise InputError(
-            f'{self.label} has no field "{given}". Set {self.request.setting(setting)} to one of: '
-            f"{listed(self.fields, 40)}."
-        )
+        return None
+
+    def named(self, given: str, setting: str) -> str:
+        """The field that a key names."""
+        if (name := self.field(given)) is None:
+            raise InputError(
+                f'{self.label} has no field "{given}". Set {self.request.setting(setting)} to one of: '
+                f"{listed(self.fields, 40)}."
+            )
+        return name
 
     def recognised(self, setting: str, *tests: Callable[[str], bool], given: str | None = None) -> str | None:
         """The `given` field, or else the filled one that passes the earliest test. Rivals must agree."""

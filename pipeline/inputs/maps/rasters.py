@@ -82,7 +82,8 @@ class Mosaic:
     def covers(self, points: Floats) -> Bools:
         """Whether each longitude and latitude lies on a tile or its edge."""
         pixels, boxes = self.pixels(points, WGS84)[:, None], self.boxes()
-        return np.asarray(((pixels >= boxes[:, :2] - 1e-6) & (pixels <= boxes[:, 2:] + 1e-6)).all(2).any(1))
+        within = (pixels >= boxes[:, :2] - 1e-6) & (pixels <= boxes[:, 2:] + 1e-6)
+        return np.any(within[..., 0] & within[..., 1], axis=1)
 
     def boxes(self) -> Ints:
         """For each tile, its first column and row, and the column and row after its last."""
@@ -223,5 +224,5 @@ def _header(address: str, name: str, key: str, fallback_crs: str | None) -> Tile
         unit = raster.units[0] or raster.tags(1).get("units", "")
         if not unit and crs.is_compound:
             unit = crs.axis_info[-1].unit_name
-        packing = raster.scales[0], raster.offsets[0]
-        return Tile(name, address, crs.to_2d().to_wkt(), raster.transform, *raster.shape, *packing, unit)
+        packing, size = (raster.scales[0], raster.offsets[0]), (raster.height, raster.width)
+        return Tile(name, address, crs.to_2d().to_wkt(), raster.transform, *size, *packing, unit)

@@ -13,9 +13,10 @@ from pyproj.exceptions import ProjError
 
 from pipeline.feedback import Feedback
 from pipeline.geodesy import WGS84, transformer
-from pipeline.inputs.files import expand, label_of, split_layer
+from pipeline.inputs.files import expand, label_of, split_filter, split_layer
 from pipeline.inputs.maps.coordinates import read_table_layer
 from pipeline.inputs.maps.crs import crs_name, on_earth, parse_crs
+from pipeline.inputs.maps.filters import filtered
 from pipeline.inputs.maps.layer import Layer, LayerRequest, unique_names
 from pipeline.inputs.maps.vectors import read_vector
 from pipeline.inputs.tables.columns import NumberStyle
@@ -58,12 +59,18 @@ def open_layer(source: Path | pd.DataFrame, request: LayerRequest, bbox: Box | N
             f"{request.key} matches several files: {listed(one.name for one in [first, *more])}. Name one."
         )
     if isinstance(first, Path):
+        first, subset = split_filter(first)
         first, name = split_layer(first)
-        request = replace(request, layer=request.layer or name)
+        both = f"({subset}) AND ({request.filter})" if subset and request.filter else subset or request.filter
+        request = replace(request, layer=request.layer or name, filter=both)
     if isinstance(first, gpd.GeoDataFrame) and first.active_geometry_name in first.columns:
-        layer = _from_memory(first, request)
+        layer = filtered(_from_memory(first, request))
     elif isinstance(first, Path) and first.suffix.lower() not in _TABLES:
-        layer = read_vector(first, request, lambda info: _window(info, bbox))
+        layer = filtered(
+            read_vector(first, request, lambda info: _window(info, bbox)), may_be_empty=bool(bbox)
+        )
+        if bbox and request.filter and layer.frame.empty:  # a slip in the filter, or nothing in this area?
+            layer = filtered(read_vector(first, request, lambda _: None))
     else:
         layer = _with_prj(read_table_layer(first, request), first)
     return _with_crs(_repaired(layer))

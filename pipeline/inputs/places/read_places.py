@@ -111,7 +111,7 @@ def read_sites(section: SitesSection, farms: Farms, feedback: Feedback) -> Sites
 
 
 def _open(section: LayerSection, name: str, feedback: Feedback) -> Layer:
-    keys = section.model_dump(include={"layer", "crs", "x_field", "y_field", "decimal", "encoding"})
+    keys = section.model_dump(include={"layer", "filter", "crs", "x_field", "y_field", "decimal", "encoding"})
     request = LayerRequest(key=f"{name}.path", feedback=feedback, of_points=True, **keys)
     layer = open_layer(section.path, request)
     if layer.frame.empty:
