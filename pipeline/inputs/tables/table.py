@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ _TOTAL = re.compile(
     flags=re.IGNORECASE,
 )
 
-Body = Delimited | pd.DataFrame | list[list[Any]]
+Body: TypeAlias = Delimited | pd.DataFrame | list[list[Any]]
 HeaderTest = Callable[[Sequence[str]], bool]
 
 

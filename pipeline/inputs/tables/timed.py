@@ -36,6 +36,13 @@ class TimedRows:
     blank: Bools
     settings: TimeSettings
 
+    @property
+    def is_taken_as_utc(self) -> bool:
+        """Whether neither the file nor the study gives the zone of the times."""
+        return not self.settings.time_zone and (
+            self.times is None or np.isnan(self.times.offsets).all().item()
+        )
+
     def series(self, rows: Ints | None = None, zone: str | None = None) -> tuple[Ints, Ints]:
         """The positions in `cells` of one series' `rows`, by default all, and when each step starts in UTC.
 
@@ -100,7 +107,7 @@ def read_timed(
     cells = _without_footers(cells, len(numbers)) if positions else cells
     if not len(cells.rows):
         raise InputError(f"{label} has headings but no values.")
-    blank = np.isnan(cells.numbers[:, : len(numbers)]).all(axis=1)
+    blank = np.isnan(cells.numbers[:, : len(numbers)]).sum(axis=1) == len(numbers)
     headings, times = [table.columns[at] for at in positions], None
     if positions:
         texts = dict(zip(positions, cells.text, strict=False))
