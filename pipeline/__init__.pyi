@@ -3,5 +3,7 @@ from .analyses.sweeps import sweep as sweep
 from .outputs.result.result import Result as Result
 from .outputs.result.result import read_result as read_result
 from .run import plan as plan
+from .steering.comparison import Comparison as Comparison
+from .steering.comparison import compare as compare
 from .study.reader import read_study as read_study
 from .study.schema import Study as Study

@@ -2,17 +2,33 @@
 
 ``python -m pipeline.bridge study FILE`` prints the keys that a study moves from their defaults, since QGIS's
 Python may have no TOML reader.
+
+``python -m pipeline.bridge edits FILE`` prints the warning that a result was edited by hand, or null.
 """
 
 import json
 import sys
+from pathlib import Path
+from typing import Any
 
 from pipeline.cli.terminal import explained
 from pipeline.study.keys import describe_keys, flat_settings
 from pipeline.study.reader import read_study
 
+
+def study(path: Path) -> dict[str, Any]:
+    defaults = {entry["key"]: entry["default"] for entry in describe_keys()}
+    return {key: value for key, value in flat_settings(read_study(path)).items() if value != defaults[key]}
+
+
+def edits(path: Path) -> str | None:
+    from pipeline.outputs.result import geopackage
+    from pipeline.outputs.result.edits import edits_text
+
+    found = geopackage.read(path, as_it_is=True)._details.edits
+    return edits_text(path.name, found) if found else None
+
+
 if __name__ == "__main__":
     with explained():
-        defaults = {entry["key"]: entry["default"] for entry in describe_keys()}
-        settings = flat_settings(read_study(sys.argv[2]))
-        print(json.dumps({key: value for key, value in settings.items() if value != defaults[key]}))
+        print(json.dumps({"study": study, "edits": edits}[sys.argv[1]](Path(sys.argv[2]))))

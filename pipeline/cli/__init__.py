@@ -134,6 +134,37 @@ def _show(result: "pipeline.Result", as_json: bool, written: str) -> None:
     say(f"\n{written}")
 
 
+@app.command()
+def compare(
+    a: ResultFile,
+    b: ResultFile,
+    output: Annotated[Path | None, output_option("An HTML file to write, with a map.")] = None,
+    as_json: AsJson = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Show how plan B differs from plan A: settings, costs, lines and storage."""
+    from pipeline.outputs.summary import print_summary
+
+    comparison, feedback = pipeline.compare(a, b), terminal_feedback()
+    summary, text = comparison.summary, comparison.summary["text"]
+    for warning in summary["warnings"]:
+        feedback.warn(warning)
+    if output:
+        comparison.report(output, overwrite=overwrite)
+    if as_json:
+        print(json.dumps(summary, allow_nan=False))
+        return
+    print_summary(summary, Console(), f"A is {a}, and B is {b}.\n{text['headline']}\n{text['network']}")
+    if output:
+        say(f"\nWrote {output}.")
+
+
+def _open(result: Path) -> "pipeline.Result":
+    from pipeline.outputs.result.result import open_result
+
+    return open_result(result, terminal_feedback())
+
+
 class Format(StrEnum):
     shapefile = "shapefile"
     geojson = "geojson"
@@ -158,7 +189,7 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Write the layers of a result as shapefiles, GeoJSON, KML or CSV."""
-    pipeline.read_result(result).export(
+    _open(result).export(
         output,
         format=format.value,
         crs=crs,
@@ -176,7 +207,7 @@ def report(
     overwrite: Overwrite = False,
 ) -> None:
     """Write the report of a result as one HTML file."""
-    pipeline.read_result(result).report(output, overwrite=overwrite)
+    _open(result).report(output, overwrite=overwrite)
     say(f"Wrote {output}.")
 
 

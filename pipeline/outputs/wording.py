@@ -54,9 +54,10 @@ def worded(
         "storage": ("Does storage pay?", None, [value and value["text"]]),
         "left_out": ("Farms left out", None, [listed(left_out, 12)]),
     }
+    said = "Before it was edited, the plan cost" if summary["status"] == "edited" else "The plan costs"
     return summary | {
         "text": {
-            "headline": f"The plan costs {summary['cost_per_year']:,.0f} a year.",
+            "headline": f"{said} {summary['cost_per_year']:,.0f} a year.",
             "network": _network_text(summary, farms, lines["length_km"].sum()),
             "sections": {
                 key: {"title": title, "table": table, "sentences": list(filter(None, sentences))}
@@ -175,6 +176,8 @@ def _cost_notes(summary: dict[str, Any]) -> str:
 
 def _bound_text(summary: dict[str, Any]) -> str:
     """What the lower bound proves, for the model that was solved."""
+    if summary["status"] == "edited":
+        return "These are the costs from before the plan was edited by hand. No bound holds for it as it is."
     stopped = "The search stopped at its time limit. " if summary["status"] == "time_limit" else ""
     bound, gap = summary["lower_bound_per_year"], summary["solver_gap"]
     if bound is None or gap is None:

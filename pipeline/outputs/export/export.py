@@ -160,6 +160,8 @@ def _fill(folder: Path, result: Contents, layers: Layers, options: Options) -> N
     _WRITERS[options.format](result, layers, folder)
     if options.cost_surface and result._details.cost_surface_tif:
         (folder / "cost_surface.tif").write_bytes(result._details.cost_surface_tif)
+    if result.summary["status"] == "edited":
+        (folder / "edited.txt").write_text(result.summary["warnings"][0] + "\n", encoding="utf-8")
     if result._details.attribution:
         (folder / "attribution.txt").write_text(result._details.attribution + "\n", encoding="utf-8")
 

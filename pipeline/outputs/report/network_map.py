@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -128,8 +129,10 @@ class Labeller:
         self.axes.text(centre[0], centre[1], text, font, ha="center", va="center", bbox=backing, zorder=20)
 
 
-def draw_map(result: Contents) -> Figure:
-    """Call it inside `charts.style`."""
+def draw_map(
+    result: Contents, draw_lines: Callable[[Axes, gpd.GeoDataFrame], list[Artist]] | None = None
+) -> Figure:
+    """Call it inside `charts.style`. `draw_lines` draws the lines otherwise, and returns their legend."""
     frame = _frame(result)
     height_in = charts.PAGE_WIDTH_IN * frame.height / frame.width + _LEGEND_IN
     figure = Figure(figsize=(charts.PAGE_WIDTH_IN, height_in))
@@ -138,7 +141,7 @@ def draw_map(result: Contents) -> Figure:
         _draw_relief(axes, frame, result._details.relief_tif)
     lines = result.lines.to_crs(frame.crs)
     areas = _draw_areas(axes, frame, result.areas)
-    legend = [*_draw_points(axes, frame, result), *_draw_lines(axes, lines), *areas]
+    legend = [*_draw_points(axes, frame, result), *(draw_lines or _draw_lines)(axes, lines), *areas]
     axes.set(xlim=frame.bounds[::2], ylim=frame.bounds[1::2], xticks=[], yticks=[], aspect="auto")
     axes.spines[:].set_visible(True)
     labeller = Labeller(axes, frame.metres_per_pt, list(lines.geometry))

@@ -21,10 +21,10 @@ from windcore.arrays import HOURS_PER_YEAR
 def render(result: Contents) -> str:
     """The whole page."""
     summary, details = result.summary, result._details
-    brief = _with_short_names(result)
+    brief = with_short_names(result)
     with charts.style():
         figures = {
-            "map": _figure(draw_map(brief), _map_caption(result)),
+            "map": embedded(draw_map(brief), _map_caption(result)),
             "durations": _durations(brief),
             "levels": _levels(brief),
             "correlations": _correlations(brief),
@@ -48,7 +48,7 @@ def render(result: Contents) -> str:
     )
 
 
-def _with_short_names(result: Contents) -> Contents:
+def with_short_names(result: Contents) -> Contents:
     """For the figures, drop the words that end every farm's name, such as "Wind Farm"."""
     names = list(result.farms["name"])
     words = names[0].split(" ")
@@ -69,7 +69,7 @@ def _without_folders(text: str, inputs: Iterable[str]) -> str:
     return text
 
 
-def _figure(figure: Figure, caption: str) -> dict[str, str]:
+def embedded(figure: Figure, caption: str) -> dict[str, str]:
     data = base64.b64encode(charts.to_svg(figure)).decode("ascii")
     return {"source": f"data:image/svg+xml;base64,{data}", "caption": caption}
 
@@ -132,7 +132,7 @@ def _durations(result: Contents) -> dict[str, Any] | None:
     if result.hourly is None or result.junctions.empty:
         return None
     shown = result.junctions.nlargest(report_charts.MOST_DURATION_CURVES, "trunk_mw")
-    return _figure(
+    return embedded(
         report_charts.duration_curves(result.hourly, shown),
         "Duration curves: the share of hours in which each level is exceeded. Inflow above the line's "
         f"rating is stored or lost.{_largest(len(shown), len(result.junctions), 'junctions')}",
@@ -148,7 +148,7 @@ def _levels(result: Contents) -> dict[str, Any] | None:
     detail = (
         f"the mean and the range of each {'day' if days == 1 else f'{days} days'}" if days else "hour by hour"
     )
-    return _figure(
+    return embedded(
         report_charts.storage_levels(result.hourly, shown),
         f"Storage level through the record: {detail}. The dashed line is the capacity."
         + _largest(len(shown), len(sized), "stores"),
@@ -166,4 +166,4 @@ def _correlations(result: Contents) -> dict[str, Any] | None:
         )
     if result.hourly is None:
         caption += " Without a wind series, these values are assumed from the distance between the farms."
-    return _figure(report_charts.correlation_matrix(result), caption)
+    return embedded(report_charts.correlation_matrix(result), caption)

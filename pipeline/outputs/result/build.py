@@ -21,6 +21,7 @@ from pipeline.outputs.result.contents import (
     hourly_table,
     upper_triangle,
 )
+from pipeline.outputs.result.edits import with_record
 from pipeline.outputs.result.fields import (
     FIELDS,
     Field,
@@ -76,7 +77,7 @@ def build_result(solved: Solved, feedback: Feedback) -> Result:
     costs = pd.DataFrame(list(solved.plan.costs_per_year.items()), columns=["item", "cost_per_year"])
     correlations = upper_triangle(solved.given.wind.correlation).round(CORRELATION_DECIMALS)
     junctions, replayed = _junctions(solved), _strict_json(solved.plan.replayed_costs_per_year)
-    return Result(
+    result = Result(
         summary=worded(_summary(solved, feedback.warnings), len(solved.farms), junctions, lines, replayed),
         farms=_farms(solved),
         junctions=junctions,
@@ -100,6 +101,7 @@ def build_result(solved: Solved, feedback: Feedback) -> Result:
             cost_surface_tif=solved.routes.cost_surface_tif,
         ),
     )
+    return with_record(result)
 
 
 def _warn_of_dem_edge(drawn: DrawnLines, feedback: Feedback) -> None:

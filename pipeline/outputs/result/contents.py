@@ -17,11 +17,22 @@ ALL_PAIRS_UP_TO_FARMS = 500
 PARTNERS_A_FARM = 40
 
 
+@dataclass(frozen=True)
+class Edit:
+    """A change by hand. `what` is a field's name, ``"geometry"``, ``"added"`` or ``"removed"``."""
+
+    layer: str
+    id: str
+    what: str
+    is_emptied: bool = False
+
+
 @dataclass(frozen=True, kw_only=True)
 class Details:
     """What only the exports and the report need.
 
     `survey` maps ``"slope"`` and ``"cover"`` to their classes, and each class to its field of `lines`.
+    `planned` records the layers as they were planned, and `edits` says how they differed when they were read.
     """
 
     version: str
@@ -33,6 +44,8 @@ class Details:
     input_paths: tuple[Path, ...] = field(compare=False)
     relief_tif: bytes | None
     cost_surface_tif: bytes | None
+    planned: str | None = None
+    edits: tuple[Edit, ...] = ()
 
     def fields(self, layer: str) -> tuple[Field, ...]:
         survey = (field for classes in self.survey.values() for field in classes.values() if layer == "lines")

@@ -8,7 +8,7 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, suppress
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +31,7 @@ from pipeline.outputs.result.contents import (
     map_layers,
     upper_triangle,
 )
+from pipeline.outputs.result.edits import as_edited, breaks_the_plan, edits_text, find_edits
 from pipeline.outputs.result.fields import GEOMETRY_TYPES, Field, conform
 from pipeline.outputs.result.styles import qml
 from pipeline.outputs.wording import worded
@@ -104,13 +105,24 @@ def _run_table(result: Contents) -> pd.DataFrame:
     return pd.DataFrame(list(rows.items()), columns=["key", "value"])
 
 
-def read(path: Path) -> Contents:
-    """Read a result, or say why the file is none."""
+def is_result(path: Path) -> bool:
+    """Whether Windcore wrote this file."""
+    with suppress(InputError, sqlite3.Error):
+        _check_is_database(path)
+        with closing(sqlite3.connect(path)) as database:
+            return bool(database.execute("SELECT 1 FROM pragma_table_info('gpkgext_windcore')").fetchone())
+    return False
+
+
+def read(path: Path, *, as_it_is: bool = False) -> Contents:
+    """Read a result, or say why the file is none. `as_it_is` accepts any edit, and words no summary."""
     _check_is_database(path)
     try:
         with closing(sqlite3.connect(path)) as database, warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return _read_contents(path, database, _read_run(path, database))
+            found = _read_contents(path, database, _read_run(path, database))
+            found = replace(found, _details=replace(found._details, edits=find_edits(found)))
+            return found if as_it_is else _worded(path, found)
     except InputError:
         raise
     except _DAMAGE as error:
@@ -202,11 +214,9 @@ def _read_contents(path: Path, database: sqlite3.Connection, run: dict[str, str]
     ids, lines = private["farm_ids"], tables["lines"]
     correlations = correlation_matrix(ids, _unpack(files["correlations.npy.z"]) / _CORRELATION_SCALE)
     hourly = _read_hourly(files, private["hourly_junction_ids"], lines)
-    _check_unedited(path, tables, ids, hourly)
-    summary = json.loads(run["summary"])
     return Contents(
         **tables,
-        summary=worded(summary, len(ids), tables["junctions"], lines, details.replayed_costs_per_year),
+        summary=json.loads(run["summary"]),
         correlations=correlations,
         hourly=hourly,
         settings={key: json.loads(value) for key, value in _under(run, _SETTING).items()},
@@ -214,25 +224,17 @@ def _read_contents(path: Path, database: sqlite3.Connection, run: dict[str, str]
     )
 
 
-def _check_unedited(
-    path: Path, tables: dict[str, pd.DataFrame], farm_ids: list[str], hourly: pd.DataFrame | None
-) -> None:
-    """The summary and the series describe the network as it was planned."""
-    farms, junctions, lines = tables["farms"], set(tables["junctions"]["id"]), tables["lines"]
-    planned = junctions if hourly is None else set(hourly.columns.get_level_values("junction_id"))
-    connected = farms[farms["junction_id"].notna()]
-    starts = junctions | set(connected["id"])  # exactly one line leaves each
-    if (
-        list(farms["id"]) != farm_ids
-        or junctions != planned
-        or not junctions >= set(connected["junction_id"]) | set(lines["to_id"][lines["role"] != "trunk"])
-        or len(lines) != len(starts)
-        or set(lines["from_id"]) != starts
-    ):
-        raise InputError(
-            f"Farms, junctions or lines in {path} were added, removed or given other ids after it was "
-            "planned, so its figures no longer fit them. Change the study instead, and run it again."
-        )
+def _worded(path: Path, found: Contents) -> Contents:
+    details, ids = found._details, list(found.correlations.index)
+    if breaks_the_plan(details.edits):
+        raise InputError(edits_text(str(path), details.edits))
+    summary = as_edited(found.summary, path.name, details.edits) if details.edits else found.summary
+    order = pd.Index(found.farms["id"]).get_indexer(ids)  # a GIS may have sorted them
+    return replace(
+        found,
+        farms=found.farms.iloc[order].reset_index(drop=True),
+        summary=worded(summary, len(ids), found.junctions, found.lines, details.replayed_costs_per_year),
+    )
 
 
 def _read_details(
@@ -253,6 +255,7 @@ def _read_details(
         ),
         relief_tif=files.get("relief.tif"),
         cost_surface_tif=files.get("cost_surface.tif"),
+        planned=zlib.decompress(files["planned.json.z"]).decode() if "planned.json.z" in files else None,
     )
 
 
@@ -289,6 +292,8 @@ def _attachments(result: Contents, folder: Path) -> Iterator[tuple[str, bytes]]:
         for position, junction in enumerate(junction_ids or ()):
             series = hourly.xs(junction, axis="columns", level="junction_id").to_numpy("<f4").T
             yield f"hourly/{position}.npy.z", _pack(np.ascontiguousarray(series))
+    if result._details.planned:
+        yield "planned.json.z", zlib.compress(result._details.planned.encode())
     if result._details.relief_tif:
         yield "relief.tif", result._details.relief_tif
     if result._details.cost_surface_tif:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import geopandas as gpd
 import pandas as pd
 
+from pipeline.feedback import Feedback, LoggedFeedback
 from pipeline.outputs.gdal import writable
 from pipeline.outputs.result import geopackage
 from pipeline.outputs.result.contents import Contents
@@ -116,8 +117,24 @@ class Result(Contents):
 
 
 def read_result(path: StrPath) -> Result:
-    """Open a GeoPackage that Windcore wrote."""
+    """Open a GeoPackage that Windcore wrote.
+
+    A result that was edited by hand has the status ``"edited"``, no bound, and a warning, which is also sent
+    to the logger ``"windcore"``.
+
+    Raises
+    ------
+    windcore.InputError
+        The file is no result, or its lines or nodes were added, removed or joined otherwise.
+        `pipeline.evaluate` takes such a result.
+    """
+    return open_result(path, LoggedFeedback())
+
+
+def open_result(path: StrPath, feedback: Feedback) -> Result:
     contents = geopackage.read(Path(path))
+    if contents.summary["status"] == "edited":
+        feedback.warn(contents.summary["warnings"][0])
     return Result(**vars(contents), _saved_as=[Path(path).absolute()])
 
 

@@ -174,9 +174,9 @@ def test_a_file_that_is_no_result_is_refused(result, tmp_path):
         ("UPDATE gpkgext_windcore SET data = x'00' WHERE name LIKE 'hourly%'", "damaged"),
         ("DROP TABLE lines", "damaged"),
         ("ALTER TABLE costs RENAME item TO thing", "has no field item"),
-        ("DELETE FROM farms WHERE id = '007'", "added, removed or given other ids"),
-        ("DELETE FROM lines WHERE id = 'T1'", "added, removed or given other ids"),
-        ("DELETE FROM lines WHERE id = 'C1'", "added, removed or given other ids"),
+        ("DELETE FROM farms WHERE id = '007'", "was removed"),
+        ("DELETE FROM lines WHERE id = 'T1'", "was removed"),
+        ("DELETE FROM lines WHERE id = 'C1'", "was removed"),
     ],
 )
 def test_a_later_or_damaged_result_is_refused(written, statement, message):

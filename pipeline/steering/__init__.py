@@ -1,0 +1,1 @@
+"""A planner's own lines priced, and two plans compared."""
