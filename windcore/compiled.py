@@ -1,7 +1,7 @@
 """How hot loops are compiled: cached on disk, and releasing the GIL."""
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -20,4 +20,5 @@ def vectorised(function: Function) -> Function:
 
 def in_place(function: Function) -> Function:
     """For an inner loop that makes no array, where counting references would take most of the time."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    options: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+    return cast(Function, numba.njit(**options)(function))

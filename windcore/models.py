@@ -16,14 +16,20 @@ RouteNeed = Literal["farms_to_near_sites", "farms_to_all_sites", "all_pairs"]
 """
 
 
+class Report(Protocol):
+    """Hears each narrower gap of a search, and the cost of its best plan where that is known."""
+
+    def __call__(self, gap: float, cost: float | None = None, /) -> None: ...
+
+
 class Planner(Protocol):
     """The functions that a model's module offers."""
 
     def check_solver(self, options: "Options") -> None:
         """Refuse a solver that cannot run here, before any long work."""
 
-    def find_plan(self, given: "ModelInput", options: "Options", progress: Callable[[float], None]) -> "Plan":
-        """The cheapest plan, replayed where there is a wind series. `progress` hears each narrower gap."""
+    def find_plan(self, given: "ModelInput", options: "Options", progress: Report) -> "Plan":
+        """The cheapest plan, replayed where there is a wind series."""
 
     def value_storage(self, given: "ModelInput", plan: "Plan", options: "Options") -> "StorageValue | None":
         """What storage saves in the plan, or at what cost it would pay. None if none is allowed."""
@@ -51,6 +57,10 @@ class Model:
         What the reader of a plan must know of the model, a short paragraph each.
     storage_caveat
         What to tell someone who compares kinds of storage with this model, or empty.
+    builds_equipment
+        Whether it reads `ModelInput.network` and the loads' terms.
+    gap, time_limit_s
+        When its search stops, unless the study says otherwise.
     """
 
     load: Callable[[], Planner]
@@ -61,10 +71,19 @@ class Model:
     bound_covers: str
     assumptions: tuple[str, ...] = ()
     storage_caveat: str = ""
+    builds_equipment: bool = False
+    gap: float = 0.001
+    time_limit_s: float = 300.0
 
 
 def _two_level() -> Planner:
     from windcore.two_level import model
+
+    return model
+
+
+def _network() -> Planner:
+    from windcore.network import model
 
     return model
 
@@ -107,6 +126,17 @@ MODELS = {
         assumptions=(_ONE_PRICE, _ON_THE_MOMENTS, _NO_EQUIPMENT),
         storage_caveat="The moments model takes the store for swings within a day as paid for by the fixed "
         "cost of storage, which flatters any technology whose capacity is dear.",
+    ),
+    "network": Model(
+        load=_network,
+        solvers=("highs",),
+        needs_series=True,
+        routes="all_pairs",
+        estimates_cost=False,
+        bound_covers="tree of lines between these farms, sites and loads",
+        builds_equipment=True,
+        gap=0.01,
+        time_limit_s=60.0,
     ),
 }
 """In order of preference: where no model is named, the first that suits the wind and the solver is used."""

@@ -6,7 +6,7 @@ from typing import Literal, cast, get_args
 from windcore.errors import InputError
 from windcore.models import MODELS, models_for
 
-Model = Literal["hourly", "moments"]
+Model = Literal["hourly", "moments", "network"]
 Solver = Literal["highs", "scip", "mosek"]
 
 
@@ -18,6 +18,7 @@ class Options:
     ----------
     model
         By default ``"hourly"`` where there is a series and the solver is HiGHS, and else ``"moments"``.
+        ``"network"`` needs more than a `Problem` holds, and is planned from a study.
     solver
         ``"highs"``, or for the moments model also ``"scip"`` or ``"mosek"``, which needs a licence.
     gap

@@ -1,15 +1,17 @@
 """From a model's input to its finished plan: the layout, the value of storage, and the caveats."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Protocol
 
 from windcore.model_input import ModelInput
-from windcore.models import MODELS
+from windcore.models import MODELS, Report
 from windcore.options import Options, default_model
 from windcore.plan import Plan
+
+LEAST_SHARE_FOR_STORAGE = 0.1  # of the time limit
 
 
 class Progress(Protocol):
@@ -17,7 +19,7 @@ class Progress(Protocol):
 
     def step(self, title: str) -> AbstractContextManager[object]: ...
 
-    def narrowing(self, title: str, wanted_gap: float) -> AbstractContextManager[Callable[[float], None]]: ...
+    def narrowing(self, title: str, wanted_gap: float) -> AbstractContextManager[Report]: ...
 
 
 def make_plan(given: ModelInput, options: Options, value_storage: bool, progress: Progress) -> Plan:
@@ -27,11 +29,14 @@ def make_plan(given: ModelInput, options: Options, value_storage: bool, progress
     with progress.narrowing("Choosing the layout", options.gap) as report_gap:
         plan = planner.find_plan(given, options, report_gap)
     seconds = {"layout": round(time.perf_counter() - start, 4)}
+    value = None
     if value_storage:
+        left = max(options.time_limit_s - seconds["layout"], LEAST_SHARE_FOR_STORAGE * options.time_limit_s)
         start = time.perf_counter()
         with progress.step("Valuing storage"):
-            plan = replace(plan, storage_value=planner.value_storage(given, plan, options))
+            value = planner.value_storage(given, plan, replace(options, time_limit_s=left))
         seconds["storage_value"] = round(time.perf_counter() - start, 4)
+    plan = replace(plan, storage_value=value)
     caveats = (*_caveats(given, plan), *planner.caveats(given, plan))
     return replace(plan, caveats=caveats, seconds=plan.seconds | seconds)
 
@@ -43,11 +48,15 @@ def _caveats(given: ModelInput, plan: Plan) -> Iterator[str]:
             f"The time limit ended the search with a gap of {plan.solver_gap:.2%}. "
             "Raise solve.time_limit_s to prove more, and perhaps to find a cheaper plan."
         )
+    if plan.status == "stopped":
+        yield f"The search was stopped with a gap of {plan.solver_gap:.2%}, so a cheaper plan may exist."
     idle = {
         farm
         for node, farms in zip(plan.nodes, plan.farms_behind, strict=True)
         for farm in farms
-        if node.line and (node.line.capacity_mw <= 1e-6 or given.wind.mean_mw[farm] == 0)
+        if node.line
+        and not node.line.line_type
+        and (node.line.capacity_mw <= 1e-6 or given.wind.mean_mw[farm] == 0)
     }
     if ids := [given.ids[farm] for farm in sorted(idle)]:
         more = f" and {len(ids) - 12:,} more" if len(ids) > 12 else ""
@@ -55,7 +64,7 @@ def _caveats(given: ModelInput, plan: Plan) -> Iterator[str]:
             f"The lines of {', '.join(ids[:12])}{more} are rated at 0 MW: no capacity would pay for itself. "
             'Set solve.connect = "profitable" to leave such farms out.'
         )
-    if plan.cost_per_year > given.costs.value_per_mw_year * given.wind.mean_mw.sum() * (1 + 1e-9):
+    if plan.cost_per_year > given.worth_per_year * (1 + 1e-9):
         yield (
             "The network costs more than all the energy of its farms is worth. Check the costs and their "
             'units, or set solve.connect = "profitable".'

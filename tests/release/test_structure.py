@@ -22,7 +22,10 @@ def imported_by(package):
 
 @pytest.mark.parametrize(
     ("package", "allowed"),
-    [("windcore", {"lazy_loader", "numpy", "numba", "highspy", "cvxpy", "mosek"}), ("qgis_plugin", {"qgis"})],
+    [
+        ("windcore", {"lazy_loader", "numpy", "numba", "scipy", "highspy", "cvxpy", "mosek"}),
+        ("qgis_plugin", {"qgis"}),
+    ],
 )
 def test_a_package_imports_only_its_own_libraries(package, allowed):
     assert imported_by(package) == allowed

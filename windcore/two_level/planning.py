@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from windcore.arrays import Ints
-from windcore.errors import InfeasibleError
+from windcore.errors import InfeasibleError, InputError
 from windcore.models import MODELS
 from windcore.options import Model, Options, default_model
 from windcore.plan import StorageValue
@@ -90,7 +90,12 @@ def check_solver(options: Options) -> None:
 
 
 def model_for(problem: Problem, options: Options) -> Model:
-    return options.model or default_model(problem.wind.power_mw is not None, options.solver)
+    model = options.model or default_model(problem.wind.power_mw is not None, options.solver)
+    if model not in _SIZE_POOLS:
+        raise InputError(
+            f"The {model} model needs more than a Problem holds. Plan a study with pipeline.plan."
+        )
+    return model
 
 
 def size_layout(problem: Problem, layout: Ints, options: Options) -> Sized:

@@ -1,0 +1,171 @@
+"""The search: rounds of growing effort, each of which looks for a cheaper plan and then for a higher bound.
+
+Effort is counted in moves and iterations, and every seed is fixed. So the plan depends neither on the speed
+of the computer nor on its number of cores, unless time ends the search.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import combinations, count
+from typing import Literal
+
+import numpy as np
+
+from windcore.network.annealing import anneal
+from windcore.network.bounds.proof import Proof
+from windcore.network.case import Case
+from windcore.network.clock import Clock, OutOfTimeError
+from windcore.network.exhaustive import few_trees
+from windcore.network.operation import Operation, operate
+from windcore.network.sizing import Sized, Sizer
+from windcore.network.storing import StoreSearch
+from windcore.network.tree import Tree
+
+Status = Literal["optimal", "time_limit", "stopped", "unproven"]
+
+ROUNDING_GAP = 1e-4
+MOVES_A_SITE, POLISHING_MOVES_A_SITE = 6000, 600
+HEAT, POLISHING_HEAT = (0.6, 0.005), (0.1, 0.002)  # first and last, in the cost of a typical line
+WORK_IN_A_ROUND = 1.5e8  # moves × steps. A small case fills it with more chains.
+FRUITLESS_ROUNDS = 2
+MOST_STORE_SITES = 3  # for every choice among them to be tried
+
+
+class Search:
+    """`best` is the cheapest plan so far, and `bare` the cheapest without storage. Each has its bound."""
+
+    def __init__(self, case: Case, first: Tree, clock: Clock, report: Callable[[float, float], None]) -> None:
+        self.case, self.clock, self.report = case, clock, report
+        self.sizer = Sizer(case.record, case.storage, case.kept, 1e-6, 4e5, clock.check)
+        self.bare = operate(first, case.record)
+        self.best = Sizer.idle(self.bare, case.storage, case.kept)
+        self.bound = self.bare_bound = least_conceivable(case)
+        self.trees: dict[bytes, Operation] = {}
+
+    @property
+    def gap(self) -> float:
+        cost = self.best.cost_per_year
+        return max(cost - self.bound, 0) / max(abs(cost), self.best.building_per_year, 1e-9)
+
+    def run(self, wanted_gap: float) -> Status:
+        wanted_gap = max(wanted_gap, ROUNDING_GAP)
+        try:
+            if not self._try_every_tree():
+                self._rounds(wanted_gap)
+        except OutOfTimeError:
+            return "optimal" if self.gap <= wanted_gap else "time_limit"
+        except KeyboardInterrupt:
+            return "stopped"
+        return "optimal" if self.gap <= wanted_gap else "unproven"
+
+    def offer(self, plan: Operation) -> None:
+        def better(than: Operation) -> bool:
+            return plan.cost_per_year < than.cost_per_year - 1e-9 * abs(than.cost_per_year)
+
+        if not plan.stores and better(self.bare):
+            self.bare = plan
+        if self.case.kept.keys() <= plan.stores.keys() and better(self.best):
+            self.best = plan
+            self.report(self.gap, plan.cost_per_year)
+
+    def prove(self, bound: float, bare_bound: float) -> None:
+        self.bare_bound = max(self.bare_bound, bare_bound)
+        if bound > self.bound:
+            self.bound = bound
+            self.report(self.gap, self.best.cost_per_year)
+
+    def anneal(self, effort: int, moves_a_site: int = MOVES_A_SITE, most_chains: int = 12) -> None:
+        """Chains on groups of hours, each then polished on real hours. After the first round, every other
+        chain starts cooler and from the best tree."""
+        case, sites = self.case, len(self.bare.tree.parent)
+        moves = moves_a_site * sites * 2**effort
+        chains = 2 * int(np.clip(WORK_IN_A_ROUND * 2**effort / (2 * moves * (len(case.grouped) + 64)), 1, 6))
+        chains = min(chains, most_chains)
+        start, latest = self.bare.tree, dict[int, Tree]()
+
+        def chain(number: int) -> None:
+            tree, seed = start, 1000 * effort + number
+            cooler = 0.4 if effort and number % 2 else 1
+            for record, stage_moves, (first, last) in (
+                (case.grouped, moves // 20, (0, 0)),
+                (case.grouped, moves, (cooler * HEAT[0], HEAT[1])),
+                (case.sampled, moves * POLISHING_MOVES_A_SITE // MOVES_A_SITE, POLISHING_HEAT),
+            ):
+                costs = operate(tree, case.grouped).line_costs[tree.built]
+                unit = float(np.median(costs[costs > 0])) if costs.any() else case.record.worth.mean()
+                for _, tree in anneal(tree, record, stage_moves, (unit * first, unit * last), seed):  # noqa: B020
+                    latest[number] = tree
+                    self.clock.check()
+
+        try:
+            self.clock.on_all_cores(chain, range(chains))
+        finally:
+            for _, tree in sorted(latest.items()):
+                if tree.key not in self.trees and tree.is_possible:
+                    self.trees[tree.key] = operate(tree, case.record)
+                    self.offer(self.trees[tree.key])
+
+    def _rounds(self, wanted_gap: float) -> None:
+        proof, stores = (
+            Proof(self.case, self.clock, self.offer),
+            StoreSearch(self.case, self.clock, self.offer),
+        )
+        fruitless = 0
+        for effort in count():
+            gap = self.gap
+            self.anneal(effort)
+            self.offer(self.sizer.size(self.bare.tree).operation)
+            if self.case.may_store:
+                stores.improve(sorted(self.trees.values(), key=lambda plan: plan.cost_per_year), effort)
+            for bounds in proof.raise_bounds(self.bare, self.best, wanted_gap, effort):
+                self.prove(*bounds)
+                if self.gap <= wanted_gap:
+                    return
+            fruitless = 0 if self.gap < 0.97 * gap else fruitless + 1
+            if fruitless == FRUITLESS_ROUNDS:
+                return
+
+    def _try_every_tree(self) -> bool:
+        """Where the choice is small, as when the lines are given. False if that leaves the bound open."""
+        case, trees = self.case, few_trees(self.case)
+        if trees is None:
+            return False
+        exact = Sizer(case.record, case.storage, {}, 1e-7, 3e7, self.clock.check)
+        bare_bound = min(self._offered(exact.size(tree)) for tree in trees)
+        bound = np.inf if case.kept else bare_bound
+        self.prove(-np.inf, bare_bound)
+        if case.storage and case.may_store:
+            choices = [(tree, tree.built[case.storable[tree.built]].tolist()) for tree in trees]
+            if any(len(sites) > MOST_STORE_SITES for _, sites in choices):
+                return False
+            exact, fixed = (
+                Sizer(case.record, case.storage, case.kept, 1e-6, 3e7, self.clock.check),
+                case.storage.fixed_per_year,
+            )
+            # Sizing with every site open bounds each smaller choice, which is tried only if it might win.
+            widest = [
+                self._offered(each)
+                for each in self.clock.on_all_cores(lambda pair: exact.size(*pair), choices)
+            ]
+            for least, (tree, sites) in zip(widest, choices, strict=True):
+                bound = min(bound, least + fixed * len(sites))
+                for size in range(not case.kept, len(sites)):
+                    if least + fixed * size >= self.best.cost_per_year:
+                        bound = min(bound, least + fixed * size)
+                        continue
+                    found = self.clock.on_all_cores(partial(exact.size, tree), combinations(sites, size))
+                    bound = min(bound, *(self._offered(each) + fixed * size for each in found))
+        self.prove(bound, bare_bound)
+        return bound > -np.inf
+
+    def _offered(self, sized: Sized) -> float:
+        """Its bound."""
+        self.offer(sized.operation)
+        return sized.bound
+
+
+def least_conceivable(case: Case) -> float:
+    """Nothing built, and with storage all energy sold at the highest price."""
+    record = case.record
+    most = record.power_mw.sum() * record.value.max() if case.may_store else record.worth.sum()
+    return float(record.worth.sum() - most)
