@@ -18,7 +18,11 @@ from pipeline.study.reader import read_study
 
 def study(path: Path) -> dict[str, Any]:
     defaults = {entry["key"]: entry["default"] for entry in describe_keys()}
-    return {key: value for key, value in flat_settings(read_study(path)).items() if value != defaults[key]}
+    read = read_study(path)
+    settings = flat_settings(read)
+    for key in {"gap", "time_limit_s"} - read.solve.model_fields_set:  # they follow the model
+        del settings[f"solve.{key}"]
+    return {key: value for key, value in settings.items() if value != defaults[key]}
 
 
 def edits(path: Path) -> str | None:

@@ -77,7 +77,7 @@ def run(study: Study, input_paths: tuple[Path, ...], feedback: Feedback) -> Resu
         record=stages.wind(study),
         given=given,
         plan=found,
-        settings=resolved_settings(study, points.crs),
+        settings=resolved_settings(study, points.crs, given.currency),
         input_hashes=hashes,
         seconds=stages.seconds,
         input_paths=input_paths,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import PurePath
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from pydantic import BaseModel
 
@@ -15,15 +15,18 @@ from pipeline.inputs.fingerprint import fingerprint
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.inputs.places.positions import result_crs
 from pipeline.inputs.places.read_places import read_farms, read_loads, read_sites
+from pipeline.study import presets
 from pipeline.study.keys import flat_settings
-from pipeline.study.presets import resolve_costs, resolve_storage, resolve_technology, voltage_classes
 from pipeline.study.schema import Study
+from pipeline.terms import Terms, forbidden_pairs, read_terms
 from pipeline.terrain.routing.routes import Routes
 from pipeline.wind.record import WindRecord
+from windcore.arrays import Floats
 from windcore.errors import InfeasibleError
 from windcore.model_input import ModelInput
-from windcore.models import MODELS, Model
-from windcore.options import Options, default_model
+from windcore.models import Model
+from windcore.network.terms import NetworkTerms
+from windcore.options import Options
 
 Value = TypeVar("Value")
 
@@ -50,7 +53,7 @@ class Stages:
         self._done: dict[Any, tuple[Any, Any]] = {}
 
     def points(self, study: Study) -> Points:
-        farms, loads = self._once(read_farms, study.farms), self._once(read_loads, study.load)
+        farms, loads = self._once(read_farms, study.farms), self._once(read_loads, study.load.without_terms())
         crs = self._once(result_crs, study.crs, farms, loads)
         return Points(farms, loads, self._once(read_sites, study.sites, farms), crs)
 
@@ -70,24 +73,44 @@ class Stages:
             need=model_of(study).routes,
         )
 
+    def terms(self, study: Study) -> Terms:
+        """Costs, catalogue, prices and the loads' terms. Mistakes in them show before any route is sought."""
+        at = self.points(study)
+        if study.model.builds_equipment:
+            forbidden_pairs(study.network.forbid, (*at.sites.ids, *at.loads.ids), study.sites.generate)
+        return read_terms(study, len(at.loads), self.wind(study).times, self._once, self.feedback)
+
     def model_input(self, study: Study) -> ModelInput:
         """Raises `InfeasibleError` where the terrain cuts off a farm that must be connected."""
-        wind, routes = self.wind(study).wind, self.routes(study)
+        wind, terms, routes = self.wind(study).wind, self.terms(study), self.routes(study)
         if routes.cut_off and study.solve.connect == "all":
             raise InfeasibleError(
                 f"No network connects every farm. {' '.join(routes.cut_off.values())} "
                 'To plan without such farms, set connect = "profitable".'
             )
+        ids, network = (*routes.sites.ids, *self.points(study).loads.ids), None
+        if study.model.builds_equipment:
+            network = NetworkTerms(
+                catalogue=terms.catalogue,
+                site_length_km=cast(Floats, routes.site_length_km),
+                load_length_km=cast(Floats, routes.load_length_km),
+                prices_per_mwh=terms.prices_per_mwh,
+                forbidden=forbidden_pairs(study.network.forbid, ids),
+            )
         return ModelInput(
-            ids=(*routes.sites.ids, *self.points(study).loads.ids),
+            ids=ids,
             wind=wind,
             site_km=routes.site_km,
             load_km=routes.load_km,
-            costs=resolve_costs(study.costs),
-            storage=resolve_storage(study.costs, study.storage),
+            costs=terms.costs,
+            storage=terms.storage,
             storage_allowed=routes.sites.storage_allowed,
             connect_all=study.solve.connect == "all",
-            voltage_classes=voltage_classes(),
+            voltage_classes=presets.voltage_classes(),
+            load_terms=terms.loads,
+            capital=terms.capital,
+            currency=terms.currency,
+            network=network,
         )
 
     def _once(
@@ -129,26 +152,36 @@ def _find_routes(*given: Any, **options: Any) -> Routes:
 
 
 def model_of(study: Study) -> Model:
-    return MODELS[str(options_of(study).model)]
+    return study.model
 
 
 def options_of(study: Study) -> Options:
     """The solver's options, with the model decided."""
-    solve = study.solve
-    model = solve.model or default_model(study.wind.has_series, solve.solver)
-    return Options(**solve.model_dump(include=set(Options.__dataclass_fields__)) | {"model": model})
+    given = study.solve.model_dump(include=set(Options.__dataclass_fields__))
+    return Options(**given | {"model": study.model_name})
 
 
-def resolved_settings(study: Study, crs: str) -> dict[str, Any]:
-    """Every key of the study, with the values that presets and defaults gave."""
-    storage = resolve_storage(study.costs, study.storage)
-    return (
+def resolved_settings(study: Study, crs: str, currency: str | None = None) -> dict[str, Any]:
+    """Every key of the study, with the values that presets and defaults gave. None where it has no effect."""
+    costs = presets.with_currency(study)
+    storage = presets.resolve_storage(costs, study.storage)
+    settings = (
         flat_settings(study)
-        | {"crs": crs, "solve.model": options_of(study).model}
-        | {f"costs.{key}": value for key, value in asdict(resolve_costs(study.costs)).items()}
-        | {"storage.technology": resolve_technology(study.costs, study.storage)}
+        | {"crs": crs, "solve.model": study.model_name, "costs.currency": currency or costs.currency}
+        | {
+            f"costs.{key}": one
+            for key, one in asdict(presets.resolve_costs(costs, study.has_catalogue)).items()
+        }
+        | {"storage.technology": presets.resolve_technology(costs, study.storage)}
         | {f"storage.{key}": value for key, value in (asdict(storage) if storage else {}).items()}
     )
+    unused = ["costs.price_per_mwh"] if costs.prices else []
+    if study.has_catalogue:
+        unused += [f"costs.{key}" for key in presets.LINE_COSTS]
+    else:
+        used = ("catalogue", "forbid") if study.model.builds_equipment else ()
+        unused += [f"network.{key}" for key in type(study.network).model_fields if key not in used]
+    return settings | dict.fromkeys(unused)
 
 
 def check_study(study: Study, feedback: Feedback) -> None:
@@ -159,21 +192,8 @@ def check_study(study: Study, feedback: Feedback) -> None:
     stages.wind(study)
     at = stages.points(study)
     check_terrain(study.terrain, at.farms, at.loads, at.sites, crs=at.crs, feedback=feedback)
-    costs, options = resolve_costs(study.costs), options_of(study)
-    feedback.note(
-        "Costs",
-        f"Lost energy costs {costs.price_per_mwh:,g} a MWh. A line on flat, open ground costs "
-        f"{costs.line_per_km_year:,.0f} a km and {costs.line_per_mw_km_year:,.2f} a MW-km, a year.",
-    )
-    if storage := resolve_storage(study.costs, study.storage):
-        feedback.note(
-            "Costs",
-            f"Storage ({resolve_technology(study.costs, study.storage)}) costs {storage.fixed_per_year:,.0f} "
-            f"a site, {storage.energy_per_mwh_year:,.0f} a MWh and {storage.power_per_mw_year:,.0f} a MW, a "
-            f"year, and returns {storage.round_trip:.1%} of what it takes.",
-        )
-    else:
-        feedback.note("Costs", "Storage is not allowed.")
+    stages.terms(study)
+    options = options_of(study)
     feedback.note(
         "Solving",
         f"The {options.model} model, by {options.solver}, to a gap of {100 * options.gap:g}% "

@@ -54,3 +54,24 @@ def speed_factor(unit: str) -> float | None:
 def is_unit(text: str) -> bool:
     """Whether the text is a unit of speed or of output."""
     return text.lower() in POWER_UNITS or speed_factor(text) is not None
+
+
+SYMBOLS = {
+    "$": ["USD", "AUD", "BRL", "CAD", "CLP", "MXN", "NZD", "SGD"],
+    "¥": ["CNY", "JPY"],
+}
+"""The signs that several currencies share, the likeliest first."""
+_SIGNS = {"€": "EUR", "euro": "EUR", "euros": "EUR", "£": "GBP", "₹": "INR", "zł": "PLN"}
+_SIGNS |= {"us$": "USD", "a$": "AUD", "au$": "AUD", "c$": "CAD", "nz$": "NZD", "r$": "BRL"}
+_CODES = "eur gbp chf dkk nok sek isk pln czk huf ron bgn uah try zar egp kes inr krw twd vnd cop ars"
+_CURRENCY = re.compile(
+    rf"(?<![a-z])({'|'.join([*map(re.escape, _SIGNS), *_CODES.split(), *SYMBOLS['$'], *SYMBOLS['¥']])})"
+    r"(?![a-z])|[€£$¥]",
+    re.IGNORECASE,
+)
+
+
+def split_currency(text: str) -> tuple[str, str | None]:
+    """The text without its currency, and that as a code such as ``EUR``, or as one of `SYMBOLS`."""
+    found = _CURRENCY.search(text)
+    return _CURRENCY.sub(" ", text), found and _SIGNS.get(found[0].lower(), found[0].upper())

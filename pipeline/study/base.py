@@ -39,6 +39,15 @@ class Section(BaseModel):
     # Without this mark pydantic would call __init__ for each nested section, and lose the study's folder.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
+    @property
+    def changed_keys(self) -> list[str]:
+        """The keys that are given, and differ from their defaults."""
+        return [
+            key
+            for key, field in type(self).model_fields.items()
+            if hasattr(value := getattr(self, key), "columns") or value != field.default
+        ]
+
     @model_validator(mode="before")
     @classmethod
     def _keys_in_any_case(cls, keys: Any) -> Any:

@@ -5,7 +5,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, field_validator, model_validator
 
 from pipeline.encoding import check_encoding
+from pipeline.limits import HIGHEST_KV
 from pipeline.study.base import Section, Source, setting
+
+LOAD_TERMS = ("capacity_mw", "voltage_kv", "connection_per_year", "connection_per_mw_year")
 
 
 def _crs_text(value: Any) -> Any:
@@ -75,7 +78,7 @@ class FarmsSection(LayerSection):
 
 
 class LoadSection(LayerSection):
-    """Where the power goes: a layer of substations, or one position. Each junction uses its cheapest."""
+    """Where the power goes: a layer of substations, or one position. The plan chooses among them."""
 
     lon: float | None = setting(
         None,
@@ -88,6 +91,41 @@ class LoadSection(LayerSection):
     lat: float | None = setting(
         None, "Latitude of the load. South is negative.", unit="degrees north", example=45.8, ge=-90, le=90
     )
+    capacity_mw: float | None = setting(
+        None,
+        "Network model: the most that a load takes, if its layer gives none.",
+        unit="MW",
+        example=300,
+        ge=0,
+    )
+    voltage_kv: float | None = setting(
+        None,
+        "Likewise its voltage. A line at another needs a transformer.",
+        unit="kV",
+        example=230,
+        gt=0,
+        le=HIGHEST_KV,
+    )
+    connection_per_year: float | None = setting(
+        None, "Likewise the charge for using it at all.", unit="a year", example=100000, ge=0
+    )
+    connection_per_mw_year: float | None = setting(
+        None,
+        "Likewise the charge on the most that it takes in an hour.",
+        unit="a MW a year",
+        example=5000,
+        ge=0,
+    )
+    capacity_field: str | None = setting(
+        None, "The field of what each load takes. Recognised if not given.", example="headroom_mw"
+    )
+    voltage_field: str | None = setting(
+        None, "The field of voltage, in kV or in volts. Recognised if not given.", example="voltage"
+    )
+
+    def without_terms(self) -> Self:
+        """What decides where the loads are, and so the routes."""
+        return self.model_copy(update=dict.fromkeys((*LOAD_TERMS, "capacity_field", "voltage_field")))
 
     @field_validator("lat", mode="before")
     @classmethod

@@ -117,7 +117,7 @@ series = "era5_*.nc"
 | Patterns | `*` and `?` match several files, and `**` any folders between. |
 | Keys and choices | Letter case does not matter. An unknown key is an error that names the nearest. |
 | Numbers | `0,9` and `1,000,000` are accepted. `1,500` could mean two things, and is refused. |
-| Money | One currency throughout. |
+| Money | In `costs.currency`. [Figures in another](costs.md#currency) need an exchange rate. |
 | Text | UTF-8, UTF-16 or Windows-1252, with straight or curly quotation marks. |
 | `--set section.key=value` | The value is TOML, or else text. An empty value restores the default. |
 | A path in `--set` | It starts from the current folder. |

@@ -6,10 +6,11 @@ from pydantic import AfterValidator, model_validator
 
 from pipeline.study.base import Section, setting
 from pipeline.study.economics import CostsSection, SolveSection, StorageSection
+from pipeline.study.network import NetworkSection
 from pipeline.study.places import Crs, FarmsSection, LoadSection, SitesSection
 from pipeline.study.terrain import TerrainSection
 from pipeline.study.wind import WindSection
-from windcore.models import MODELS
+from windcore.models import MODELS, Model, models_for
 
 FORMAT_VERSION = 1
 
@@ -35,8 +36,8 @@ class Study(Section):
         The wind farms, the substations, and one source of wind. These three are required.
     sites, terrain
         Further candidate junctions, and what makes a line dearer.
-    costs, storage, solve
-        The costs of lines and energy, the storage technology, and how the network is found.
+    costs, storage, network, solve
+        The costs of lines and energy, the storage technology, the equipment, and how the network is found.
     name, crs, format_version
         The title and the coordinate system of the result, and the version of the study format.
 
@@ -60,7 +61,32 @@ class Study(Section):
     wind: WindSection
     costs: CostsSection = CostsSection()
     storage: StorageSection = StorageSection()
+    network: NetworkSection = NetworkSection()
     solve: SolveSection = SolveSection()
+
+    @property
+    def model_name(self) -> str:
+        """The model that is named, or else the first that suits the wind and the solver."""
+        return self.solve.model or models_for(self.solve.solver, self.wind.has_series)[0]
+
+    @property
+    def model(self) -> Model:
+        return MODELS[self.model_name]
+
+    @property
+    def has_catalogue(self) -> bool:
+        """Whether lines are rows of a catalogue, and not of continuous rating."""
+        catalogue = self.network.catalogue
+        return self.model.builds_equipment and not (isinstance(catalogue, str) and catalogue == "continuous")
+
+    @model_validator(mode="after")
+    def _model_suits_prices(self) -> Self:
+        if self.costs.prices and not self.model.builds_equipment:
+            raise ValueError(
+                f"costs.prices gives a price for each hour, and the {self.model_name} model knows only one "
+                'price. Set solve.model = "network", or give costs.price_per_mwh in its place.'
+            )
+        return self
 
     @model_validator(mode="after")
     def _model_suits_solver_and_wind(self) -> Self:

@@ -40,7 +40,9 @@ def test_the_template_shows_every_key_with_a_value_that_is_accepted(read):
     needs |= {key: {"load.lon": 1, "load.lat": 1} for key in ("load.lon", "load.lat")}
     for key, entry in KEYS.items():
         name = key.rpartition(".")[2]
-        if entry["section"] not in ("load", "sites") or name not in LIKE_THE_FARMS:
+        if key != "costs.prices" and (
+            entry["section"] not in ("load", "sites") or name not in LIKE_THE_FARMS
+        ):
             value = shown.get(entry["section"], shown)[name]
             settings = flat_settings(read(template(), needs.get(key, {}) | {key: value}))
             assert "path" in entry["kind"] or settings[key] == value

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -75,6 +75,10 @@ class Layer:
         numbers = self.frame.index[list(positions)]
         return f"{plural(self.noun, len(numbers))} {listed(numbers)}"
 
+    def take(self, positions: Sequence[int]) -> "Layer":
+        """These rows, in this order."""
+        return replace(self, frame=self.frame.iloc[list(positions)])
+
     def where(self, position: int, name: str) -> str:
         """The place of one cell, for a message."""
         return f'{self.label}, {self.rows([position])}, field "{name}"'
@@ -134,7 +138,7 @@ class Layer:
 
 def words_of(name: str) -> list[str]:
     """The words of a heading in plain lower case: "HubHeight (m)" gives hub, height, m."""
-    name = re.sub(r"(?i)(?<![a-z])([kmg]w)(?=[a-z]{0,2}\b)", lambda unit: unit[0].lower(), name)
+    name = re.sub(r"(?i)(?<![a-z])([kmg]w|kv)(?=[a-z]{0,2}\b)", lambda unit: unit[0].lower(), name)
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name.replace("kW", "KW"))
     plain = "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(c))
     return re.findall(r"[^\W_]+", re.sub(r" #\d+$", "", plain))

@@ -64,9 +64,14 @@ def read_loads(section: LoadSection, feedback: Feedback) -> Places:
         lon, lat = np.array([[section.lon], [section.lat]], dtype=float)
         loads = Places(("load",), ("load",), wrapped(lon), lat)
     else:
-        loads = _places(_parts(_open(section, "load", feedback)), section, "load", limits.MAX_LOADS)
+        loads = _places(load_layer(section, feedback), section, "load", limits.MAX_LOADS)
     feedback.note("Load", f"{counted(len(loads), 'load')} at {extent_text(loads.lon, loads.lat)}")
     return loads
+
+
+def load_layer(section: LoadSection, feedback: Feedback) -> Layer:
+    """The layer with one row for each load, in the loads' order. Their terms are read from its fields."""
+    return _parts(_open(section, "load", feedback))
 
 
 def read_sites(section: SitesSection, farms: Farms, feedback: Feedback) -> Sites:
