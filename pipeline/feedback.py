@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from windcore.models import Report
+
 
 class Feedback:
     """Collects warnings and notes, and shows nothing. The command line shows them through subclasses."""
@@ -30,12 +32,12 @@ class Feedback:
         yield lambda: None
 
     @contextmanager
-    def narrowing(self, title: str, wanted_gap: float) -> Iterator[Callable[[float], None]]:
+    def narrowing(self, title: str, wanted_gap: float) -> Iterator[Report]:
         """Wrap a search. Call what it yields with each gap: progress is its way down from 100%, in ratio."""
         with self.step(title, 100) as advance:
             done = 0
 
-            def narrow(gap: float) -> None:
+            def narrow(gap: float, cost: float | None = None) -> None:
                 nonlocal done
                 floor = min(max(wanted_gap, 1e-6), 0.5)
                 while done < 100 * math.log(max(gap, floor)) / math.log(floor):

@@ -16,7 +16,7 @@ from pipeline.inputs.fingerprint import source_hash
 from pipeline.outputs.figures import plan_figures
 from windcore.errors import InfeasibleError, InputError, WindcoreError
 from windcore.model_input import ModelInput
-from windcore.models import MODELS
+from windcore.models import MODELS, Report
 from windcore.options import Options
 from windcore.parallel import thread_pool
 from windcore.plan import Plan
@@ -105,10 +105,10 @@ class _Stoppable(Feedback):
 
     stopping = False
 
-    def narrowing(self, title: str, wanted_gap: float) -> AbstractContextManager[Callable[[float], None]]:  # type: ignore[override]
+    def narrowing(self, title: str, wanted_gap: float) -> AbstractContextManager[Report]:  # type: ignore[override]
         return nullcontext(self._stop_if_asked)
 
-    def _stop_if_asked(self, _gap: float) -> None:
+    def _stop_if_asked(self, _gap: float, _cost: float | None = None) -> None:
         if self.stopping:
             raise CancelledError
 
