@@ -67,6 +67,15 @@ class WindSection(Section):
     series_height_m: float | None = setting(
         None, "The height of `series`, where the file states none.", unit="m", example=100, ge=2, le=500
     )
+    id_field: str | None = setting(
+        None, "A long table's column of farm or unit ids. Recognised if not given.", example="bmUnit"
+    )
+    time_field: str | None = setting(
+        None, "A table's column of times. Recognised if not given.", example="startTime"
+    )
+    value_field: str | None = setting(
+        None, "A long table's column of output or of speed. Recognised if not given.", example="P_avg"
+    )
     crs: str | None = setting(
         None, "The coordinate system of a grid or raster that states none.", example="EPSG:4326"
     )

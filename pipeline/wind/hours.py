@@ -37,7 +37,10 @@ def merge(all_series: Sequence[TimeSeries], request: WindRequest) -> TimeSeries:
         files = list(dict.fromkeys(series.source for series in all_series if times[step] in series.seconds))
         remedy = "Leave out one of the files." if len(files) > 1 else "Remove one of the two."
         if len(files) == 1 and np.sum(seconds == times[step]) > 2:
-            remedy = 'Give each row its time of day, as 13:30, and any farm ids the heading "farm_id".'
+            remedy = (
+                "Name the column of times in wind.time_field, and any of farms or units in wind.id_field. "
+                "Keep one kind of value in the table."
+            )
         elif len(files) == 1 and request.section.time_zone is None:
             remedy += ' If these are local clock times, set wind.time_zone, such as "Europe/Berlin".'
         raise InputError(

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pipeline.inputs.tables.headings import column_named
 from pipeline.inputs.tables.time_columns import names_time
 from pipeline.limits import LARGEST_FARM_MW
 from pipeline.text import in_words, when
@@ -21,7 +22,8 @@ from pipeline.units import (
     split_unit,
 )
 from pipeline.wind.formats.farm_points import Extent, FarmPoints, describe_sites, not_covered
-from pipeline.wind.formats.registry import format_of
+from pipeline.wind.formats.farm_units import FILL_VALUES, unit_of_output, whole_farms
+from pipeline.wind.formats.registry import format_of, read_modelled_output
 from pipeline.wind.formats.request import WindRequest, sources_named
 from pipeline.wind.formats.site_tables import TimedColumns, TimeTable, open_table, read_parts
 from pipeline.wind.formats.variables import TimeSeries
@@ -29,14 +31,16 @@ from pipeline.wind.hours import longest_run, merge, to_hours, usual_step_s
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
-MISSING_MARKS = (-9999, -999, -999.9, -99)
 MOST_OF_CAPACITY = 1.5
 _OTHER_UNITS = 'If the values are not in MW, set wind.power_unit: "kW", "capacity_factor" or "percent".'
 
 _POWER = re.compile(
-    r"((wind|active|net|actual|mean|avg) ?)*(power|output|generation|production|electricity|energy|leistung"
-    r"|einspeisung|erzeugung|puissance|potencia|value|p|gen)( output)?"
+    r"((wind|active|net|actual|mean|avg|scada|metered) ?)*(power|output|generation|production|electricity"
+    r"|energy|leistung|einspeisung|erzeugung|puissance|potencia|value|p|gen|quantity|volume)"
+    r"( output| avg| mean)?"
 )
+_AMOUNT = re.compile(r"quantity|volume|menge", re.IGNORECASE)
+_VAGUE = re.compile(r"quantity|volume|scada|metered|[\W_](avg|mean)", re.IGNORECASE)
 
 Offers = dict[int, list[tuple[float, Extent | None, TimeSeries]]]
 """For each farm, the series that could be its output, each with the km to its site and that site."""
@@ -46,25 +50,27 @@ def read_power(sources: Sequence[Path | pd.DataFrame], key: str, request: WindRe
     """An hourly series in MW for each farm."""
     offers: Offers = defaultdict(list)
     locations: list[FarmPoints] = []
-    labels, unused, assumed = [], [], set()
+    labels, unused, assumed, parts = [], [], set(), []
     for source in sources:
         if isinstance(source, Path) and (kind := format_of(source, key)) != "table":
-            raise InputError(
-                f"{source.name} is a {kind} file, and output must be a CSV or XLSX table. "
-                "A file of wind speeds goes in wind.series."
-            )
+            labels.append(source.name)
+            parts += read_modelled_output(source, kind, request)
+            continue
         opened = open_table(source, key, _is_power, request)
         labels.append(opened.table.label)
         if not any(map(_is_power, opened.headings)):
             unused += [
                 text for text in opened.headings if opened.finder(text) is None and not names_time(text)
             ]
-        for part in read_parts(opened, _power_column(opened), request):
-            locations.append(part.located)
-            for at, farm in enumerate(part.located.farms):
-                series, is_assumed = _in_mw(part, at if part.is_wide else 0, farm, request)
-                offers[farm].append((part.located.distance_km[at], part.located.extent, series))
-                assumed |= {farm} if is_assumed else set()
+        named = column_named(opened.table, request.section.value_field, "wind.value_field")
+        parts += read_parts(opened, _power_column(opened) if named is None else [named], request)
+    for part in whole_farms(parts, request, is_output=True):
+        locations.append(part.located)
+        for at, farm in enumerate(part.located.farms):
+            series, is_assumed = _in_mw(part, at if part.is_wide else 0, farm, request)
+            offers[farm].append((part.located.distance_km[at], part.located.extent, series))
+            assumed |= {farm} if is_assumed else set()
+    parts.clear()
     missing = np.setdiff1d(np.arange(len(request.farms)), list(offers))
     if len(missing):
         error = not_covered(missing, sources_named(labels), locations, request)
@@ -89,11 +95,6 @@ def _from_nearest(offers: Offers, request: WindRequest) -> list[TimeSeries]:
     return outputs
 
 
-def _unit_of(heading: str) -> str | None:
-    name, unit = split_unit(heading)
-    return POWER_UNITS.get(unit.lower()) or POWER_UNITS.get(name.lower())
-
-
 def _is_power(heading: str) -> bool:
     name = re.sub(r"[\W_]+", " ", split_unit(heading)[0].lower()).strip()
     return bool(_POWER.fullmatch(name)) or name in POWER_UNITS
@@ -106,10 +107,12 @@ def _power_column(opened: TimeTable) -> list[int]:
         return found[:1]
     # Beside a column of output, one headed only "MWp" or "kWe" is the farm's rating.
     found = [at for at in found if opened.headings[at].lower() not in RATING_SPELLINGS] or found
+    # A quantity or a mean stands back where another column is plainly the output.
+    found = [at for at in found if not _VAGUE.search(opened.headings[at])] or found
     if len(found) > 1:
         raise InputError(
             f"{opened.table.label} has several columns of output: "
-            f"{in_words([opened.headings[at] for at in found])}. Keep one of them."
+            f"{in_words([opened.headings[at] for at in found])}. Name one in wind.value_field."
         )
     return found
 
@@ -117,11 +120,20 @@ def _power_column(opened: TimeTable) -> list[int]:
 def _in_mw(part: TimedColumns, row: int, farm: int, request: WindRequest) -> tuple[TimeSeries, bool]:
     """One farm's values in MW, and whether nothing said what their unit is."""
     heading, capacity_mw = part.headings[row], request.farms.capacity_mw[farm]
-    values = np.where(np.isin(part.values[row], MISSING_MARKS), np.nan, part.values[row])
+    values = np.where(np.isin(part.values[row], FILL_VALUES), np.nan, part.values[row])
     is_id = heading in (request.farms.ids[farm], request.farms.names[farm])
-    given, stated = request.section.power_unit, None if is_id else _unit_of(heading)
+    given, stated = request.section.power_unit, None if is_id else unit_of_output(heading)
     if not is_id and speed_factor(split_unit(heading)[1]):
         raise InputError(f'"{heading}" in {part.source} is a speed. Give the table as wind.series.')
+    if (
+        not (given or stated)
+        and _AMOUNT.search(heading)
+        and np.diff(np.unique(part.seconds)).min(initial=HOUR_S) < HOUR_S
+    ):
+        raise InputError(
+            f'"{heading}" in {part.source} states no unit, and may be power or the energy of each step. '
+            'Set wind.power_unit to "MW", "kW", "MWh" or "kWh".'
+        )
     if given and stated and given != stated:
         request.feedback.warn(
             f"{part.source} says {stated}, but is read in {given}, as wind.power_unit says."

@@ -16,7 +16,7 @@ from pipeline.units import HOUR_S, METRES_PER, is_unit, split_unit
 from windcore.errors import InputError
 
 NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
-_PRICE_UNIT = re.compile(r".{0,8}/ ?[kM]Wh|°?[CK]|[hk]?Pa|mbar|atm", re.IGNORECASE)
+_OTHER_UNIT = re.compile(r".{0,8}/ ?[kM]Wh|°?[CK]|[hk]?Pa|mbar|atm", re.IGNORECASE)
 _HEIGHT_ROW = re.compile(r"(hub |measurement )?(heights?|höhe|z)( ?[(\[]?m[)\]]?)?", re.IGNORECASE)
 _DEGREES = (
     rf"(?:(?P<before>[nsew]) ?)?(?P<degrees>{NUMBER})(?: ?(?:°|deg\w*))?"
@@ -72,7 +72,8 @@ def _is_value(cell: str) -> bool:
 def _with_lower(heading: str, lower: str) -> str:
     """A heading with the unit that stands below it. A blank one gives way to the words below."""
     for unit in (lower.strip("()[]-"), split_unit(lower)[1]):
-        is_known = is_unit(unit) or _PRICE_UNIT.fullmatch(unit) or zone_in(unit) or loose_zone_in(unit)
+        is_zone = len(unit.split()) == 1 and (zone_in(unit) or loose_zone_in(unit))
+        is_known = is_unit(unit) or _OTHER_UNIT.fullmatch(unit) or is_zone
         if heading and is_known and not split_unit(heading)[1]:
             return f"{heading} ({unit})"
     return heading or lower

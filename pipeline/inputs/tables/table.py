@@ -16,6 +16,7 @@ from pipeline.file_errors import reading
 from pipeline.inputs.files import label_of, split_layer
 from pipeline.inputs.tables.columns import NumberStyle, cell_text, parse_numbers
 from pipeline.inputs.tables.delimited import SEPARATORS, Delimited, read_large, sniff
+from pipeline.inputs.tables.other_formats import refuse_other_formats
 from pipeline.inputs.tables.workbooks import read_sheets
 from pipeline.numerals import is_doubtful, is_number, proven_marks
 from pipeline.text import listed
@@ -197,7 +198,7 @@ def read_table(
         return Table(label, "a table in memory", _top(body), 0, 1, body, style, feedback)
     source, named_sheet = split_layer(source)
     with reading(source, key):
-        if _is_workbook(source):
+        if _is_workbook(source, key):
             name, body = _choose_sheet(source, sheet or named_sheet, keys.get("layer"), is_header)
             form = f'Excel sheet "{name}"'
         else:
@@ -220,15 +221,16 @@ def is_total(text: str) -> bool:
     return bool(_TOTAL.fullmatch(text.strip()))
 
 
-def _is_workbook(path: Path) -> bool:
+def _is_workbook(path: Path, key: str) -> bool:
     with path.open("rb") as file:
-        start = file.read(4)
-    if start == b"\xd0\xcf\x11\xe0" or path.suffix.lower() in (".ods", ".numbers", ".xlsb"):
+        start = file.read(16)
+    refuse_other_formats(path, start, key)
+    if start.startswith(b"\xd0\xcf\x11\xe0") or path.suffix.lower() in (".ods", ".numbers", ".xlsb"):
         raise InputError(
             f"{path.name} is in a spreadsheet format that Windcore does not read, or has a password. "
             "Save it as XLSX or CSV."
         )
-    return start == b"PK\x03\x04"
+    return start.startswith(b"PK\x03\x04")
 
 
 def _rows_of(body: Body) -> Iterator[list[Any]]:

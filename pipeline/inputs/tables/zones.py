@@ -22,7 +22,7 @@ _PAIRS = {
 }
 _PAIRS |= {"eet/eest": "Europe/Athens", "nzst/nzdt": "Pacific/Auckland", "aest/aedt": "Australia/Sydney"}
 _OFFSET = r"[+-](?:1[0-4]|0?\d)(?::?[0-5]\d)?"
-ZONE = rf"{'|'.join([*_PAIRS, *_HOURS])}|(?:utc|gmt)? ?{_OFFSET}"
+ZONE = rf"(?:utc|gmt)? ?{_OFFSET}|{'|'.join([*_PAIRS, *_HOURS])}"
 """A pattern for the zone after a time."""
 
 EUROPEAN = ("Europe/Lisbon", "Europe/Berlin", "Europe/Athens")

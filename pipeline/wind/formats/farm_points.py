@@ -66,6 +66,8 @@ class FarmPoints:
     key: bytes
     extent: Extent | None
     is_grid: bool
+    gap: str = ""
+    """Where the grid has a gap that a farm falls into."""
 
 
 def by_name(farms: Sequence[int]) -> FarmPoints:
@@ -113,7 +115,14 @@ def on_axes(x: Floats, y: Floats, crs: CRS | None, request: WindRequest) -> Farm
     step = float(np.abs(np.diff(x if len(x) > 1 else y)).min())
     rows = _bracket(y, np.asarray(at_y), step, circular=False)
     columns = _bracket(x, np.asarray(at_x), step, circular=crs is None)
-    return _bilinear(rows, columns, (y, x % 360), Extent.of(lon, lat))
+    located = _bilinear(rows, columns, (y, x % 360), Extent.of(lon, lat))
+    for (nodes, _, beyond), axis, name in (
+        (columns, x, ("longitudes", "x =")),
+        (rows, y, ("latitudes", "y =")),
+    ):
+        for low, high in axis[nodes[np.isinf(beyond) & (nodes[:, 0] != nodes[:, 1])]][:1]:
+            return replace(located, gap=f"between {name[crs is not None]} {low:g} and {high:g}")
+    return located
 
 
 def on_curved_grid(lon: Floats, lat: Floats, request: WindRequest) -> FarmPoints:
@@ -215,6 +224,10 @@ def not_covered(
     if not any(located.is_grid for located in locations):
         limit_km = request.section.max_distance_km
         remedy = f"No site is within {limit_km:g} km. Add a nearer one, or raise wind.max_distance_km."
+    elif gap := next((located.gap for located in locations if located.gap), None):
+        remedy = f"The grid has a gap {gap}. {remedy}"
+    elif len(set(boxes)) > 1 and extent.is_near(lon[farms[0]], lat[farms[0]]):
+        remedy = f"The files cover only parts of that area. {remedy}"
     if not extent.is_near(lon[farms[0]], lat[farms[0]]):
         if extent.is_near(lat[farms[0]], lon[farms[0]]):
             remedy = (

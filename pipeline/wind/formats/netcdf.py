@@ -62,6 +62,12 @@ def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputE
             cells = {dim: located.points[:, axis] for axis, dim in enumerate(space_dims)}
             cells |= {dim: np.full(len(located.points), index) for dim, index in level.items()}
             values = _read(path, variable, time_dim, cells, source)
+            if quantity.kind in ("east", "north", "speed") and _has_overflowed(variable, values):
+                request.feedback.warn(
+                    f"The wind in {source} jumps across nearly its whole packed range from one hour to the "
+                    "next. That happens when packed files are merged with the scale of the first, and makes "
+                    "strong winds weak. Give the files as they were downloaded."
+                )
             unit = str(variable.attrs.get("units", ""))
             data.add(quantity, name, unit, seconds, values, request)
         return data
@@ -144,6 +150,15 @@ def _read(path: Path, variable: xr.DataArray, time_dim: str, cells: dict[str, In
         chunks, lazy = stored.get("chunksizes"), variable.variable
         packed = read_cells(lambda window: lazy[window].values, lazy.shape, chunks, time_axis, by_axis)
     return _values_of(xr.DataArray(packed.astype(variable.dtype), attrs=variable.attrs))
+
+
+def _has_overflowed(variable: xr.DataArray, values: Floats) -> bool:
+    """Whether packed whole numbers wrap round: a series that otherwise moves little leaps end to end."""
+    if variable.dtype.kind not in "iu" or "scale_factor" not in variable.attrs or values.shape[1] < 2:
+        return False
+    whole_range = abs(float(variable.attrs["scale_factor"])) * 256.0**variable.dtype.itemsize
+    jumps = np.abs(np.diff(values, axis=1)) / whole_range
+    return bool((jumps > 0.8).sum(axis=1).max() > 1 and np.nanmedian(jumps) < 0.15)
 
 
 def _values_of(variable: xr.DataArray) -> Floats:

@@ -5,7 +5,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from pipeline.file_errors import reading
 from pipeline.inputs.files import split_layer
 from pipeline.text import in_words
 from pipeline.wind.formats.request import WindRequest
+from pipeline.wind.formats.site_tables import TimedColumns
 from pipeline.wind.formats.speed_tables import read_speed_table
 from pipeline.wind.formats.variables import WindFileData
 from windcore.errors import InputError
@@ -49,6 +50,18 @@ def read_wind_files(sources: Sequence[Path | pd.DataFrame], request: WindRequest
     return files
 
 
+def read_modelled_output(path: Path, kind: str, request: WindRequest) -> list[TimedColumns]:
+    """Output from a file that is no table. Only reV's profiles in HDF5 are read."""
+    if kind == "HDF5":
+        with _readable(path.name, kind):
+            if parts := import_module("pipeline.wind.formats.toolkit").read_profiles(path, request):
+                return list(parts)
+    remedy = "Unpack it." if kind == "ZIP" else "A file of wind speeds goes in wind.series."
+    raise InputError(
+        f"{path.name} is a {kind} file, and output must be a CSV or XLSX table, or reV's cf_profile. {remedy}"
+    )
+
+
 def format_of(path: Path, key: str) -> str:
     """A key of `FORMATS`, or else ZIP or table."""
     path, sheet = split_layer(path)
@@ -77,11 +90,17 @@ def _read_file(path: Path, source: str, request: WindRequest) -> Iterator[WindFi
     if kind == "table":
         yield from read_speed_table(path, request)
         return
-    try:
+    with _readable(source, kind):
         if kind == "ZIP":
             yield from _read_archive(path, source, request)
         else:
             yield import_module(f"pipeline.wind.formats.{FORMATS[kind][1]}").read(path, source, request)
+
+
+@contextmanager
+def _readable(source: str, kind: str) -> Iterator[None]:
+    try:
+        yield
     except (OSError, RuntimeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(
             f"{source} cannot be read as {'NetCDF or HDF5' if kind == 'HDF5' else kind} ({error}). "

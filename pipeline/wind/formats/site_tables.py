@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from pipeline import limits
+from pipeline.geodesy import distance_km, lon_lat
 from pipeline.inputs.files import split_layer
-from pipeline.inputs.tables.columns import tidy
+from pipeline.inputs.tables.headings import column_named, listed_places
 from pipeline.inputs.tables.table import Table, read_table
 from pipeline.inputs.tables.time_columns import names_time
 from pipeline.inputs.tables.timed import read_timed
@@ -19,91 +20,24 @@ from pipeline.inputs.tables.times import is_stamp
 from pipeline.numerals import is_number
 from pipeline.text import in_words
 from pipeline.units import is_unit, split_unit
+from pipeline.wind.formats.farm_names import UNIT_HEADING, FarmFinder
 from pipeline.wind.formats.farm_points import FarmPoints, among_sites, by_name
+from pipeline.wind.formats.json_series import is_json, read_json
 from pipeline.wind.formats.preamble import Preamble, read_preamble, srw_times
 from pipeline.wind.formats.request import WindRequest
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
-_FARM_HEADING = re.compile(r"((wind)?.?(farm|site|plant|project|park|station).?)?(id|name|code)?")
-_OUTPUT_WORD = re.compile(r"(?i)^(power|output|leistung)[\W_]+|[\W_]+(power|output|generation|leistung)$")
-_DATE = re.compile(r"(?<!\d)(19|20)\d\d([-_.])[01]\d(\2[0-3]\d)?(?!\d)")
-
-
-def _plain(text: str) -> str:
-    plain = re.sub(r"[\s_]+", " ", tidy(text).casefold())
-    return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", plain)
-
-
-class FarmFinder:
-    """Finds a farm by its id, or failing that in any letter case, by its name, or by its number."""
-
-    def __init__(self, ids: tuple[str, ...], names: tuple[str, ...]) -> None:
-        self._ids, self._exact = ids, {farm_id: farm for farm, farm_id in enumerate(ids)}
-        self._loose: dict[str, int | None] = {}
-        for texts in (names, ids):
-            keys: dict[str, int | None] = {}
-            for farm, key in enumerate(map(_plain, texts)):
-                keys[key] = None if key in keys else farm  # a form that two farms share stands for neither
-            self._loose |= keys
-
-    def closeness(self, text: str) -> tuple[int, int] | None:
-        """The farm, and 0 for its very id or more for a looser match."""
-        if text in self._exact:
-            return self._exact[text], 0
-        name, unit = split_unit(text)
-        name = name if is_unit(unit) else text
-        for looseness, form in enumerate((text, name, _OUTPUT_WORD.sub("", name)), 1):
-            if form and (farm := self._loose.get(_plain(form))) is not None:
-                return farm, looseness
-        return None
-
-    def __call__(self, text: str) -> int | None:
-        found = self.closeness(text)
-        return found[0] if found else None
-
-    def in_file_name(self, stem: str) -> int | None:
-        """The farm whose id is the longest run of whole words in a file's name, its dates apart."""
-        words = re.split(r"([\W_]+)", stem if self(stem) is not None else _DATE.sub("", stem))
-        for length in range(len(words), 0, -2):
-            found = {self("".join(words[at : at + length])) for at in range(0, len(words) - length + 1, 2)}
-            if found - {None}:
-                return next(iter(found - {None})) if len(found - {None}) == 1 else None
-        return None
-
-    def columns(self, headings: Sequence[str], source: str) -> dict[int, int]:
-        """The column of each farm that has one."""
-        matches: dict[int, list[tuple[int, int]]] = {}
-        for at, heading in enumerate(headings):
-            if found := self.closeness(heading):
-                matches.setdefault(found[0], []).append((found[1], at))
-        for farm, columns in matches.items():
-            columns.sort()
-            if len(columns) > 1 and columns[0][0] == columns[1][0]:
-                raise InputError(f"{source} has two columns for farm {self._ids[farm]}. Keep one.")
-        return {farm: columns[0][1] for farm, columns in sorted(matches.items())}
-
-    def id_column(
-        self, headings: Sequence[str], rows: Sequence[Sequence[str]], skip: Sequence[int]
-    ) -> int | None:
-        """The column that says whose each row is, judged by its heading and the first `rows` together."""
-        scores = {}
-        for at, heading in enumerate(headings):
-            cells = [row[at] for row in rows if at < len(row)]
-            known = [cell for cell in cells if self(cell) is not None]
-            counts_rows = heading.lower() == "id" and len(set(cells)) == len(cells) > len(known) + 50
-            if at not in skip and not names_time(heading) and not counts_rows:
-                called = bool(heading and _FARM_HEADING.fullmatch(heading.lower()))
-                scores[at] = called + 2 * any(called or not is_number(cell) for cell in known)
-        return max(scores, key=scores.__getitem__) if any(scores.values()) else None
-
-
+_PLACE = {"lon": r"(lon|long|longitude)", "lat": r"(lat|latitude)"}
 _finder_of = lru_cache(maxsize=1)(FarmFinder)
 
 
 @dataclass(frozen=True, eq=False)
 class TimedColumns:
-    """Columns on one run of times. If `is_wide`, each is a farm of `located`. Else all are of one point."""
+    """Columns on one run of times. If `is_wide`, each is a farm of `located`. Else all are of one point.
+
+    `member` names a turbine or unit, where the columns are of only that part of a farm.
+    """
 
     source: str
     located: FarmPoints
@@ -112,28 +46,27 @@ class TimedColumns:
     seconds: Ints
     values: Floats
     preamble: Preamble
+    member: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class TimeTable:
-    """An opened table, with what its first rows show."""
+    """An opened table, with what its first rows show. `key` is the study key that names it."""
 
     table: Table
     headings: list[str]
     preamble: Preamble
     stem: str
     finder: FarmFinder
-
-    @property
-    def sample(self) -> list[tuple[str, ...]]:
-        return [row for row in self.table.top[self.table.first_row :] if any(row) and row[0][:1] != "#"]
+    key: str
 
 
 def open_table(
     source: Path | pd.DataFrame, key: str, is_value: Callable[[str], bool], request: WindRequest
 ) -> TimeTable:
     """Find the headings of a table: the row that names farms, or time beside something to read."""
-    finder = _finder_of(request.farms.ids, request.farms.names)
+    finder, section = _finder_of(request.farms.ids, request.farms.names), request.section
+    chosen = {name.casefold() for name in (section.id_field, section.time_field, section.value_field) if name}
 
     def is_header(row: Sequence[str]) -> bool:
         words = [cell for cell in row if cell and not is_number(cell)]
@@ -141,101 +74,213 @@ def open_table(
         if is_comment or any(map(is_stamp, words)):
             return False
         farms = sum(finder(cell) is not None for cell in words)
-        return farms > 1 or sum(map(is_value, words)) + farms > 0 < len(words) - 1
+        values = sum(is_value(cell) or split_unit(cell)[0].casefold() in chosen for cell in words)
+        return farms > 1 or values + farms > 0 < len(words) - 1
 
-    feedback, mark = request.feedback, request.section.decimal
+    body = read_json(source) if isinstance(source, Path) and is_json(source) else source
+    feedback, mark = request.feedback, section.decimal
     table = read_table(
-        source, key=key, feedback=feedback, decimal=mark, is_header=is_header, settings=("decimal",)
+        body, key=key, feedback=feedback, decimal=mark, is_header=is_header, settings=["decimal"]
     )
-    if isinstance(source, Path):
-        above = table.top[table.header_row - 1] if table.header_row else ()
-        if sum(finder(cell) is not None for cell in above) > 1 and is_header(above):
-            table = table.with_header(table.header_row - 1)  # the farms, over a row such as "Power (kW)"
-        return TimeTable(*read_preamble(table), split_layer(source)[1] or source.stem, finder)
-    return TimeTable(*read_preamble(replace(table, label=key)), "", finder)
+    if not isinstance(source, Path):
+        return TimeTable(*read_preamble(replace(table, label=key)), "", finder, key)
+    if body is not source:
+        table = replace(table, label=source.name, form="JSON")
+    if not any(map(names_time, table.columns)):  # a logger's first line may name the farm
+        later = range(table.header_row + 1, min(table.header_row + 10, len(table.top)))
+        timed = (at for at in later if any(map(names_time, table.top[at])) and is_header(table.top[at]))
+        table = table.with_header(next(timed, table.header_row))
+    above = table.top[table.header_row - 1] if table.header_row else ()
+    if sum(finder(cell) is not None for cell in above) > 1 and is_header(above):
+        table = table.with_header(table.header_row - 1)  # the farms, over a row such as "Power (kW)"
+    return TimeTable(*read_preamble(table), split_layer(source)[1] or source.stem, finder, key)
 
 
 def read_parts(
-    opened: TimeTable, value_columns: Sequence[int], request: WindRequest
+    opened: TimeTable, value_columns: Sequence[int], request: WindRequest, height_column: int | None = None
 ) -> Iterator[TimedColumns]:
-    """The farms' own columns if there are any, and otherwise `value_columns` for each farm or site."""
+    """The farms' own columns if there are any, and otherwise `value_columns` for each farm, unit or site."""
     table, headings, label = opened.table, opened.headings, opened.table.label
-    wide = opened.finder.columns(headings, label)
-    farm_column = opened.finder.id_column(headings, opened.sample, value_columns) if value_columns else None
-    if farm_column is not None and len(wide) < len(request.farms):
-        wide = {}
-    names = [heading.lower() for heading in headings]
-    place = [names.index(name) for name in ("lon", "long", "longitude") if name in names][:1]
-    place += [names.index(name) for name in ("lat", "latitude") if name in names][:1]
-    by_place = place if len(place) == 2 and not wide else []
-    numbers = list(wide.values()) or list(value_columns)
-    keys = [] if wide or farm_column is None else [farm_column]
+    wide, members, texts = _layout(opened, value_columns, request)
+    numbers = [*wide.values(), *members] or list(value_columns)
     if not numbers:
         raise InputError(
-            f"No column of {label} is named after a farm. Its headings are {in_words(headings)}; the farms' "
-            f"ids are {in_words(request.farms.ids)}. Make the two agree, or set farms.id_field."
+            f"No column of {label} is named after a farm. Its headings are {in_words(headings, 12)}; the "
+            f"farms' ids are {in_words(request.farms.ids)}. If it has a column a farm, make the two agree or "
+            "set farms.id_field. If one column holds all the values, name it in wind.value_field."
         )
     if table.most_rows() * len(numbers) > limits.MAX_FARM_HOURS:
         raise InputError(f"{label} holds over {limits.MAX_FARM_HOURS:,} values. Use fewer years or farms.")
+    found = {name: _column(headings, rf"{form}( ?[(\[].*)?") for name, form in _PLACE.items()}
+    found = {} if None in found.values() or wide or members else found
+    figures = {name: at for name, at in (found | {"height_m": height_column}).items() if at is not None}
     # The Toolkit writes some files with more cells in every row than it has headings.
-    ragged = opened.preamble != Preamble() and all(len(row) > len(headings) for row in opened.sample)
-    timed = read_timed(table, numbers, request.times, text=keys, other_numbers=by_place, ragged=ragged)
-    cells, year = timed.cells, opened.preamble.srw_year
-    groups: list[tuple[FarmPoints, Ints]]
-    if wide:
-        groups = [(by_name(list(wide)), np.arange(len(cells.rows)))]
-    elif keys:
-        groups = _by_farm(cells.text[-1], opened, request)
-    else:
-        groups = _by_site(opened, cells.numbers[:, len(numbers) :], request)
-    layout = (
-        "a column a farm" if wide else f'farm ids in "{headings[keys[0]]}"' if keys else "one farm or site"
+    ragged = opened.preamble != Preamble() and all(len(row) > len(headings) for row in table.sample)
+    timed = read_timed(
+        table,
+        numbers,
+        request.times,
+        text=[*texts.values()],
+        other_numbers=[*figures.values()],
+        time_column=column_named(table, request.section.time_field, "wind.time_field"),
+        ragged=ragged,
     )
+    ids = f'farm ids in "{headings[texts["id"]]}"' if "id" in texts else "one farm or site"
     clock = in_words([f'"{heading}"' for heading in timed.time_headings])
-    request.note(f"A table ({table.form}) with {layout}" + (f", and times in {clock}." if clock else "."))
-    for located, rows in groups:
-        zone = opened.preamble.zone if opened.preamble.ninja_capacity_kw else None
-        rows, seconds = (
-            timed.series(rows, zone) if year is None else (rows, srw_times(year, len(rows), label))
-        )
+    layout = ("a column a farm" if wide or members else ids) + (f", and times in {clock}" if clock else "")
+    request.note(f"A table ({table.form}) with {layout}.")
+
+    def part(located: FarmPoints, rows: Ints, places: slice, facts: Preamble) -> TimedColumns:
+        if facts.srw_year is None:
+            is_own = facts.zone != opened.preamble.zone or facts.ninja_capacity_kw
+            rows, seconds = timed.series(rows, facts.zone if is_own else None)
+        else:
+            seconds = srw_times(facts.srw_year, len(rows), label)
         request.check_period(seconds, label)
-        values = cells.numbers[rows, : len(numbers)].T
-        yield TimedColumns(
-            label, located, bool(wide), [headings[at] for at in numbers], seconds, values, opened.preamble
+        names, values = [headings[at] for at in numbers[places]], timed.cells.numbers[rows, places].T
+        return TimedColumns(label, located, bool(wide or members), names, seconds, values, facts)
+
+    every_row = np.arange(len(timed.blank))
+    if wide:
+        _check_position(list(wide)[:1] if len(wide) == 1 else [], opened.preamble, label, request)
+        yield part(by_name(list(wide)), every_row, slice(len(wide)), opened.preamble)
+    for place, (at, farm) in enumerate(members.items(), len(wide)):
+        column = part(by_name([farm]), every_row, slice(place, place + 1), opened.preamble)
+        yield replace(column, member=split_unit(headings[at])[0])
+    if wide or members:
+        return
+    keys = pd.DataFrame(dict(zip(texts, timed.cells.text, strict=True)), index=every_row, dtype=object)
+    keys[list(figures)] = timed.cells.numbers[:, len(numbers) :]
+    for located, rows, facts, member in _owners(keys, opened, texts, request):
+        own = replace(part(located, rows, slice(len(numbers)), facts), member=member)
+        if "measure" in texts and is_unit(unit := keys["measure"].iat[rows[0]]):
+            own = replace(own, headings=[f"{split_unit(name)[0]} ({unit})" for name in own.headings])
+        yield own
+
+
+def _column(headings: Sequence[str], pattern: str) -> int | None:
+    return next((at for at, text in enumerate(headings) if re.fullmatch(pattern, text.lower())), None)
+
+
+def _layout(
+    opened: TimeTable, value_columns: Sequence[int], request: WindRequest
+) -> tuple[dict[int, int], dict[int, int], dict[str, int]]:
+    """The column of each farm, the farm of each column of a unit, and else the columns that sort the rows.
+
+    Those are the farm's `id`, a `member` of it, the `measure` of the value, and a `place` of the preamble.
+    """
+    table, finder, section = opened.table, opened.finder, request.section
+    wide = {} if section.value_field or section.id_field else finder.columns(opened.headings, table.label)
+    named = column_named(table, section.id_field, "wind.id_field")
+    if named is None and (places := listed_places(table)):
+        return {}, {}, {"place": places[0]}
+    if named is None and value_columns and len(wide) < len(request.farms):
+        named = finder.id_column(table, value_columns)
+    if named is None and (wide or not value_columns):
+        owners = {
+            at: finder.owner_of(text) for at, text in enumerate(opened.headings) if finder(text) is None
+        }
+        return wide, {at: farm for at, farm in owners.items() if farm is not None and farm not in wide}, {}
+    texts = {} if named is None else {"id": named}
+    for at, heading in enumerate(opened.headings):
+        cells = [row[at] for row in table.sample if at < len(row)]
+        if at in value_columns or at == named:
+            continue
+        if re.fullmatch(r"units?|uom|einheit|measure(ment)?.?unit", heading.lower()) and any(
+            map(is_unit, cells)
+        ):
+            texts["measure"] = at
+        elif named is not None and UNIT_HEADING.fullmatch(heading):
+            texts.setdefault("member", at)
+    return {}, {}, texts
+
+
+def _owners(
+    keys: pd.DataFrame, opened: TimeTable, texts: dict[str, int], request: WindRequest
+) -> Iterator[tuple[FarmPoints, Ints, Preamble, str | None]]:
+    """Each run of rows that has the same `keys`: whose it is, what is stated of it, and its unit's name."""
+    label, places = opened.table.label, (listed_places(opened.table) or (0, {}))[1]
+    farms = _farms_of(keys, opened, opened.headings[texts["id"]], request) if "id" in texts else {}
+    shared = [name for name in keys if not (farms and name in _PLACE)]
+    groups = keys.groupby(shared, dropna=False, sort=False).indices if shared else {(): keys.index.to_numpy()}
+    is_alone = "lon" not in keys or len(keys[["lon", "lat"]].dropna().drop_duplicates()) < 2
+    for rows in groups.values():
+        first = keys.iloc[rows[0]].dropna()
+        facts = replace(
+            opened.preamble, **{name: first[name] for name in (*_PLACE, "height_m") if name in first}
         )
+        if place := places.get(first.get("place")):
+            facts = replace(facts, lon=place.lon, lat=place.lat, zone=place.zone)
+        elif "place" in first:
+            raise InputError(f'{label} has rows of a place "{first["place"]}" that it does not list. Add it.')
+        farm, member = farms.get(first.get("id"), (None, None))
+        if not farms and is_alone and len(places) < 2:
+            farm = _farm_of_file(opened, facts, request)
+        if farm is not None:
+            _check_position([farm], facts if "lon" in keys or len(farms) < 2 else Preamble(), label, request)
+            yield by_name([farm]), rows, facts, first.get("member") or member
+        elif not farms and facts.lon is not None and facts.lat is not None:
+            yield among_sites(np.array([facts.lon]), np.array([facts.lat]), request), rows, facts, None
 
 
-def _by_farm(ids: list[str], opened: TimeTable, request: WindRequest) -> list[tuple[FarmPoints, Ints]]:
-    codes, distinct = pd.factorize(np.asarray(ids, dtype=object))
-    matches = [opened.finder.closeness(text) for text in distinct]
-    farms = np.array([match[0] if match else -1 for match in matches])[codes]
-    if (farms < 0).all():
+def _farms_of(
+    keys: pd.DataFrame, opened: TimeTable, heading: str, request: WindRequest
+) -> dict[str, tuple[int, str | None]]:
+    """The farm of each id, with the id again if it is a unit's. Empty where the ids name only a site."""
+    finder, ids = opened.finder, list(keys["id"].unique())
+    farms: dict[str, tuple[int, str | None]] = {
+        text: (farm, None) for text in ids if (farm := finder(text)) is not None
+    }
+    whole = {farm for farm, _ in farms.values()}
+    for text in ids:
+        if text not in farms and (farm := finder.owner_of(text)) is not None and farm not in whole:
+            farms[text] = farm, text
+    unit = UNIT_HEADING.fullmatch(heading)
+    are_turbines = unit and unit["turbine"]
+    file_farm = 0 if len(request.farms) == 1 else finder.in_file_name(opened.stem)
+    are_all_units = (are_turbines or request.section.id_field) and not farms
+    if file_farm is not None and (are_all_units or (are_turbines and all(map(is_number, ids)))):
+        return {text: (file_farm, text) for text in ids if text}
+    if farms:
+        if others := [f'"{text}"' for text in ids if text not in farms]:
+            request.note(f"Rows of {in_words(others)} belong to no farm of the study, and are left out.")
+    elif len(ids) == 1 and file_farm is not None:
+        say = request.note if opened.key == "wind.series" else request.feedback.warn
+        say(
+            f'{opened.table.label} is of "{ids[0]}", which is not the id of a farm, and is used all the same.'
+        )
+    elif not ("lon" in keys or (len(ids) == 1 and opened.preamble.lon is not None)):
+        one_farm = f' If all are units of the farm, set wind.id_field = "{heading}".' * (
+            file_farm is not None
+        )
         raise InputError(
-            f"No row of {opened.table.label} belongs to a farm. It names {in_words(distinct) or 'none'}; "
-            f"the farms' ids are {in_words(request.farms.ids)}. Make the two agree, or set farms.id_field."
+            f'No row of {opened.table.label} belongs to a farm. Under "{heading}" it names '
+            f"{in_words(ids) or 'none'}; the farms' ids are {in_words(request.farms.ids)}. Make the two "
+            f"agree, or name other columns in farms.id_field or wind.id_field.{one_farm}"
         )
-    if others := [f'"{text}"' for text, match in zip(distinct, matches, strict=True) if match is None]:
-        request.note(f"Rows of {in_words(others)} belong to no farm of the study, and are left out.")
-    groups = pd.Series(farms).groupby(farms).indices
-    return [(by_name([farm]), rows) for farm, rows in groups.items() if farm >= 0]
+    return farms
 
 
-def _by_site(opened: TimeTable, places: Floats, request: WindRequest) -> list[tuple[FarmPoints, Ints]]:
-    """A file goes to the farm that it is named after, or else to the farms near its stated position."""
-    facts, every_row = opened.preamble, np.arange(len(places))
-    sites = {(facts.lon, facts.lat): every_row} if None not in (facts.lon, facts.lat) else {}
-    if places.shape[1]:
-        sites = pd.DataFrame(places).groupby([0, 1]).indices
-    farm = opened.finder(opened.stem) if sites else opened.finder.in_file_name(opened.stem)
-    if farm is None and not sites and len(request.farms) == 1:
-        farm = 0
-    if farm is not None and len(sites) < 2:
-        return [(by_name([farm]), every_row)]
-    if not sites:
+def _farm_of_file(opened: TimeTable, facts: Preamble, request: WindRequest) -> int | None:
+    """A file goes to the farm that it is named after. With None, it goes to those near its position."""
+    named = opened.finder.in_file_name(opened.stem)
+    if facts.lon is not None and facts.lat is not None:
+        is_metered = opened.key == "wind.power" and not facts.ninja_capacity_kw and opened.preamble.lon
+        return named if is_metered else opened.finder(opened.stem)
+    if named is None and len(request.farms) > 1:
         raise InputError(
             f"{opened.table.label} does not say which farm it is for. Name the file or its columns after the "
-            f'farms\' ids ({in_words(request.farms.ids)}), or add a column "farm_id".'
+            f"farms' ids ({in_words(request.farms.ids)}), or name its column of ids in wind.id_field."
         )
-    return [
-        (among_sites(np.array([lon]), np.array([lat]), request), rows) for (lon, lat), rows in sites.items()
-    ]
+    return named or 0
+
+
+def _check_position(farms: list[int], facts: Preamble, label: str, request: WindRequest) -> None:
+    """Data that a name gives to a farm should not say that it is from somewhere else."""
+    if farms and facts.lon is not None and facts.lat is not None:
+        away_km = distance_km(lon_lat(request.farms)[farms], np.array([facts.lon, facts.lat]))[0]
+        if not away_km <= request.section.max_distance_km:
+            request.feedback.warn(
+                f"{label} is used for {request.named(farms)} by name, but states a position "
+                f"{away_km:,.0f} km from it (longitude {facts.lon:g}, latitude {facts.lat:g}). Check both."
+            )
