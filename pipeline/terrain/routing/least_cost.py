@@ -2,12 +2,14 @@
 
 A move costs the integral of the multiplier along it, in cell widths: half in each of its two cells, or for a
 knight's move a quarter in each of the four that it passes. A blocked cell has an infinite multiplier.
+A diagonal move may not slip between two cells that are each dearer than its own two together.
 
 The answer is Dijkstra's, but the queue holds tiles rather than cells. A tile is swept down, up, right and
 left until nothing improves, and then wakes the neighbours whose border it improved. A sweep updates a whole
 row from the two before it, which the processor does many cells at a time and within its cache.
 """
 
+import numba
 import numpy as np
 
 from windcore.arrays import Floats, Ints
@@ -16,6 +18,7 @@ from windcore.compiled import compiled
 TILE = 64
 HALO = 2
 SIDE = TILE + 2 * HALO
+AREA = SIDE * SIDE
 INFINITY = np.float32(np.inf)
 STRAIGHT, DIAGONAL, KNIGHT = np.float32(1 / 2), np.float32(2**0.5 / 2), np.float32(5**0.5 / 4)
 # An improvement no larger than rounding error is kept, but does not call for another sweep.
@@ -37,7 +40,8 @@ def least_costs(
 
     The search ends when every cost up to `limit`, or that of every cell in `targets`, is settled. Other costs
     may be too high. `onward` is, for each tile, a lower bound on the cost from it to any target, as in A*:
-    a tile is skipped if no cheapest path can pass through it. Without `knights` there are eight neighbours.
+    a tile is skipped if no cheapest path can pass through it. Without `knights` the search is the textbook
+    one: eight neighbours, and a diagonal that only two blocked cells can stop.
     """
     multiplier = np.ascontiguousarray(multiplier, dtype=np.float32)
     height, width = multiplier.shape
@@ -59,7 +63,7 @@ def least_costs(
         np.empty(0, np.int64) if targets is None else targets.astype(np.int64),
         np.zeros(waiting.size) if onward is None else onward.astype(float).ravel(),
         KNIGHT if knights else INFINITY,
-        np.empty((4, SIDE * SIDE), np.float32),
+        np.empty((2, 2 * AREA), np.float32),
     )
     return costs
 
@@ -86,7 +90,7 @@ def _search(
     """`waiting` holds, for each tile, the least cost that has improved beside it since it was last swept."""
     height, width = costs.shape
     tile_rows, tile_columns = waiting.shape
-    ground, ground_turned, reached, reached_turned = work[0], work[1], work[2], work[3]
+    ground, reached = work[0, :AREA], work[0, AREA:]
     keys = waiting.reshape(-1)
     queued = 0
     for tile in range(keys.size):
@@ -116,8 +120,7 @@ def _search(
         top, left = tile_row * TILE, tile_column * TILE
         _load(multiplier, top, left, ground)
         _load(costs, top, left, reached)
-        _transpose(ground, ground_turned)
-        _settle(ground, ground_turned, reached, reached_turned, knight)
+        _settle(work[0], work[1], knight)
 
         rows, columns = min(TILE, height - top), min(TILE, width - left)
         for row in range(max(tile_row - 1, 0), min(tile_row + 2, tile_rows)):
@@ -156,52 +159,59 @@ def _transpose(tile: Floats, turned: Floats) -> None:
 
 
 @compiled
-def _settle(
-    ground: Floats, ground_turned: Floats, reached: Floats, reached_turned: Floats, knight: np.float32
-) -> None:
-    """Sweep in all four directions until no move within the tile or from its halo improves a cell."""
+def _settle(upright: Floats, turned: Floats, knight: np.float32) -> None:
+    """Sweep in all four directions until no move within the tile or from its halo improves a cell.
+
+    `upright` holds the tile's multipliers and then its costs. `turned` is room for their transposes.
+    """
+    _transpose(upright, turned)
     sweeps = idle = 0
-    ahead = True  # whether `reached` is newer than its turned copy
+    ahead = True  # whether the upright costs are newer than the turned ones
     while sweeps < 4 or idle < 3:
-        turned = sweeps % 4 >= 2
-        if turned and ahead:
-            _transpose(reached, reached_turned)
-        back = SIDE * (2 * (sweeps % 2) - 1)
-        improved = _sweep(
-            ground_turned if turned else ground, reached_turned if turned else reached, back, knight
-        )
+        is_turned = sweeps % 4 >= 2
+        if is_turned and ahead:
+            _transpose(upright[AREA:], turned[AREA:])
+        tile = turned if is_turned else upright
+        improved = _sweep(tile, SIDE, knight) if sweeps % 2 else _sweep(tile, -SIDE, knight)
         idle = 0 if improved else idle + 1
         sweeps += 1
-        ahead = not turned and (ahead or improved)
+        ahead = not is_turned and (ahead or improved)
         if sweeps % 4 == 0 and idle < 2:
-            _transpose(reached_turned, reached)
+            _transpose(turned[AREA:], upright[AREA:])
 
 
-@compiled
-def _sweep(ground: Floats, reached: Floats, back: int, knight: np.float32) -> bool:
-    """Relax the seven moves that come from the two rows `back` of each row. Say whether a cell improved."""
-    improved = np.int32(0)
+@numba.njit(inline="always")
+def _sweep(tile: Floats, back: int, knight: np.float32) -> bool:
+    """Relax the seven moves that come from the two rows `back` of each row. Say whether a cell improved.
+
+    Inlined, every offset is a constant within one array, so the vector loop needs no checks for overlap.
+    """
+    improved, slack = False, np.float32(1 if knight < INFINITY else 1e20)
     for step in range(HALO, HALO + TILE):
         row = (step if back < 0 else SIDE - 1 - step) * SIDE
-        ground0, ground1, ground2 = ground[row:], ground[row + back :], ground[row + 2 * back :]
-        reached0, reached1, reached2 = reached[row:], reached[row + back :], reached[row + 2 * back :]
         for column in range(HALO, HALO + TILE):
-            here, behind = ground0[column], ground1[column]
-            best = reached1[column] + STRAIGHT * (here + behind)
+            cell = row + column
+            here, behind = tile[np.uint64(cell)], tile[np.uint64(cell + back)]
+            best = tile[np.uint64(AREA + cell + back)] + STRAIGHT * (here + behind)
+            before = tile[np.uint64(AREA + cell)]
+            best = best if best < before else before  # done last, this becomes a slow masked store
             for side in range(-1, 2, 2):
-                near, far = np.uint64(column + side), np.uint64(column + 2 * side)
-                beside, pair = ground0[near], here + ground1[near]
-                diagonal = reached1[near] + DIAGONAL * pair
-                long = reached2[near] + knight * (pair + behind + ground2[near])
-                broad = reached1[far] + knight * (pair + beside + ground1[far])
-                diagonal = diagonal if (beside if beside < behind else behind) < INFINITY else INFINITY
+                near = cell + back + side
+                beside, pair = tile[np.uint64(cell + side)], here + tile[np.uint64(near)]
+                diagonal = tile[np.uint64(AREA + near)] + DIAGONAL * pair
+                long = tile[np.uint64(AREA + near + back)] + knight * (
+                    pair + behind + tile[np.uint64(near + back)]
+                )
+                broad = tile[np.uint64(AREA + near + side)] + knight * (
+                    pair + beside + tile[np.uint64(near + side)]
+                )
+                diagonal = diagonal if (beside if beside < behind else behind) <= slack * pair else INFINITY
                 long = long if long < broad else broad
                 long = long if long < diagonal else diagonal
                 best = best if best < long else long
-            before = reached0[column]
-            reached0[column] = best if best < before else before
-            improved |= np.int32(best < before * NOTICEABLE)
-    return improved != 0
+            tile[np.uint64(AREA + cell)] = best
+            improved |= best < before * NOTICEABLE
+    return improved
 
 
 @compiled

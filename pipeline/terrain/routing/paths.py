@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pipeline.terrain.routing.least_cost import DIAGONAL, KNIGHT, STRAIGHT
+from pipeline.terrain.routing.least_cost import DIAGONAL, INFINITY, KNIGHT, STRAIGHT
 from windcore.arrays import Floats, Ints
 from windcore.compiled import compiled
 from windcore.errors import InputError
@@ -17,6 +17,8 @@ MOVES = np.array(
 LOOK_AHEAD = 4
 NO_DEARER = 1 + 1e-9
 CORNER = 1e-9
+# A line between two dear cells that meet at a corner must cross this much of one, as a knight's move does.
+LEAST_CROSSING = 0.5
 
 
 class Tracer:
@@ -55,7 +57,10 @@ def straighten(multiplier: Floats, positions: Floats) -> tuple[Ints, Floats]:
 
 @compiled
 def line_cost(multiplier: Floats, x0: float, y0: float, x1: float, y1: float, limit: float) -> float:
-    """The integral of the multiplier along a line, in cell widths. It may be infinite past `limit`."""
+    """The integral of the multiplier along a line, in cell widths.
+
+    Given a `limit`, it may be infinite past that, and is so where the line slips between dear cells.
+    """
     run, fall = x1 - x0, y1 - y0
     length = math.sqrt(run * run + fall * fall)
     column, row = int(x0), int(y0)
@@ -65,24 +70,28 @@ def line_cost(multiplier: Floats, x0: float, y0: float, x1: float, y1: float, li
     next_column = (column + (run > 0) - x0) / run if run else math.inf
     next_row = (row + (fall > 0) - y0) / fall if fall else math.inf
     done = total = 0.0
+    here, before, came_sideways = multiplier[row, column], INFINITY, False
     while True:
         edge = next_column if next_column < next_row else next_row
         if edge > 1 - CORNER:
-            return (total + (1 - done) * multiplier[row, column]) * length
-        total += (edge - done) * multiplier[row, column]
+            return (total + (1 - done) * here) * length
+        total += (edge - done) * here
         if not total * length <= limit or total == math.inf:
             return math.inf
-        done = edge
         sideways, onward = next_column < edge + CORNER, next_row < edge + CORNER
-        diagonal = sideways and onward
-        if diagonal and multiplier[row + down, column] == multiplier[row, column + across] == math.inf:
-            return math.inf
-        if sideways:
-            column += across
-            next_column += per_column
-        if onward:
-            row += down
-            next_row += per_row
+        row, column = row + down * onward, column + across * sideways
+        next_row += per_row if onward else 0.0
+        next_column += per_column if sideways else 0.0
+        after = multiplier[row, column]
+        if sideways and onward:
+            flank = min(multiplier[row - down, column], multiplier[row, column - across])
+            if flank == math.inf or (flank > here + after and limit < math.inf):
+                return math.inf
+        elif here > before + after and sideways != came_sideways and (edge - done) * length < LEAST_CROSSING:
+            opposite = multiplier[row - down * sideways, column - across * onward]
+            if opposite > before + after and limit < math.inf:
+                return math.inf
+        done, came_sideways, before, here = edge, sideways, INFINITY if sideways and onward else here, after
 
 
 @compiled
@@ -125,7 +134,7 @@ def _move_back(multiplier: Floats, costs: Floats, row: int, column: int) -> int:
         elif abs(across) == 2:
             middle = column + across // 2
             cost = KNIGHT * (ends + multiplier[row, middle] + multiplier[other_row, middle])
-        elif multiplier[other_row, column] == multiplier[row, other_column] == math.inf:
+        elif min(multiplier[other_row, column], multiplier[row, other_column]) > ends:
             continue
         else:
             cost = DIAGONAL * ends

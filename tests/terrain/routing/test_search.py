@@ -33,10 +33,8 @@ def graph(multiplier):
         ]
         cost = np.mean(passed, axis=0) * math.hypot(down, across)
         if abs(down) == abs(across):
-            cost[
-                np.isinf(padded[rows + 2 + down, columns + 2])
-                & np.isinf(padded[rows + 2, columns + 2 + across])
-            ] = np.inf
+            flank = np.minimum(padded[rows + 2 + down, columns + 2], padded[rows + 2, columns + 2 + across])
+            cost[flank > passed[0] + passed[-1]] = np.inf
         cells = np.flatnonzero(np.isfinite(cost))
         starts.append(cells)
         ends.append(cells + down * multiplier.shape[1] + across)
@@ -83,6 +81,16 @@ def test_no_move_slips_through_a_wall_of_single_cells(wall):
     costs = least_costs(np.where(wall, np.inf, 1), np.array([45 * 90]))
     assert np.isfinite(costs[44, 1])
     assert np.isinf(costs[45, 89])
+
+
+def test_no_line_slips_between_dear_cells_that_meet_at_their_corners():
+    multiplier = np.where(np.eye(90), 100, 1).astype(np.float32)
+    start = np.array([60 * 90 + 30])
+    tracer = Tracer(multiplier, least_costs(multiplier, start), start)
+    for end in np.flatnonzero(np.triu(np.ones((90, 90)), 1))[::7]:
+        positions = tracer.path(end)[1][1:-1]
+        kept, stretches = straighten(multiplier, positions)
+        assert stretches.sum() - shapely.LineString(positions[kept]).length >= 0.5 * 99
 
 
 def test_a_limit_settles_every_cost_below_it_and_saves_work():
