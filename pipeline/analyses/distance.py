@@ -13,7 +13,7 @@ from scipy.optimize import minimize_scalar
 from pipeline.analyses.analysis_charts import distance_chart, size_chart
 from pipeline.analyses.jobs import Job
 from pipeline.analyses.runner import Findings, Runner, aligned
-from pipeline.outputs.wording import REPLAY_NOTE
+from pipeline.outputs.money_text import REPLAY_NOTE
 from pipeline.stages import model_of
 from pipeline.study.reader import with_overrides
 from pipeline.study.schema import Study

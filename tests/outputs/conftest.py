@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from tests.outputs.making import NAMES, make_solved, result_of
+from tests.outputs.making import NAMES, equipped, make_solved, result_of
 
 
 @pytest.fixture(scope="session")
@@ -40,8 +40,9 @@ def result():
         {"count": 1, "connected": False, "series": False, "terrain": False},
         {"crs": "EPSG:4326"},
         {"crs": "+proj=tmerc +lon_0=179.9 +lat_0=46 +datum=WGS84", "lon": 179.9},
+        {"prices": True},
     ],
-    ids=["hourly", "moments", "bare", "nothing built", "one farm", "degrees", "date line"],
+    ids=["hourly", "moments", "bare", "nothing built", "one farm", "degrees", "date line", "equipment"],
 )
 def any_result(request):
-    return result_of(make_solved(**request.param))
+    return result_of((equipped if "prices" in request.param else make_solved)(**request.param))

@@ -16,8 +16,9 @@ from pipeline.outputs.result.build import Solved, build_result
 from pipeline.study.presets import voltage_classes
 from pipeline.terrain.routing.routes import Route
 from pipeline.wind.record import WindRecord
-from windcore.model_input import ModelInput
-from windcore.plan import StorageValue
+from windcore.model_input import CapitalRatios, LoadTerms, ModelInput
+from windcore.network.terms import Catalogue, LineType, NetworkTerms
+from windcore.plan import Earnings, FarmLoss, Flows, Line, Node, StorageValue, Store
 from windcore.problem import Costs, Storage
 from windcore.two_level.convert import as_plan
 from windcore.two_level.design import Design, Junction, JunctionReplay, Replay
@@ -219,6 +220,108 @@ def make_solved(
         "seconds": {"routes": 0.1, "wind": 0.2, "layout": 0.3},
     }
     return Solved(**parts | changes)
+
+
+def line_type(name, kv, mw, ohm_per_km, natural_mw=np.inf):
+    costs = dict.fromkeys(
+        ("line_per_km_year", "bay_per_year", "station_per_year", "transformer_per_mw_year"), 1.0
+    )
+    return LineType(
+        name=name,
+        voltage_kv=kv,
+        rating_mw=mw,
+        resistance_ohm_per_km=ohm_per_km,
+        surge_impedance_loading_mw=natural_mw,
+        **costs,
+    )
+
+
+def equipped(prices=False):
+    """Farms 4 → 3 → S1 → Grid, with farms 0 to 2 at S1 and an idle store at farm 3. Farm 5 is left out.
+
+    Its costs are round numbers, and each line loses 1% of its flow.
+    """
+    solved = make_solved()
+    power = solved.given.wind.power_mw
+    types = (
+        line_type("35 kV", 34.5, 30, 0.14),
+        line_type("138 kV", 138, 206, 0.08, 52),
+        line_type("230 kV", 230, 343, 0.08, 135),
+    )
+    price = 60 + 70 * np.sin(np.arange(240) * np.pi / 12) if prices else np.full(240, 80.0)
+    kept = np.array([0.99**2] * 4 + [0.99**3, 0])
+
+    def node(place, parent, kind, circuits, sent, **more):
+        line = Line(
+            parent=parent,
+            weighted_km=7,
+            capacity_mw=circuits * kind.rating_mw,
+            voltage_kv=kind.voltage_kv,
+            circuits=circuits,
+            line_type=kind.name,
+            cost_per_year=1e6,
+            station_per_year=2e5,
+            mean_flow_mw=sent.mean(),
+            peak_flow_mw=sent.max(),
+            loss_mwh_per_year=87.6 * sent.mean(),
+        )
+        if more.get("is_junction"):
+            more["flows"] = Flows(inflow_mw=sent, sent_mw=sent, storage_level_mwh=0 * sent)
+        return Node(place=place, farm=place if place < 6 else None, line=line, **more)
+
+    delivered = kept @ power
+    store = Store(energy_mwh=50, power_mw=10, cost_per_year=STORAGE.cost_per_year(50, 10))
+    nodes = (
+        Node(place=8, connection_per_year=5e4, peak_mw=delivered.max()),
+        node(6, 0, types[2], 2, delivered / 0.99, is_junction=True),
+        node(3, 1, types[1], 1, power[3] + 0.99 * power[4], is_junction=True, store=store),
+        node(4, 2, types[0], 4, power[4]),
+        *(node(farm, 1, types[farm // 2], 4 if farm < 2 else 1, power[farm]) for farm in range(3)),
+    )
+    made, worth = 8760 * power.mean(axis=1), 8760 * (power * np.maximum(price, 0)).mean(axis=1)
+    sold = 8760 * kept * (power * price).mean(axis=1)
+    costs = {"collector_lines": 5e6, "trunk_lines": 1e6, "stations": 1.2e6, "storage": store.cost_per_year}
+    costs |= {"connection_charges": 5e4, "unconnected_farms": worth[5]}
+    costs |= (
+        {"energy_made": worth[:5].sum(), "revenue": -sold.sum()}
+        if prices
+        else {"lost_energy": (worth - sold)[:5].sum()}
+    )
+    plan = replace(
+        solved.plan,
+        model="by hand",
+        nodes=nodes,
+        costs_per_year=costs,
+        replayed_costs_per_year=costs,
+        lower_bound_per_year=0.9996 * sum(costs.values()),
+        baseline_per_year=sum(costs.values()) + 3e6,
+        energy_mwh_per_year={
+            "made": made.sum(),
+            "delivered": kept @ made,
+            "line_losses": ((1 - kept) * made)[:5].sum(),
+            "unconnected": made[5],
+        },
+        farm_losses=tuple(
+            FarmLoss(mwh_per_year=mwh, cost_per_year=cost)
+            for mwh, cost in zip((1 - kept) * made, worth - sold, strict=True)
+        ),
+        earnings=Earnings(
+            revenue_per_year=sold.sum(), storage_per_year=2.3e6, storage_day_ahead_per_year=9.2e5
+        ),
+    )
+    given = replace(
+        solved.given,
+        currency="EUR",
+        capital=CapitalRatios(lines=12, stations=10, storage_site=9, storage_energy=8),
+        load_terms=(LoadTerms(capacity_mw=600, voltage_kv=345, connection_per_year=5e4), LoadTerms()),
+        network=NetworkTerms(
+            catalogue=Catalogue(types=types),
+            site_length_km=solved.given.site_km,
+            load_length_km=solved.given.load_km,
+            prices_per_mwh=price if prices else None,
+        ),
+    )
+    return replace(solved, plan=plan, given=given)
 
 
 def result_of(solved, notes=(("Farms", "capacity from <MW>"),)):

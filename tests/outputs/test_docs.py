@@ -3,6 +3,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from pipeline.outputs.result.fields import FIELDS, survey_fields
+from tests.outputs.making import equipped, result_of
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 
@@ -30,10 +31,17 @@ def test_the_docs_list_every_field_with_its_shapefile_name():
     ]
 
 
-def test_the_docs_list_every_key_of_the_summary_and_every_attribute(result):
+def test_the_docs_list_every_key_of_the_summary_and_every_attribute():
+    result = result_of(equipped(prices=True))
     summary = result.summary
     public = [field.name for field in fields(result) if not field.name.startswith("_")]
-    for name in (*summary, *summary["storage_value"], *summary["energy_mwh_per_year"], *public):
+    for name in (
+        *summary,
+        *summary["storage_value"],
+        *summary["earnings"],
+        *summary["energy_mwh_per_year"],
+        *public,
+    ):
         assert f"`{name}`" in page("results.md")
 
 

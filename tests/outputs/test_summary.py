@@ -88,7 +88,7 @@ def test_every_summary_fits_a_narrow_windows_console(any_result):
     assert max(map(len, text.splitlines())) <= 80
     assert "<i>Plan</i> [bold]\\u03a9" in text
     assert f"{any_result.summary['cost_per_year']:,.0f}" in text
-    assert "80 a MWh" in flowing(text)
+    assert ("price captured" if any_result.summary["earnings"] else "80 a MWh") in flowing(text)
 
 
 def test_a_moments_plan_says_what_its_storage_and_its_bound_mean(solved_study, names):

@@ -8,7 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from pipeline.outputs import charts, wording
+from pipeline.outputs import charts, money_text, wording
 from pipeline.outputs.report import figures as report_charts
 from pipeline.outputs.report import tables as report_tables
 from pipeline.outputs.report.network_map import draw_map
@@ -88,7 +88,7 @@ def _headlines(result: Contents) -> list[tuple[str, str, str]]:
     headlines = [("Cost a year", _large(cost), "of what is built and of lost energy")]
     if bound is not None:
         covered = summary["bound_covers"].partition(" (")[0]
-        remark = f"at most {wording.bound_distance(summary)} lower, for any {covered}"
+        remark = f"at most {money_text.bound_distance(summary)} lower, for any {covered}"
         remark += " in the model" if summary["estimates_cost"] else ""
         headlines.append(("Lower bound", _large(bound), remark))
     if energy and energy["made"]:

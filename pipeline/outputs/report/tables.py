@@ -73,7 +73,7 @@ def lines(result: Contents) -> Table | None:
         "Weighted, km": _numbers(table["weighted_km"], 1),
         "Rating, MW": _numbers(table["capacity_mw"], 1),
         "Class, kV": [
-            _BLANK if pd.isna(row.voltage_kv) else f"{row.circuits} × {row.voltage_kv}".removeprefix("1 × ")
+            _BLANK if pd.isna(row.voltage_kv) else f"{row.circuits} × {row.voltage_kv:g}".removeprefix("1 × ")
             for row in table.itertuples()
         ],
         "Utilisation": _percents(table["utilisation"]),

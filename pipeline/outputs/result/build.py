@@ -1,8 +1,10 @@
 """From a solved study to its result. Every figure is the plan's own, or measured along a route."""
 
 import json
+import zlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from datetime import date
 from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
@@ -14,11 +16,15 @@ import pandas as pd
 from pipeline.feedback import Feedback
 from pipeline.inputs.places.points import Farms, Places
 from pipeline.outputs.figures import plan_figures
+from pipeline.outputs.money import capital, farm_shares, money_figures, storage_capital
+from pipeline.outputs.money_text import storage_text
 from pipeline.outputs.result.contents import (
+    AVAILABILITY_SCALE,
     CORRELATION_DECIMALS,
     Details,
     correlation_matrix,
     hourly_table,
+    pack,
     upper_triangle,
 )
 from pipeline.outputs.result.edits import with_record
@@ -30,12 +36,13 @@ from pipeline.outputs.result.fields import (
     survey_fields,
 )
 from pipeline.outputs.result.result import Result
-from pipeline.outputs.wording import BASE_STORAGE, storage_text, worded
+from pipeline.outputs.wording import BASE_STORAGE, worded
 from pipeline.terrain.routing.routes import Route, Routes
 from pipeline.text import amount, listed
 from pipeline.wind.record import WindRecord
 from windcore.model_input import ModelInput
 from windcore.plan import Plan, Store
+from windcore.wind import Wind
 
 DrawnLines = list[tuple[dict[str, Any], Route]]
 """Each line's fields, and its route."""
@@ -55,6 +62,7 @@ class Solved:
     that JSON can carry. `input_hashes` maps the path of each input file, or the key of a layer given in
     memory, to its hash. `seconds` times the stages that the plan has not timed itself.
     `input_paths` names every file that was read, the study file too: no output may replace one of them.
+    `credits` are the sentences that the sources of the data ask for, besides those of the routes.
     """
 
     farms: Farms
@@ -67,6 +75,7 @@ class Solved:
     input_hashes: dict[str, str]
     seconds: dict[str, float]
     input_paths: tuple[Path, ...] = ()
+    credits: tuple[str, ...] = ()
 
 
 def build_result(solved: Solved, feedback: Feedback) -> Result:
@@ -75,17 +84,20 @@ def build_result(solved: Solved, feedback: Feedback) -> Result:
     _warn_of_dem_edge(drawn, feedback)
     lines, survey = _lines(solved, drawn)
     costs = pd.DataFrame(list(solved.plan.costs_per_year.items()), columns=["item", "cost_per_year"])
+    terms, currency = solved.given.network, solved.given.currency
+    attribution = "\n".join(dict.fromkeys(filter(None, (solved.routes.attribution, *solved.credits))))
+    summary = _summary(solved, feedback.warnings) | {"attribution": attribution}
     correlations = upper_triangle(solved.given.wind.correlation).round(CORRELATION_DECIMALS)
     junctions, replayed = _junctions(solved), _strict_json(solved.plan.replayed_costs_per_year)
     result = Result(
-        summary=worded(_summary(solved, feedback.warnings), len(solved.farms), junctions, lines, replayed),
+        summary=worded(summary, len(solved.farms), junctions, lines, replayed),
         farms=_farms(solved),
         junctions=junctions,
         lines=lines,
         loads=_loads(solved, lines),
         sites=_sites(solved, junctions),
         areas=_areas(solved),
-        costs=conform(costs, FIELDS["costs"]),
+        costs=conform(costs.assign(currency=currency or None), FIELDS["costs"]),
         correlations=correlation_matrix(list(solved.farms.ids), correlations),
         hourly=_hourly(solved, lines),
         settings=_strict_json(solved.settings),
@@ -94,11 +106,16 @@ def build_result(solved: Solved, feedback: Feedback) -> Result:
             survey=survey,
             replayed_costs_per_year=replayed,
             notes=tuple(feedback.notes),
-            attribution=solved.routes.attribution,
+            attribution=attribution,
             input_hashes=dict(solved.input_hashes),
             input_paths=_input_paths(solved),
             relief_tif=solved.routes.relief_tif,
             cost_surface_tif=solved.routes.cost_surface_tif,
+            currency=currency,
+            planned_on=date.today().isoformat(),
+            catalogue=_strict_json(asdict(terms.catalogue)) if terms and terms.catalogue else None,
+            availability=_availability(solved.given.wind),
+            prices=pack(terms.prices_per_mwh) if terms and terms.prices_per_mwh is not None else None,
         ),
     )
     return with_record(result)
@@ -122,12 +139,11 @@ def _summary(solved: Solved, warnings: list[str]) -> dict[str, Any]:
         {
             "name": solved.settings.get("name", "Study"),
             **{key: figures[key] for key in _SUMMARY_FIGURES},
-            "price_per_mwh": solved.given.costs.price_per_mwh,
+            **money_figures(solved.given, plan),
             "unconnected": [solved.farms.ids[farm] for farm in plan.unconnected],
             "costs_per_year": plan.costs_per_year,
             "energy_mwh_per_year": plan.energy_mwh_per_year,
-            "storage_value": value
-            and asdict(value) | {"text": storage_text(value, solved.given.storage, plan.cost_per_year)},
+            "storage_value": value and asdict(value) | {"text": storage_text(value, solved.given, plan)},
             "warnings": warnings,
             "seconds": solved.seconds | plan.seconds,
         }
@@ -145,6 +161,15 @@ def _hourly(solved: Solved, lines: pd.DataFrame) -> pd.DataFrame | None:
         if (flows := node.flows)
     }
     return hourly_table(solved.record.times, series, lines)
+
+
+def _availability(wind: Wind) -> bytes | None:
+    if wind.power_mw is None:
+        return None
+    parts = np.empty(wind.power_mw.shape, dtype="<u2")
+    for farm, capacity_mw in enumerate(wind.capacity_mw):
+        parts[farm] = np.rint(wind.power_mw[farm] * (AVAILABILITY_SCALE / (capacity_mw or 1)))
+    return pack(parts)
 
 
 def _input_paths(solved: Solved) -> tuple[Path, ...]:
@@ -174,13 +199,25 @@ def _farms(solved: Solved) -> gpd.GeoDataFrame:
         "capacity_factor": wind.mean_mw / np.where(wind.capacity_mw > 0, wind.capacity_mw, np.nan),
         "mean_speed_m_s": solved.record.mean_speed_m_s,
         "junction_id": [junction_of.get(farm) for farm in range(len(solved.farms))],
+        **farm_shares(solved.given, solved.plan),
     }
     return _points("farms", solved.farms, columns, solved.routes.crs)
 
 
 def _loads(solved: Solved, lines: pd.DataFrame) -> gpd.GeoDataFrame:
     trunk_mw = lines[lines["role"] == "trunk"].groupby("to_id")["capacity_mw"].sum()
-    columns = {"trunk_mw": [trunk_mw.get(load, 0.0) for load in solved.loads.ids]}
+    given, ids = solved.given, solved.loads.ids
+    used = {node.place: node for node in solved.plan.nodes}
+    nodes = [used.get(given.sites + load) for load in range(len(ids))]
+    idle_mw = None if solved.plan.energy_mwh_per_year is None else 0.0
+    columns = {
+        "trunk_mw": [trunk_mw.get(load, 0.0) for load in ids],
+        "peak_mw": [node.peak_mw if node else idle_mw for node in nodes],
+        "connection_per_year": [node.connection_per_year if node else 0.0 for node in nodes],
+    }
+    if terms := given.load_terms:
+        columns["capacity_mw"] = [None if np.isinf(load.capacity_mw) else load.capacity_mw for load in terms]
+        columns["voltage_kv"] = [load.voltage_kv for load in terms]
     return _points("loads", solved.loads, columns, solved.routes.crs)
 
 
@@ -205,7 +242,10 @@ def _junctions(solved: Solved) -> gpd.GeoDataFrame:
             "farm_count": len(behind),
             "wind_mw": solved.given.wind.capacity_mw[list(behind)].sum(),
             "trunk_mw": node.line.capacity_mw,
+            "voltage_kv": node.line.voltage_kv,
             **_storage_fields(node.store),
+            "storage_per_year": node.store.cost_per_year if node.store else 0.0,
+            "storage_capital_cost": storage_capital(solved.given, node.store),
             **{f"{part}_mwh_per_year": mwh for part, mwh in (node.energy_mwh_per_year or {}).items()},
         }
         for node, behind, root in zip(plan.nodes, plan.farms_behind, plan.roots, strict=True)
@@ -217,7 +257,7 @@ def _junctions(solved: Solved) -> gpd.GeoDataFrame:
 
 def _draw_lines(solved: Solved) -> DrawnLines:
     """Trunks, then collectors."""
-    plan, ids = solved.plan, solved.given.ids
+    plan, ids, ratios = solved.plan, solved.given.ids, solved.given.capital
     by_role: dict[str, DrawnLines] = {"trunk": [], "collector": []}
     for node in plan.nodes:
         if line := node.line:
@@ -225,7 +265,6 @@ def _draw_lines(solved: Solved) -> DrawnLines:
             role = "collector" if end < solved.given.sites else "trunk"
             route = solved.routes.route(node.place, end)
             row = vars(line) | {
-                "id": f"{role[0].upper()}{len(by_role[role]) + 1}",
                 "from_id": ids[node.place],
                 "to_id": ids[end],
                 "role": role,
@@ -233,11 +272,26 @@ def _draw_lines(solved: Solved) -> DrawnLines:
                 "length_km": route.length_km,
                 "avoid_km": route.avoid_km,
                 "road_crossings": route.road_crossings,
+                "capital_cost": capital(line.cost_per_year, ratios.lines),
+                "station_capital_cost": capital(line.station_per_year, ratios.stations),
             }
-            if line.capacity_mw and line.mean_flow_mw is not None:
-                row["utilisation"] = line.mean_flow_mw / line.capacity_mw
+            for name, flow_mw in (("utilisation", line.mean_flow_mw), ("peak_loading", line.peak_flow_mw)):
+                row[name] = flow_mw / line.capacity_mw if line.capacity_mw and flow_mw is not None else None
             by_role[role].append((row, route))
-    return by_role["trunk"] + by_role["collector"]
+    drawn = by_role["trunk"] + by_role["collector"]
+    _number_lines([row for row, _ in drawn])
+    return drawn
+
+
+def _number_lines(rows: list[dict[str, Any]]) -> None:
+    """Give each line an id that follows from its ends, so that it is the same in every plan that has it."""
+    taken: set[int] = set()
+    for row in sorted(rows, key=lambda row: row["from_id"]):
+        number = 10_000 + zlib.crc32(json.dumps([row["from_id"], row["to_id"]]).encode()) % 90_000
+        while number in taken:
+            number += 1
+        taken.add(number)
+        row["id"] = f"{row['role'][0].upper()}{number}"
 
 
 def _lines(solved: Solved, drawn: DrawnLines) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, Field]]]:

@@ -1,20 +1,24 @@
 """What a result holds."""
 
-from dataclasses import dataclass, field
+import io
+import zlib
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from pipeline.outputs.result.fields import FIELDS, Field
+from pipeline.outputs.result.fields import FIELDS, MONEY_FIELDS, Field
 from windcore.arrays import Floats
 
 MAP_LAYERS = ("loads", "junctions", "farms", "sites", "lines", "areas")  # from the top of the map down
 CORRELATION_DECIMALS = 6
 ALL_PAIRS_UP_TO_FARMS = 500
 PARTNERS_A_FARM = 40
+AVAILABILITY_SCALE = 10_000
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,8 @@ class Details:
 
     `survey` maps ``"slope"`` and ``"cover"`` to their classes, and each class to its field of `lines`.
     `planned` records the layers as they were planned, and `edits` says how they differed when they were read.
+    `catalogue` is the model's, as a dictionary. `availability` holds each farm's hourly output, with its
+    capacity as `AVAILABILITY_SCALE`, and `prices` the hourly prices. Both are packed.
     """
 
     version: str
@@ -44,12 +50,21 @@ class Details:
     input_paths: tuple[Path, ...] = field(compare=False)
     relief_tif: bytes | None
     cost_surface_tif: bytes | None
+    currency: str
+    planned_on: str = field(compare=False)
+    catalogue: dict[str, Any] | None
+    availability: bytes | None
+    prices: bytes | None
     planned: str | None = None
     edits: tuple[Edit, ...] = ()
 
     def fields(self, layer: str) -> tuple[Field, ...]:
         survey = (field for classes in self.survey.values() for field in classes.values() if layer == "lines")
-        return (*FIELDS[layer], *survey)
+        unit = f" ({self.currency})" if self.currency else ""
+        return tuple(
+            replace(field, label=field.label + unit) if field.name in MONEY_FIELDS else field
+            for field in (*FIELDS[layer], *survey)
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -114,3 +129,13 @@ def correlation_pairs(correlations: pd.DataFrame) -> pd.DataFrame:
             listed[farm, np.argpartition(-row, PARTNERS_A_FARM)[: PARTNERS_A_FARM + 1]] = True
     first, second = np.nonzero(np.triu(listed | listed.T, 1))
     return pd.DataFrame({"farm_a": ids[first], "farm_b": ids[second], "correlation": matrix[first, second]})
+
+
+def pack(values: NDArray[Any]) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, values, allow_pickle=False)
+    return zlib.compress(buffer.getbuffer(), level=1)
+
+
+def unpack(data: bytes) -> NDArray[Any]:
+    return np.load(io.BytesIO(zlib.decompress(data)), allow_pickle=False)

@@ -20,6 +20,10 @@ class Field:
     dtype: str = REAL
 
 
+class LaterField(Field):
+    """One that earlier releases did not write. It is empty in their results."""
+
+
 _ID = Field("id", "id", "Id", TEXT)
 _NAME = Field("name", "name", "Name", TEXT)
 _COST = Field("cost_per_year", "cost_yr", "Cost a year")
@@ -31,8 +35,22 @@ _ENDS = (
 _LENGTH = Field("length_km", "length_km", "Length (km)")
 _FARM_COUNT = Field("farm_count", "farm_count", "Farms", WHOLE)
 
+MONEY_FIELDS = {
+    "cost_per_year", "built_per_year", "cost_per_mwh", "capital_cost", "station_per_year",
+    "station_capital_cost", "storage_per_year", "storage_capital_cost", "connection_per_year",
+}  # fmt: skip
+"""Their labels get the result's currency."""
+
 FIELDS: dict[str, tuple[Field, ...]] = {
-    "loads": (_ID, _NAME, Field("trunk_mw", "trunk_mw", "Rating of the trunks that end here (MW)")),
+    "loads": (
+        _ID,
+        _NAME,
+        Field("trunk_mw", "trunk_mw", "Rating of the trunks that end here (MW)"),
+        LaterField("capacity_mw", "cap_mw", "Limit (MW)"),
+        LaterField("peak_mw", "peak_mw", "Peak delivery (MW)"),
+        LaterField("voltage_kv", "voltage_kv", "Voltage (kV)"),
+        LaterField("connection_per_year", "connect_yr", "Connection charges a year"),
+    ),
     "junctions": (
         _ID,
         _NAME,
@@ -50,6 +68,10 @@ FIELDS: dict[str, tuple[Field, ...]] = {
         Field("curtailed_mwh_per_year", "curt_mwh", "Curtailed (MWh a year)"),
         Field("friction_mwh_per_year", "frict_mwh", "Lost to storage friction (MWh a year)"),
         Field("overflow_mwh_per_year", "overfl_mwh", "Lost to storage overflow (MWh a year)"),
+        LaterField("line_losses_mwh_per_year", "losses_mwh", "Lost in lines (MWh a year)"),
+        LaterField("voltage_kv", "voltage_kv", "Voltage (kV)"),
+        LaterField("storage_per_year", "stor_yr", "Cost of storage a year"),
+        LaterField("storage_capital_cost", "stor_capex", "Capital cost of storage"),
     ),
     "farms": (
         _ID,
@@ -60,6 +82,11 @@ FIELDS: dict[str, tuple[Field, ...]] = {
         Field("capacity_factor", "cap_factor", "Capacity factor (0 to 1)"),
         Field("mean_speed_m_s", "speed_m_s", "Mean wind speed at the hub (m/s)"),
         Field("junction_id", "junct_id", "Junction", TEXT),
+        LaterField("delivered_mwh_per_year", "deliv_mwh", "Delivered (MWh a year)"),
+        LaterField("lost_share", "lost_share", "Share of its energy that is lost (0 to 1)"),
+        LaterField("built_per_year", "built_yr", "Share of what is built, a year"),
+        LaterField("cost_per_year", "cost_yr", "Share of the cost, a year"),
+        LaterField("cost_per_mwh", "cost_mwh", "Share of the cost, a delivered MWh"),
     ),
     "sites": (
         _ID,
@@ -75,16 +102,27 @@ FIELDS: dict[str, tuple[Field, ...]] = {
         _LENGTH,
         Field("weighted_km", "weight_km", "Length weighted by terrain (km)"),
         Field("capacity_mw", "cap_mw", "Rating (MW)"),
-        Field("voltage_kv", "voltage_kv", "Indicative voltage (kV)", WHOLE),
-        Field("circuits", "circuits", "Indicative circuits", WHOLE),
+        Field("voltage_kv", "voltage_kv", "Voltage (kV), indicative without a line type"),
+        Field("circuits", "circuits", "Circuits, indicative without a line type", WHOLE),
         _COST,
         Field("mean_flow_mw", "flow_mw", "Mean flow (MW)"),
         Field("utilisation", "utilis", "Utilisation (0 to 1)"),
         Field("avoid_km", "avoid_km", "In areas to avoid (km)"),
         Field("road_crossings", "road_cross", "Road crossings", WHOLE),
+        LaterField("line_type", "line_type", "Line type", TEXT),
+        LaterField("peak_flow_mw", "peak_mw", "Peak flow (MW)"),
+        LaterField("peak_loading", "peak_load", "Peak loading (0 to 1)"),
+        LaterField("loss_mwh_per_year", "loss_mwh", "Losses (MWh a year)"),
+        LaterField("capital_cost", "capex", "Capital cost"),
+        LaterField("station_per_year", "station_yr", "Cost of its stations a year"),
+        LaterField("station_capital_cost", "stat_capex", "Capital cost of its stations"),
     ),
     "areas": (Field("kind", "kind", "Kind", TEXT),),
-    "costs": (Field("item", "item", "Item", TEXT), _COST),
+    "costs": (
+        Field("item", "item", "Item", TEXT),
+        _COST,
+        LaterField("currency", "currency", "Currency", TEXT),
+    ),
     "correlations": (
         Field("farm_a", "farm_a", "Farm", TEXT),
         Field("farm_b", "farm_b", "Other farm", TEXT),

@@ -1,6 +1,5 @@
 """The result file."""
 
-import io
 import json
 import os
 import sqlite3
@@ -16,7 +15,6 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
-from numpy.typing import NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from pipeline.outputs.gdal import readable, write_layer
@@ -29,10 +27,12 @@ from pipeline.outputs.result.contents import (
     correlation_pairs,
     hourly_table,
     map_layers,
+    pack,
+    unpack,
     upper_triangle,
 )
 from pipeline.outputs.result.edits import as_edited, breaks_the_plan, edits_text, find_edits
-from pipeline.outputs.result.fields import GEOMETRY_TYPES, Field, conform
+from pipeline.outputs.result.fields import GEOMETRY_TYPES, Field, LaterField, conform
 from pipeline.outputs.result.styles import qml
 from pipeline.outputs.wording import worded
 from windcore.errors import InputError
@@ -42,6 +42,12 @@ FORMAT_VERSION = 1
 _SQLITE_MAGIC = b"SQLite format 3\0"
 _SETTING, _INPUT = "setting.", "input."
 
+_BULKY_DETAILS = {
+    "relief_tif": "relief.tif",
+    "cost_surface_tif": "cost_surface.tif",
+    "availability": "availability.npy.z",
+    "prices": "prices.npy.z",
+}
 _CORRELATION_SCALE = 10**CORRELATION_DECIMALS
 _DAMAGE = (sqlite3.Error, zlib.error, DataLayerError, DataSourceError, LookupError, TypeError, ValueError)
 
@@ -97,6 +103,7 @@ def _run_table(result: Contents) -> pd.DataFrame:
     rows = {
         "format_version": str(FORMAT_VERSION),
         "windcore_version": result._details.version,
+        "planned_on": result._details.planned_on,
         "summary": _to_json(result.summary),
         "attribution": result._details.attribution,
         **{_SETTING + key: _to_json(value) for key, value in result.settings.items()},
@@ -152,6 +159,8 @@ def _private_details(details: Details, folder: Path) -> dict[str, Any]:
         },
         "replayed_costs_per_year": details.replayed_costs_per_year,
         "notes": details.notes,
+        "currency": details.currency,
+        "catalogue": details.catalogue,
         "input_paths": paths,
     }
 
@@ -212,7 +221,7 @@ def _read_contents(path: Path, database: sqlite3.Connection, run: dict[str, str]
         empty = conform(pd.DataFrame(columns=["kind"]), details.fields("areas"))
         tables["areas"] = gpd.GeoDataFrame(empty, geometry=[], crs=tables["farms"].crs)
     ids, lines = private["farm_ids"], tables["lines"]
-    correlations = correlation_matrix(ids, _unpack(files["correlations.npy.z"]) / _CORRELATION_SCALE)
+    correlations = correlation_matrix(ids, unpack(files["correlations.npy.z"]) / _CORRELATION_SCALE)
     hourly = _read_hourly(files, private["hourly_junction_ids"], lines)
     return Contents(
         **tables,
@@ -253,16 +262,21 @@ def _read_details(
         input_paths=tuple(
             dict.fromkeys(Path(os.path.normpath(folder / name)) for name in private["input_paths"])
         ),
-        relief_tif=files.get("relief.tif"),
-        cost_surface_tif=files.get("cost_surface.tif"),
         planned=zlib.decompress(files["planned.json.z"]).decode() if "planned.json.z" in files else None,
+        currency=private.get("currency", ""),
+        planned_on=run.get("planned_on") or "",
+        catalogue=private.get("catalogue"),
+        **{detail: files.get(name) for detail, name in _BULKY_DETAILS.items()},
     )
 
 
 def _read_layer(path: Path, name: str, fields: tuple[Field, ...]) -> pd.DataFrame:
     table = pyogrio.read_dataframe(path, layer=name)
-    if missing := [field.name for field in fields if field.name not in table]:
-        raise ValueError(f"the layer {name} has no field {missing[0]}")
+    for field in fields:
+        if field.name not in table:
+            if not isinstance(field, LaterField):
+                raise ValueError(f"the layer {name} has no field {field.name}")
+            table.insert(len(table.columns) - ("geometry" in table), field.name, None)
     if "name" in table and "id" in table:  # a name may have been cleared in a GIS
         table["name"] = table["name"].fillna(table["id"])
     return conform(table, fields)
@@ -275,8 +289,8 @@ def _under(run: dict[str, str], prefix: str) -> dict[str, str]:
 def _read_hourly(files: dict[str, bytes], ids: list[str] | None, lines: pd.DataFrame) -> pd.DataFrame | None:
     if ids is None:
         return None
-    times = pd.to_datetime(_unpack(files["times.npy.z"]), unit="s", utc=True)
-    return hourly_table(times, {id: _unpack(files[f"hourly/{at}.npy.z"]) for at, id in enumerate(ids)}, lines)
+    times = pd.to_datetime(unpack(files["times.npy.z"]), unit="s", utc=True)
+    return hourly_table(times, {id: unpack(files[f"hourly/{at}.npy.z"]) for at, id in enumerate(ids)}, lines)
 
 
 def _attachments(result: Contents, folder: Path) -> Iterator[tuple[str, bytes]]:
@@ -286,25 +300,14 @@ def _attachments(result: Contents, folder: Path) -> Iterator[tuple[str, bytes]]:
     ids = {"farm_ids": list(result.correlations.index), "hourly_junction_ids": junction_ids}
     yield "details.json", json.dumps(_private_details(result._details, folder) | ids).encode()
     scaled = upper_triangle(result.correlations.to_numpy()) * _CORRELATION_SCALE
-    yield "correlations.npy.z", _pack(scaled.round().astype("<i4"))
+    yield "correlations.npy.z", pack(scaled.round().astype("<i4"))
     if hourly is not None:
-        yield "times.npy.z", _pack(hourly.index.as_unit("s").asi8)
+        yield "times.npy.z", pack(hourly.index.as_unit("s").asi8)
         for position, junction in enumerate(junction_ids or ()):
             series = hourly.xs(junction, axis="columns", level="junction_id").to_numpy("<f4").T
-            yield f"hourly/{position}.npy.z", _pack(np.ascontiguousarray(series))
+            yield f"hourly/{position}.npy.z", pack(np.ascontiguousarray(series))
     if result._details.planned:
         yield "planned.json.z", zlib.compress(result._details.planned.encode())
-    if result._details.relief_tif:
-        yield "relief.tif", result._details.relief_tif
-    if result._details.cost_surface_tif:
-        yield "cost_surface.tif", result._details.cost_surface_tif
-
-
-def _pack(values: NDArray[Any]) -> bytes:
-    buffer = io.BytesIO()
-    np.save(buffer, values, allow_pickle=False)
-    return zlib.compress(buffer.getbuffer(), level=1)
-
-
-def _unpack(data: bytes) -> NDArray[Any]:
-    return np.load(io.BytesIO(zlib.decompress(data)), allow_pickle=False)
+    for detail, name in _BULKY_DETAILS.items():
+        if data := getattr(result._details, detail):
+            yield name, data

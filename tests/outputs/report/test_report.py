@@ -75,7 +75,7 @@ def test_the_report_has_every_part_from_the_file_alone(solved_study, names, tmp_
         "capacity from <MW>",
         "Lost energy 1,234,567,890 1,851,851,835",
         "S1 1,250 60.0 20.8 40.0",
-        "T1 S1 Übergabe 89.8 107.7 210.0 230",
+        "S1 Übergabe 89.8 107.7 210.0 230",
         "The replay uses the sized storage alone",
         "costs.price_per_mwh 80 a MWh",
         "© OpenStreetMap contributors",

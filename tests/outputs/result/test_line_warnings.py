@@ -29,7 +29,7 @@ def test_a_line_held_by_the_dem_is_named_in_the_log_the_summary_and_the_file(tmp
         caplog.clear()
         result = pipeline.plan(study)
         assert re.match(
-            r"Line T1 \(A to .+\) runs close to the edge of the DEM", result.summary["warnings"][-1]
+            r"Line T\d+ \(A to .+\) runs close to the edge of the DEM", result.summary["warnings"][-1]
         )
         assert caplog.messages == result.summary["warnings"]
     assert pipeline.read_result(result.write(tmp_path / "plan.gpkg")).summary["warnings"] == caplog.messages

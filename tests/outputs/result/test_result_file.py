@@ -11,9 +11,10 @@ import pandas as pd
 import pyogrio
 import pytest
 
+from pipeline.outputs.result.build import _number_lines
 from pipeline.outputs.result.fields import FIELDS, survey_fields
 from pipeline.outputs.result.result import read_result
-from tests.outputs.making import result_of
+from tests.outputs.making import equipped, result_of
 from windcore.errors import InputError
 
 PROMISED_FIELDS = {
@@ -98,9 +99,25 @@ def test_the_layers_say_what_the_design_says(solved_study, names):
     assert trunks["cost_per_year"].sum() == pytest.approx(costs["trunk_lines"])
     assert collectors["cost_per_year"].sum() == pytest.approx(costs["collector_lines"])
     assert result.costs["cost_per_year"].sum() == pytest.approx(result.summary["cost_per_year"])
-    assert collectors["utilisation"].iloc[1] == pytest.approx(result.farms["mean_mw"][1] / 91)
+    sent = np.minimum(solved_study(10).given.wind.power_mw[1], 91)
+    assert list(collectors.iloc[1][["utilisation", "peak_loading"]]) == pytest.approx([sent.mean() / 91, 1])
     assert np.allclose(result.lines["cover_forest_km"], 0.1 * result.lines["length_km"])
     assert np.allclose(result.lines.filter(like="slope_").sum(axis=1), result.lines["length_km"])
+
+
+def test_a_line_keeps_its_id_while_its_ends_do(solved_study):
+    plans = [result_of(solved) for solved in (solved_study(10), solved_study(7), equipped())]
+    lines = pd.concat([plan.lines for plan in plans])
+    ends = lines.groupby(["from_id", "to_id"])["id"]
+    assert (ends.size() > 1).sum() >= 5
+    assert lines["id"].nunique() == ends.ngroups and set(ends.nunique()) == {1}
+    assert lines["id"].str.fullmatch("[TC][0-9]+").all()
+
+
+def test_no_two_lines_share_a_number():
+    rows = [{"from_id": f"F{farm}", "to_id": "S", "role": "collector"} for farm in range(3000)]
+    _number_lines(rows)
+    assert len({row["id"] for row in rows}) == 3000
 
 
 def test_the_hourly_series_are_the_replays(solved_study, tmp_path):
@@ -175,8 +192,8 @@ def test_a_file_that_is_no_result_is_refused(result, tmp_path):
         ("DROP TABLE lines", "damaged"),
         ("ALTER TABLE costs RENAME item TO thing", "has no field item"),
         ("DELETE FROM farms WHERE id = '007'", "was removed"),
-        ("DELETE FROM lines WHERE id = 'T1'", "was removed"),
-        ("DELETE FROM lines WHERE id = 'C1'", "was removed"),
+        ("DELETE FROM lines WHERE from_id = 'S1'", "was removed"),
+        ("DELETE FROM lines WHERE from_id = '=1+1'", "was removed"),
     ],
 )
 def test_a_later_or_damaged_result_is_refused(written, statement, message):
