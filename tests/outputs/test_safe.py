@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from pipeline.outputs.result import geopackage
 from pipeline.outputs.result.result import read_result
 from pipeline.outputs.safe import atomic_write, check_writable
 from tests.outputs.making import result_of
@@ -25,6 +26,7 @@ sys.stdin.read()
 
 WRITE_FOR_EVER = """
 import sys
+from pipeline.outputs.result import geopackage
 from pipeline.outputs.result.result import read_result
 result = read_result(sys.argv[1])
 print("writing", flush=True)
@@ -195,7 +197,7 @@ def test_a_file_in_use_is_refused_and_its_stale_side_files_do_no_harm(result, tm
     with running(HOLD_OPEN, path):
         with pytest.raises(InputError, match="open in another program, such as QGIS"):
             result.write(path, overwrite=True)
-        assert set(read_result(path).costs["item"]) == {"edited"}
+        assert set(geopackage.read(path, as_it_is=True).costs["item"]) == {"edited"}
     assert (tmp_path / "plan.gpkg-wal").stat().st_size
     shutil.copy(tmp_path / "plan.gpkg-wal", tmp_path / "deleted.gpkg-wal")
     for name in ("plan.gpkg", "deleted.gpkg"):
