@@ -2,6 +2,7 @@
 
 import logging
 import math
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -9,11 +10,15 @@ from windcore.models import Report
 
 
 class Feedback:
-    """Collects warnings and notes, and shows nothing. The command line shows them through subclasses."""
+    """Collects warnings and notes, and shows nothing. The command line shows them through subclasses.
+
+    Setting `stop`, from any thread, ends a search of the network model with its best plan so far.
+    """
 
     def __init__(self) -> None:
         self.warnings: list[str] = []
         self.notes: list[tuple[str, str]] = []
+        self.stop = threading.Event()
 
     def warn(self, message: str) -> None:
         """Say, in whole sentences, something that may make the answer differ from what the user expects."""
@@ -32,7 +37,7 @@ class Feedback:
         yield lambda: None
 
     @contextmanager
-    def narrowing(self, title: str, wanted_gap: float) -> Iterator[Report]:
+    def narrowing(self, title: str, wanted_gap: float, currency: str = "") -> Iterator[Report]:
         """Wrap a search. Call what it yields with each gap: progress is its way down from 100%, in ratio."""
         with self.step(title, 100) as advance:
             done = 0
@@ -43,8 +48,12 @@ class Feedback:
                 while done < 100 * math.log(max(gap, floor)) / math.log(floor):
                     done += 1
                     advance()
+                self.show_search(title, gap, cost, currency)
 
             yield narrow
+
+    def show_search(self, title: str, gap: float, cost: float | None, currency: str) -> None:
+        """Called with each report of a search. One that gives its best plan's cost can be stopped."""
 
     def show_warning(self, message: str) -> None:
         """Called once for each new warning."""

@@ -4,10 +4,24 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
+from threading import Event
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+
+STOP: ContextVar[Event | None] = ContextVar("stop", default=None)
+
+
+@contextmanager
+def stopped_by(event: Event) -> Iterator[None]:
+    """Within this, a search that can keep its best plan ends once any thread sets the event."""
+    token = STOP.set(event)
+    try:
+        yield
+    finally:
+        STOP.reset(token)
 
 
 def usable_cores() -> int:

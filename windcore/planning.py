@@ -4,36 +4,43 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
+from threading import Event
 from typing import Protocol
 
 from windcore.model_input import ModelInput
 from windcore.models import MODELS, Report
 from windcore.options import Options, default_model
+from windcore.parallel import stopped_by
 from windcore.plan import Plan
 
 LEAST_SHARE_FOR_STORAGE = 0.1  # of the time limit
 
 
 class Progress(Protocol):
-    """Shows each long step while it runs. A search reports each narrower gap."""
+    """Shows each long step while it runs. A search reports each narrower gap, and `stop` ends it."""
+
+    stop: Event
 
     def step(self, title: str) -> AbstractContextManager[object]: ...
 
-    def narrowing(self, title: str, wanted_gap: float) -> AbstractContextManager[Report]: ...
+    def narrowing(self, title: str, wanted_gap: float, currency: str) -> AbstractContextManager[Report]: ...
 
 
 def make_plan(given: ModelInput, options: Options, value_storage: bool, progress: Progress) -> Plan:
     """The best plan of the model that `options` names. Raises `InfeasibleError` if there is none."""
     planner = MODELS[options.model or default_model(given.wind.power_mw is not None, options.solver)].load()
     start = time.perf_counter()
-    with progress.narrowing("Choosing the layout", options.gap) as report_gap:
-        plan = planner.find_plan(given, options, report_gap)
+    with (
+        progress.narrowing("Choosing the layout", options.gap, given.currency) as report,
+        stopped_by(progress.stop),
+    ):
+        plan = planner.find_plan(given, options, report)
     seconds = {"layout": round(time.perf_counter() - start, 4)}
     value = None
     if value_storage:
         left = max(options.time_limit_s - seconds["layout"], LEAST_SHARE_FOR_STORAGE * options.time_limit_s)
         start = time.perf_counter()
-        with progress.step("Valuing storage"):
+        with progress.step("Valuing storage"), stopped_by(progress.stop):
             value = planner.value_storage(given, plan, replace(options, time_limit_s=left))
         seconds["storage_value"] = round(time.perf_counter() - start, 4)
     plan = replace(plan, storage_value=value)

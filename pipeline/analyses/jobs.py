@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from queue import Empty, SimpleQueue
@@ -16,9 +16,9 @@ from pipeline.inputs.fingerprint import source_hash
 from pipeline.outputs.figures import plan_figures
 from windcore.errors import InfeasibleError, InputError, WindcoreError
 from windcore.model_input import ModelInput
-from windcore.models import MODELS, Report
+from windcore.models import MODELS
 from windcore.options import Options
-from windcore.parallel import thread_pool
+from windcore.parallel import stopped_by, thread_pool
 from windcore.plan import Plan
 from windcore.planning import make_plan
 
@@ -71,11 +71,14 @@ Finished = Callable[[str, Outcome], None]
 
 def solve_job(job: Job, feedback: Feedback | None = None) -> Outcome:
     """An infeasible input is an outcome. Any other failure is an error that names the scenario."""
-    given, options = job.given, job.options
+    given, options, feedback = job.given, job.options, feedback or Feedback()
     try:
         with nullcontext() if options.solver == "highs" else _CVXPY:
-            plan = make_plan(given, options, job.value_storage, feedback or Feedback())
-        kept = MODELS[plan.model].load().kept_cost_per_year(given, job.keep, options) if job.keep else None
+            plan = make_plan(given, options, job.value_storage, feedback)
+        with stopped_by(feedback.stop):
+            kept = (
+                MODELS[plan.model].load().kept_cost_per_year(given, job.keep, options) if job.keep else None
+            )
     except InfeasibleError as error:
         return Outcome(str(error))
     except (WindcoreError, RuntimeError) as error:
@@ -101,15 +104,10 @@ def solve_received(build: str, data: bytes, *large: Any) -> bytes:
 
 
 class _Stoppable(Feedback):
-    """Once `stopping` is set, ends each search at its next report."""
+    """Once `stop` is set, ends a search of any model at its next report."""
 
-    stopping = False
-
-    def narrowing(self, title: str, wanted_gap: float) -> AbstractContextManager[Report]:  # type: ignore[override]
-        return nullcontext(self._stop_if_asked)
-
-    def _stop_if_asked(self, _gap: float, _cost: float | None = None) -> None:
-        if self.stopping:
+    def show_search(self, title: str, gap: float, cost: float | None, currency: str) -> None:
+        if self.stop.is_set():
             raise CancelledError
 
 
@@ -127,7 +125,7 @@ def solve_on_cores(jobs: dict[str, Job], finished: Finished) -> None:
             for future in as_done(waiting):
                 finished(waiting[future], future.result())
         finally:
-            feedback.stopping = True
+            feedback.stop.set()
 
 
 def as_done(futures: Collection[Future], idle: Callable[[], None] = lambda: None) -> Iterator[Future]:

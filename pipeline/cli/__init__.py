@@ -25,6 +25,10 @@ app = typer.Typer(
 )
 
 DEMO = Path("windcore_demo")
+AT_THE_PAPERS_COSTS = (
+    "This study uses the paper's costs, in which storage costs about a seventy-fifth of today's batteries.\n"
+    "For real lines, stations and batteries at today's costs, run: windcore demo --network"
+)
 StudyFile = Annotated[Path, typer.Argument(help="A study file.", readable=False, show_default=False)]
 ResultFile = Annotated[
     Path, typer.Argument(help="A GeoPackage that Windcore wrote.", readable=False, show_default=False)
@@ -52,6 +56,9 @@ def overrides_of(settings: list[str] | None) -> dict[str, Any]:
 @app.command()
 def demo(
     output: Annotated[Path, output_option("The folder for the study, its plan and its report.")] = DEMO,
+    network: Annotated[
+        bool, typer.Option("--network", help="Plan it with real equipment at today's costs, not the paper's.")
+    ] = False,
     as_json: AsJson = False,
     overwrite: Overwrite = False,
 ) -> None:
@@ -59,13 +66,19 @@ def demo(
     from pipeline.outputs.safe import check_writable
     from pipeline.run import copy_sample
 
-    for name in ("plan.gpkg", "report.html"):
-        check_writable(output / name, overwrite=overwrite)
-    study = copy_sample(output, overwrite=overwrite)
-    result = _plan(study, output / "plan.gpkg", None, overwrite)
-    report = result.report(output / "report.html", overwrite=overwrite)
-    written = f"Drag {output / 'plan.gpkg'} into QGIS, and open {report} in a browser.\nThe study is {study}."
-    _show(result, as_json, written)
+    names = (
+        ("network.toml", "network.gpkg", "network.html")
+        if network
+        else ("study.toml", "plan.gpkg", "report.html")
+    )
+    study, layers, report = (output / name for name in names)
+    for file in (layers, report):
+        check_writable(file, overwrite=overwrite)
+    copy_sample(output, overwrite=overwrite)
+    result = _plan(study, layers, None, overwrite)
+    result.report(report, overwrite=overwrite)
+    written = f"Drag {layers} into QGIS, and open {report} in a browser.\nThe study is {study}."
+    _show(result, as_json, written if network else f"{written}\n\n{AT_THE_PAPERS_COSTS}")
 
 
 @app.command()

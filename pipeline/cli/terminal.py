@@ -15,8 +15,13 @@ from rich import progress
 from rich.console import Console
 from rich.text import Text
 
+from pipeline.cli.stopping import first_interrupt_stops, listen_for_stop
 from pipeline.feedback import Feedback
+from pipeline.text import amount
 from windcore.errors import InfeasibleError, InputError, WindcoreError
+from windcore.models import Report
+
+QUIET_S = 5.0  # between two lines about a search, where standard error is a file
 
 
 def speaks_json() -> bool:
@@ -70,10 +75,34 @@ def _fail(message: str, status: int) -> None:
 
 
 def terminal_feedback() -> Feedback:
-    return JsonFeedback() if speaks_json() else BarFeedback()
+    feedback = JsonFeedback() if speaks_json() else BarFeedback()
+    listen_for_stop(feedback.stop)
+    return feedback
 
 
-class BarFeedback(Feedback):
+class _Interruptible(Feedback):
+    """Once a search has a plan to keep, the first Ctrl-C ends only the search."""
+
+    @contextmanager
+    def narrowing(self, title: str, wanted_gap: float, currency: str = "") -> Iterator[Report]:
+        has_plan = threading.Event()
+        with (
+            super().narrowing(title, wanted_gap, currency) as narrow,
+            first_interrupt_stops(self.stop, has_plan, self.show_stopping),
+        ):
+
+            def report(gap: float, cost: float | None = None) -> None:
+                if cost is not None:
+                    has_plan.set()
+                narrow(gap, cost)
+
+            yield report
+
+    def show_stopping(self) -> None:
+        """Called by a signal handler, so it must not write to a stream that may be in use."""
+
+
+class BarFeedback(_Interruptible):
     """A bar a running step. Where standard error is a file, a line a step."""
 
     def __init__(self) -> None:
@@ -82,6 +111,7 @@ class BarFeedback(Feedback):
         title = progress.TextColumn("{task.description}", markup=False)
         columns = title, progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn()
         self.bars = progress.Progress(*columns, console=self.console, transient=True, redirect_stdout=False)
+        self._quiet_until = 0.0
 
     @contextmanager
     def step(self, title: str, total: int | None = None) -> Iterator[Callable[[], None]]:
@@ -98,11 +128,28 @@ class BarFeedback(Feedback):
             if not self.bars.tasks:
                 self.bars.stop()
 
+    def show_search(self, title: str, gap: float, cost: float | None, currency: str) -> None:
+        found = f"gap {min(gap, 1):.1%}" if gap >= 0.01 else f"gap {gap:.2%}"
+        if cost is not None:
+            found = f"{f'{amount(cost)} {currency}'.strip()} a year, {found}"
+        if self.console.is_terminal and not self.stop.is_set():
+            self._retitle(f"{title}: {found}" if cost is None else f"Best {found}. Ctrl-C keeps it")
+        elif not self.console.is_terminal and cost is not None and time.monotonic() >= self._quiet_until:
+            self._quiet_until = time.monotonic() + QUIET_S
+            self.console.print(Text(f"  Best so far: {found}"), soft_wrap=True)
+
+    def show_stopping(self) -> None:
+        self._retitle("Stopping. Ctrl-C again discards the plan")
+
+    def _retitle(self, text: str) -> None:
+        for task in self.bars.task_ids[-1:]:
+            self.bars.update(task, description=text)
+
     def show_warning(self, message: str) -> None:
         self.console.print(Text.assemble(("Warning: ", "bold yellow"), harmless(message)), soft_wrap=True)
 
 
-class JsonFeedback(Feedback):
+class JsonFeedback(_Interruptible):
     """Events as `send_event` writes them, at most ten a second for a step."""
 
     @contextmanager
@@ -119,6 +166,9 @@ class JsonFeedback(Feedback):
 
         send_event("step", title=title, done=0, total=total)
         yield advance
+
+    def show_search(self, title: str, gap: float, cost: float | None, currency: str) -> None:
+        send_event("search", title=title, gap=min(gap, 1.0), cost=cost, currency=currency)
 
     def show_warning(self, message: str) -> None:
         send_event("warning", message=message)

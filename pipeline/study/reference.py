@@ -27,6 +27,7 @@ _FILLED_IN: dict[str, Any] = {
     "farms.path": "farms.csv",
     "load.path": "substations.csv",
     "wind.series": "era5_*.nc",
+    "solve.model": "network",
 }
 LIKE_THE_FARMS = ("layer", "filter", "crs", "id_field", "x_field", "y_field", "decimal", "encoding")
 

@@ -4,11 +4,12 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import wait
 from contextlib import contextmanager
+from threading import Event
 from typing import TypeVar
 
 from numba.core import event
 
-from windcore.parallel import thread_pool
+from windcore.parallel import STOP, thread_pool
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -23,13 +24,17 @@ class Clock:
 
     def __init__(self, seconds: float) -> None:
         self._end, self._compiling = time.monotonic() + seconds, event.TimingListener()
+        self._stop: Event | None = None
 
     @contextmanager
     def running(self) -> Iterator["Clock"]:
+        self._stop = STOP.get()
         with event.install_listener("numba:compile", self._compiling):
             yield self
 
     def check(self) -> None:
+        if self._stop and self._stop.is_set():
+            raise KeyboardInterrupt
         if time.monotonic() > self._end + (self._compiling.duration if self._compiling.done else 0):
             raise OutOfTimeError
 
