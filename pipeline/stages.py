@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import PurePath
 from typing import Any, TypeVar, cast
 
+import pandas as pd
 from pydantic import BaseModel
 
 from pipeline.cache import cached
@@ -17,7 +18,9 @@ from pipeline.inputs.places.positions import result_crs
 from pipeline.inputs.places.read_places import read_farms, read_loads, read_sites
 from pipeline.study import presets
 from pipeline.study.keys import flat_settings
+from pipeline.study.places import LoadSection
 from pipeline.study.schema import Study
+from pipeline.study.wind import WindSection
 from pipeline.terms import Terms, forbidden_pairs, read_terms
 from pipeline.terrain.routing.routes import Routes
 from pipeline.wind.record import WindRecord
@@ -45,40 +48,77 @@ class Stages:
     """Runs each stage, and those before it, once for all studies that give it the same arguments.
 
     A stage sees only its arguments, never the study, and they are its key in memory and in the cache.
+    Without `fetch`, nothing is downloaded.
     """
 
-    def __init__(self, feedback: Feedback) -> None:
-        self.feedback = feedback
+    def __init__(self, feedback: Feedback, *, fetch: bool = True) -> None:
+        self.feedback, self.fetch = feedback, fetch
         self.seconds: dict[str, float] = {}
         self._done: dict[Any, tuple[Any, Any]] = {}
 
+    def load_file(self, study: Study) -> LoadSection | None:
+        """The section with any download as a file, or None if that is yet to be fetched."""
+        if not isinstance(study.load.path, str):
+            return study.load
+        from pipeline.services.downloads import load_file
+
+        farms, server = self._once(read_farms, study.farms), study.terrain
+        given = study.load, server.overpass_url, server.download_time_limit_s, farms
+        return self._once(load_file, *given, fetch=self.fetch)
+
+    def wind_files(self, study: Study) -> WindSection | None:
+        """Likewise."""
+        if not isinstance(study.wind.series, str):
+            return study.wind
+        from pipeline.services.downloads import wind_files
+
+        return self._once(wind_files, study.wind, study.services, self.points(study).farms, fetch=self.fetch)
+
     def points(self, study: Study) -> Points:
-        farms, loads = self._once(read_farms, study.farms), self._once(read_loads, study.load.without_terms())
+        farms, load = self._once(read_farms, study.farms), self.load_file(study)
+        if load:
+            loads = self._once(read_loads, load.without_terms())
+        else:  # in a check, a farm stands in for the loads that are yet to be fetched
+            loads = Places(("load",), ("load",), farms.lon[:1], farms.lat[:1])
         crs = self._once(result_crs, study.crs, farms, loads)
         return Points(farms, loads, self._once(read_sites, study.sites, farms), crs)
 
     def wind(self, study: Study) -> WindRecord:
-        farms = self.points(study).farms
-        return self._once(_read_wind, study.wind, farms, study.solve.bulk_interval_h, name="wind", cache=True)
+        farms, section = self.points(study).farms, self.wind_files(study)
+        return self._once(_read_wind, section, farms, study.solve.bulk_interval_h, name="wind", cache=True)
 
     def routes(self, study: Study) -> Routes:
         at = self.points(study)
-        return self._once(
+        routes = self._once(
             _find_routes,
             *(study.terrain, at.farms, at.loads, at.sites),
             name="routes",
-            cache=not isinstance(study.terrain.roads, str),  # a download can change while the study does not
+            cache=not study.terrain.asks_openstreetmap,  # it can change while the study does not
             crs=at.crs,
             generate=study.sites.generate,
             need=model_of(study).routes,
+            services=study.services,
         )
+        if (
+            study.terrain.has_downloads
+            or isinstance(study.wind.series, str)
+            or isinstance(study.load.path, str)
+        ):
+            from pipeline.services.downloads import credits
+
+            return self._once(_credited, routes, credits(study, self.wind_files(study) or study.wind))
+        return routes
 
     def terms(self, study: Study) -> Terms:
         """Costs, catalogue, prices and the loads' terms. Mistakes in them show before any route is sought."""
         at = self.points(study)
-        if study.model.builds_equipment:
+        if study.model.builds_equipment and self.load_file(study):
             forbidden_pairs(study.network.forbid, (*at.sites.ids, *at.loads.ids), study.sites.generate)
-        return read_terms(study, len(at.loads), self.wind(study).times, self._once, self.feedback)
+        times = self.wind(study).times if self.wind_files(study) else _hours_of(study.wind.years_to_download)
+        load = self.load_file(study) or LoadSection(lon=0, lat=0)
+        return read_terms(
+            study.model_copy(update={"load": load}), len(at.loads), times, self._once, self.feedback
+        )
 
     def model_input(self, study: Study) -> ModelInput:
         """Raises `InfeasibleError` where the terrain cuts off a farm that must be connected."""
@@ -151,6 +191,15 @@ def _find_routes(*given: Any, **options: Any) -> Routes:
     return find_routes(*given, **options)
 
 
+def _hours_of(years: list[int]) -> pd.DatetimeIndex:
+    hours = pd.date_range(f"{years[0]}-01-01", f"{years[-1]}-12-31 23:00", freq="h", tz="UTC")
+    return hours[hours.year.isin(years)]
+
+
+def _credited(routes: Routes, due: list[str], feedback: Feedback) -> Routes:
+    return replace(routes, attribution="\n".join(dict.fromkeys([*due, routes.attribution])).strip())
+
+
 def model_of(study: Study) -> Model:
     return study.model
 
@@ -188,10 +237,15 @@ def check_study(study: Study, feedback: Feedback) -> None:
     """Read and check every input, and find no route. Leave in `feedback` what was understood."""
     from pipeline.terrain.routing.find import check_terrain
 
-    stages = Stages(feedback)
-    stages.wind(study)
+    stages = Stages(feedback, fetch=False)
     at = stages.points(study)
-    check_terrain(study.terrain, at.farms, at.loads, at.sites, crs=at.crs, feedback=feedback)
+    check_terrain(
+        study.terrain, at.farms, at.loads, at.sites, crs=at.crs, services=study.services, feedback=feedback
+    )
+    if not stages.wind_files(study):
+        from pipeline.wind.read import check_conversion
+
+        check_conversion(study.wind, at.farms, feedback)
     stages.terms(study)
     options = options_of(study)
     feedback.note(

@@ -1,10 +1,13 @@
 """Fixtures for every test."""
 
 import os
+import socket
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from pipeline.services.web import is_this_computer
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -17,6 +20,34 @@ def private_cache(tmp_path_factory):
     """Keep tests out of the user's cache folder."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("WINDCORE_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_other_host():
+    """No test looks up or connects to another host, and no Windcore that a test starts downloads from one."""
+
+    def refuse(host):
+        if host and not is_this_computer(host) and host not in ("0.0.0.0", "::", socket.gethostname()):
+            raise socket.gaierror(f"tests may not reach {host}")
+
+    def look_up(host, *more, real=socket.getaddrinfo, **options):
+        refuse(host)
+        return real(host, *more, **options)
+
+    def guarded(real):
+        def connect(self, address):
+            refuse(address[0] if self.family in (socket.AF_INET, socket.AF_INET6) else None)
+            return real(self, address)
+
+        return connect
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("WINDCORE_OFFLINE", "1")
+        patch.setenv("no_proxy", f"127.0.0.1,{os.environ.get('no_proxy') or os.environ.get('NO_PROXY', '')}")
+        patch.setattr(socket, "getaddrinfo", look_up)
+        for name in ("connect", "connect_ex"):
+            patch.setattr(socket.socket, name, guarded(getattr(socket.socket, name)))
         yield
 
 

@@ -84,17 +84,22 @@ def demo(
 @app.command()
 def init(
     folder: Annotated[Path, typer.Argument(help="Where to write study.toml.", readable=False)] = Path(),
+    download: Annotated[
+        bool, typer.Option("--download", help="Let the study download its terrain and wind.")
+    ] = False,
 ) -> None:
     """Write a commented study file to edit."""
     from pipeline.outputs.safe import atomic_write
     from pipeline.study.reference import template
+    from pipeline.study.wind import last_whole_year
 
     path = folder if folder.suffix.lower() == ".toml" else folder / "study.toml"
     if path.is_file():
         raise InputError(f"{path} exists already. Edit it, or name another folder.")
     with atomic_write(path, overwrite=False) as partial:
-        partial.write_text(template(), encoding="utf-8")
-    say(f'Wrote {path}. Name your farms, load and wind in it, then run: windcore check "{path}"')
+        partial.write_text(template(last_whole_year() if download else None), encoding="utf-8")
+    needed = "farms and load" if download else "farms, load and wind"
+    say(f'Wrote {path}. Name your {needed} in it, then run: windcore check "{path}"')
 
 
 @app.command()
@@ -109,7 +114,13 @@ def check(study: StudyFile, settings: Settings = None) -> None:
         for subject in dict.fromkeys(subject for subject, _ in feedback.notes):
             notes = [f"  {text}" for about, text in feedback.notes if about == subject]
             say("\n".join([subject, *notes]))
-    print("\nEvery input can be read." + (" Read the warnings before you plan." if feedback.warnings else ""))
+    awaited = any("would fetch" in text for subject, text in feedback.notes if subject == "Downloads")
+    verdict = (
+        "Every input on this computer can be read. Nothing was downloaded."
+        if awaited
+        else "Every input can be read."
+    )
+    print(f"\n{verdict}" + (" Read the warnings before you plan." if feedback.warnings else ""))
 
 
 @app.command()

@@ -98,6 +98,25 @@ def to_source(value: Any, info: ValidationInfo) -> Any:
     return (folder / (text + mark + subset.translate(_IN_PATH))).absolute()
 
 
+def download_named(value: Any, words: tuple[str, ...]) -> str | None:
+    """Which of the `words` a value is, alone or as a list of one. A file of that name is written ./name."""
+    found = [plain_key(one) for one in to_list(value) if isinstance(one, str) and plain_key(one) in words]
+    if found and len(to_list(value)) > 1:
+        raise ValueError(f'the download "{found[0]}" stands alone. Give either that or files')
+    return found[0] if found else None
+
+
+def or_download(*words: str, several: bool = False) -> PlainValidator:
+    """Reads a key that takes one of the `words`, or else a source, or `several`."""
+
+    def read(value: Any, info: ValidationInfo) -> Any:
+        if word := download_named(value, words):
+            return word
+        return tuple(to_source(one, info) for one in to_list(value)) if several else to_source(value, info)
+
+    return PlainValidator(read)
+
+
 def to_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, field_validator, model_val
 
 from pipeline.encoding import check_encoding
 from pipeline.limits import HIGHEST_KV
-from pipeline.study.base import Section, Source, setting
+from pipeline.study.base import Section, Source, or_download, setting
 
 LOAD_TERMS = ("capacity_mw", "voltage_kv", "connection_per_year", "connection_per_mw_year")
 
@@ -21,6 +21,7 @@ def _crs_text(value: Any) -> Any:
 
 
 Crs = Annotated[str | None, BeforeValidator(_crs_text)]
+LoadSource = Annotated[Literal["osm", "osm_power_lines"] | Any, or_download("osm", "osm_power_lines")]
 
 
 class LayerSection(Section):
@@ -80,6 +81,14 @@ class FarmsSection(LayerSection):
 class LoadSection(LayerSection):
     """Where the power goes: a layer of substations, or one position. The plan chooses among them."""
 
+    path: LoadSource | None = setting(
+        None,
+        'Substations in any GIS format, or a CSV or XLSX table. "osm" downloads them from OpenStreetMap.',
+        example="substations.gpkg",
+    )
+    search_km: float = setting(
+        50.0, "How far from the farms a download looks for loads.", unit="km", gt=0, le=500
+    )
     lon: float | None = setting(
         None,
         "Longitude of the load, in place of a path. West is negative.",

@@ -29,17 +29,24 @@ _FILLED_IN: dict[str, Any] = {
     "wind.series": "era5_*.nc",
     "solve.model": "network",
 }
+_DOWNLOADED = {"terrain.dem": "copernicus", "terrain.land_cover": "worldcover", "wind.series": "nasa_power"}
 LIKE_THE_FARMS = ("layer", "filter", "crs", "id_field", "x_field", "y_field", "decimal", "encoding")
 
 
-def template() -> str:
-    """A study that parses as it stands, with every key of the schema explained."""
-    lines = [_TEMPLATE_OPENING]
+def template(download_year: int | None = None) -> str:
+    """A study that parses as it stands, with every key of the schema explained.
+
+    With a year, it downloads the terrain and that year's wind, from sources that allow commercial use.
+    """
+    lines, filled = [_TEMPLATE_OPENING], _FILLED_IN
+    if download_year:
+        lines = [_TEMPLATE_OPENING.replace("[farms], [load] and [wind]", "[farms] and [load]")]
+        filled = filled | _DOWNLOADED | {"wind.years": [download_year]}
     for section, entries, shared in _sections():
         if section:
             lines += ["", "", f"[{section}]", *_comment(section_summary(section))]
         for entry in entries:
-            lines += ["", *_entry(entry)]
+            lines += ["", *_entry(entry, filled)]
         if shared:
             text = f"As for the farms, these say how to read the file: {', '.join(shared)}."
             lines += ["", *_comment(text)]
@@ -70,13 +77,14 @@ def as_toml(value: Any) -> str:
     )
 
 
-def _entry(entry: dict[str, Any]) -> list[str]:
+def _entry(entry: dict[str, Any], filled: dict[str, Any]) -> list[str]:
     key, name = entry["key"], entry["key"].rpartition(".")[2]
     text = entry["description"]
     if len(entry["choices"]) > 1:
-        text += f" One of: {', '.join(map(as_toml, entry['choices']))}."
-    if key in _FILLED_IN:
-        return [*_comment(text), f"{name} = {as_toml(_FILLED_IN[key])}"]
+        heading = "One of" if entry["kind"] == "choice" else "Downloads"
+        text += f" {heading}: {', '.join(map(as_toml, entry['choices']))}."
+    if key in filled:
+        return [*_comment(text), f"{name} = {as_toml(filled[key])}"]
     value = entry["example"] if entry["default"] in (None, []) else entry["default"]
     if value is None:
         value = (

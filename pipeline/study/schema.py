@@ -8,6 +8,7 @@ from pipeline.study.base import Section, setting
 from pipeline.study.economics import CostsSection, SolveSection, StorageSection
 from pipeline.study.network import NetworkSection
 from pipeline.study.places import Crs, FarmsSection, LoadSection, SitesSection
+from pipeline.study.services import ServicesSection
 from pipeline.study.terrain import TerrainSection
 from pipeline.study.wind import WindSection
 from windcore.models import MODELS, Model, models_for
@@ -38,6 +39,8 @@ class Study(Section):
         Further candidate junctions, and what makes a line dearer.
     costs, storage, network, solve
         The costs of lines and energy, the storage technology, the equipment, and how the network is found.
+    services
+        Other hosts to download from.
     name, crs, format_version
         The title and the coordinate system of the result, and the version of the study format.
 
@@ -63,6 +66,7 @@ class Study(Section):
     storage: StorageSection = StorageSection()
     network: NetworkSection = NetworkSection()
     solve: SolveSection = SolveSection()
+    services: ServicesSection = ServicesSection()
 
     @property
     def model_name(self) -> str:

@@ -4,7 +4,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo, field_validator, model_validator
 
-from pipeline.study.base import Section, Source, Sources, setting, to_list, to_source
+from pipeline.study.base import (
+    Section,
+    Source,
+    Sources,
+    download_named,
+    or_download,
+    setting,
+    to_list,
+    to_source,
+)
 from pipeline.study.values import Accepted, as_meant, plain_key
 
 LEAST_MULTIPLIER, GREATEST_MULTIPLIER = 0.1, 1000
@@ -15,13 +24,15 @@ _OPTIONS: dict[str, dict[str, tuple[float, float]]] = {
     "prefer": {"buffer_m": (0, 50_000), "multiplier": (LEAST_MULTIPLIER, 1)},
     "crossings": {"extra_km": (0, 1000)},
 }
+_DOWNLOADS = {"exclusions": "osm_protected_areas", "avoid": "osm_protected_areas"}
+_DOWNLOADS |= {"prefer": "osm_power_lines", "crossings": "osm_power_lines"}
 _NEEDED = {"prefer": ("multiplier", 0.8), "crossings": ("extra_km", 2)}
 
 
 class TerrainLayer(Section):
     """A layer with its own setback, multiplier or charge for a crossing."""
 
-    path: Source
+    path: Annotated[Any, or_download(*_DOWNLOADS.values())]
     buffer_m: float | None = None
     multiplier: float | None = None
     extra_km: float | None = None
@@ -32,7 +43,8 @@ def _to_layer(value: Any, info: ValidationInfo) -> Any:
     name = str(info.field_name)
     is_table = isinstance(value, dict | TerrainLayer)
     given = {plain_key(key): one for key, one in dict(value).items() if one is not None} if is_table else {}
-    path = to_source(given.pop("path", None) if is_table else value, info)
+    path = given.pop("path", None) if is_table else value
+    path = download_named(path, (_DOWNLOADS[name],)) or to_source(path, info)
     for key, one in given.items():
         if key not in _OPTIONS[name]:
             raise ValueError(f"a layer here takes path and {' and '.join(_OPTIONS[name])}, but not {key}")
@@ -46,13 +58,17 @@ def _to_layer(value: Any, info: ValidationInfo) -> Any:
     return TerrainLayer(path=path, **given) if given else path
 
 
-TerrainLayers = Annotated[tuple[Annotated[Any, PlainValidator(_to_layer)], ...], BeforeValidator(to_list)]
+_LAYER, _LIST = PlainValidator(_to_layer), BeforeValidator(to_list)
+AreaLayers = Annotated[tuple[Annotated[Literal["osm_protected_areas"] | Any, _LAYER], ...], _LIST]
+LineLayers = Annotated[tuple[Annotated[Literal["osm_power_lines"] | Any, _LAYER], ...], _LIST]
 
 
 class TerrainSection(Section):
     """What makes a kilometre of line dearer. With no layer, lines are geodesics."""
 
-    dem: Sources = setting((), "Elevation: a raster, or several tiles.", example="dem.tif")
+    dem: Annotated[Literal["copernicus"] | Sources, or_download("copernicus", several=True)] = setting(
+        (), 'Elevation: a raster, several tiles, or "copernicus" to download.', example="dem.tif"
+    )
     dem_unit: Literal["m", "ft"] | None = setting(
         None, "The unit of the heights. By default, from the file, or else metres.", example="ft"
     )
@@ -71,29 +87,31 @@ class TerrainSection(Section):
         example="roads.shp",
         union_mode="left_to_right",
     )
-    land_cover: Sources = setting((), "A raster of land-cover codes.", example="land_cover.tif")
+    land_cover: Annotated[Literal["worldcover"] | Sources, or_download("worldcover", several=True)] = setting(
+        (), 'A raster of land-cover codes, or "worldcover" to download.', example="land_cover.tif"
+    )
     land_cover_scheme: Literal["nlcd", "corine", "esa_cci", "worldcover"] | dict[int, float] | None = setting(
         None, "What the land-cover codes mean, or a table of code = multiplier.", example="corine"
     )
     land_cover_codes: dict[int, float | str] | None = setting(
         None, "Changes to that scheme: code = class, or code = multiplier.", example={0: "open water"}
     )
-    exclusions: TerrainLayers = setting(
+    exclusions: AreaLayers = setting(
         (),
         "Areas that no line may cross, as layers or rasters. Each may have a setback, `buffer_m`.",
         example=["parks.shp", {"path": "houses.gpkg", "buffer_m": 400}],
     )
-    avoid: TerrainLayers = setting(
+    avoid: AreaLayers = setting(
         (),
         "Areas that a line crosses at a price. Each layer may have its own `multiplier` and `buffer_m`.",
         example=["reserves.shp", {"path": "woods.gpkg", "multiplier": 3}],
     )
-    prefer: TerrainLayers = setting(
+    prefer: LineLayers = setting(
         (),
         "Corridors in which a line is cheaper. Each layer has a `multiplier`, and may have a `buffer_m`.",
         example=[{"path": "existing_lines.gpkg", "buffer_m": 100, "multiplier": 0.8}],
     )
-    crossings: TerrainLayers = setting(
+    crossings: LineLayers = setting(
         (),
         "Lines that cost something to cross. Each layer has `extra_km`, the weighted km for one crossing.",
         example=[{"path": "rivers.gpkg", "extra_km": 2}],
@@ -112,9 +130,10 @@ class TerrainSection(Section):
         None, "The coordinate system of any terrain file that states none.", example="EPSG:32612"
     )
     overpass_url: str = setting(
-        "https://overpass-api.de/api", 'The Overpass server that roads = "osm" downloads from.'
+        "https://overpass-api.de/api",
+        "The server that OpenStreetMap is downloaded from. The public one is not for commercial use.",
     )
-    download_time_limit_s: float = setting(300.0, "How long that download may take.", unit="s", gt=0)
+    download_time_limit_s: float = setting(300.0, "How long each query to it may take.", unit="s", gt=0)
 
     @field_validator("land_cover_scheme", mode="before")
     @classmethod
@@ -150,6 +169,15 @@ class TerrainSection(Section):
     @property
     def has_shapes(self) -> bool:
         return bool(self.exclusions or self.avoid or self.prefer or self.crossings)
+
+    @property
+    def asks_openstreetmap(self) -> bool:
+        layers = (self.roads, *self.exclusions, *self.avoid, *self.prefer, *self.crossings)
+        return any(isinstance(one.path if isinstance(one, TerrainLayer) else one, str) for one in layers)
+
+    @property
+    def has_downloads(self) -> bool:
+        return self.asks_openstreetmap or isinstance(self.dem, str) or isinstance(self.land_cover, str)
 
     @property
     def has_layers(self) -> bool:

@@ -1,26 +1,35 @@
 """The [wind] section."""
 
 import re
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
 
 from pipeline.limits import HIGHEST_HUB_M, LOWEST_HUB_M
-from pipeline.study.base import Section, Source, Sources, setting, to_source
+from pipeline.study.base import Section, Source, Sources, or_download, setting, to_list, to_source
 from pipeline.study.values import zone_named
 from pipeline.units import POWER_UNITS
 
 PowerUnit = Literal["MW", "kW", "MWh", "kWh", "capacity_factor", "percent"]
+Series = Annotated[
+    Literal["open_meteo", "nasa_power"] | Sources, or_download("open_meteo", "nasa_power", several=True)
+]
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
 class WindSection(Section):
     """One source: `series`, `power`, the two Weibull rasters, or `mean_speed` alone."""
 
-    series: Sources = setting(
-        (), "Wind speed through time: a file, a pattern or a list.", example="era5_*.nc"
+    series: Series = setting(
+        (),
+        "Wind speed through time: a file, a pattern, a list or a download. Open-Meteo's free service is not "
+        "for commercial use.",
+        example="era5_*.nc",
+    )
+    years: Annotated[tuple[int, ...], BeforeValidator(to_list)] = setting(
+        (), "Each year to download. By default the last whole one.", example=[2023, 2024]
     )
     power: Sources = setting(
         (), "Output through time: a column, a run of rows or a file for each farm id.", example="power.csv"
@@ -105,6 +114,10 @@ class WindSection(Section):
     )
 
     @property
+    def years_to_download(self) -> list[int]:
+        return sorted(set(self.years)) or [last_whole_year()]
+
+    @property
     def has_series(self) -> bool:
         """Whether the source gives output hour by hour, as the hourly model needs."""
         return bool(self.series or self.power)
@@ -154,6 +167,11 @@ class WindSection(Section):
         if len(given) > 1:
             raise ValueError(f"give one wind source, not {' and '.join(given)} together")
         return self
+
+
+def last_whole_year() -> int:
+    """The latest year that can be downloaded. The services run some days behind."""
+    return (date.today() - timedelta(days=10)).year - 1
 
 
 def is_curve_file(turbine: object) -> bool:

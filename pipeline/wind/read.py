@@ -18,6 +18,7 @@ from pipeline.wind.formats.variables import TimeSeries
 from pipeline.wind.power import read_power
 from pipeline.wind.record import WindRecord
 from pipeline.wind.series import read_series
+from pipeline.wind.turbine import farm_curve
 from windcore.errors import InputError
 
 IDLE_DAYS = 14
@@ -36,6 +37,13 @@ def read_wind(section: WindSection, farms: Farms, bulk_interval_h: int, feedback
             record = from_rasters(bulk_interval_h, request)
     _describe(record, request)
     return record
+
+
+def check_conversion(section: WindSection, farms: Farms, feedback: Feedback) -> None:
+    """What can be checked before the speeds are there."""
+    request = WindRequest(section, farms, feedback)
+    request.need_capacities()
+    farm_curve(request)
 
 
 def _read_outputs(request: WindRequest) -> list[TimeSeries]:

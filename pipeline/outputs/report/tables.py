@@ -15,7 +15,14 @@ from pipeline.text import amount, listed, readable
 
 _BLANK = "–"
 _PRICES = ("costs.", "storage.")
-_NO_ASSUMPTIONS = ("name", "format_version", "terrain.overpass_url", "terrain.download_time_limit_s")
+_NO_ASSUMPTIONS = (
+    "name",
+    "services.",
+    "load.search_km",
+    "format_version",
+    "terrain.overpass_url",
+    "terrain.download_time_limit_s",
+)
 _MOST_INPUTS = 30
 
 

@@ -2,6 +2,7 @@
 
 from pipeline.feedback import Feedback
 from pipeline.inputs.places.points import Farms, Places, Sites
+from pipeline.study.services import PUBLIC, ServicesSection
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.routing.pooling import flat_lattice, with_pooling_points
 from pipeline.terrain.routing.routes import Routes, geodesic_routes
@@ -18,6 +19,7 @@ def find_routes(
     generate: bool,
     need: RouteNeed,
     feedback: Feedback,
+    services: ServicesSection = PUBLIC,
 ) -> Routes:
     """Price the cheapest lines between the sites and loads that a model will `need`.
 
@@ -28,7 +30,15 @@ def find_routes(
         from pipeline.terrain.routing.overland import overland_routes
 
         return overland_routes(
-            section, farms, loads, sites, crs=crs, generate=generate, need=need, feedback=feedback
+            section,
+            farms,
+            loads,
+            sites,
+            crs=crs,
+            generate=generate,
+            need=need,
+            services=services,
+            feedback=feedback,
         )
     check_terrain(section, farms, loads, sites, crs=crs, feedback=feedback)
     if generate:
@@ -37,12 +47,19 @@ def find_routes(
 
 
 def check_terrain(
-    section: TerrainSection, farms: Farms, loads: Places, sites: Sites, *, crs: str, feedback: Feedback
+    section: TerrainSection,
+    farms: Farms,
+    loads: Places,
+    sites: Sites,
+    *,
+    crs: str,
+    feedback: Feedback,
+    services: ServicesSection = PUBLIC,
 ) -> None:
-    """Read and check every layer, and note what was understood. Search nothing."""
+    """Read and check every layer, and note what was understood. Search and download nothing."""
     if section.has_layers:
         from pipeline.terrain.routing.overland import check_layers
 
-        check_layers(section, farms, loads, sites, crs, feedback)
+        check_layers(section, farms, loads, sites, crs, services, feedback)
     else:
         feedback.note("Terrain", "no layers: lines are geodesics on the WGS84 ellipsoid")

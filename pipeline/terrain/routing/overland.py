@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from pipeline.feedback import Feedback
 from pipeline.geodesy import WGS84, lon_lat, nearest, project
 from pipeline.inputs.places.points import Farms, Places, Sites
+from pipeline.study.services import ServicesSection
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.routing.access import (
     AccessFinder,
@@ -65,6 +66,7 @@ def overland_routes(
     crs: str,
     generate: bool,
     need: RouteNeed,
+    services: ServicesSection,
     feedback: Feedback,
 ) -> Routes:
     all_pairs = need == "all_pairs"
@@ -72,7 +74,8 @@ def overland_routes(
     grid, margins = layers.first_grid, iter(MARGINS[1:])
     while True:
         held = _DeferredFeedback(feedback)
-        surface = build_surface(section, grid, layers.dem, layers.land_cover, held)
+        here = layers.over(grid, services, feedback, fetch=True)
+        surface = build_surface(here.section, grid, here.dem, here.land_cover, held)
         finder = AccessFinder(surface)
         sites, nodes = _sites_and_access(finder, farms, loads, given, generate)
         router = Router(surface, nodes, len(farms))
@@ -137,10 +140,17 @@ def overland_routes(
 
 
 def check_layers(
-    section: TerrainSection, farms: Farms, loads: Places, sites: Sites, crs: str, feedback: Feedback
+    section: TerrainSection,
+    farms: Farms,
+    loads: Places,
+    sites: Sites,
+    crs: str,
+    services: ServicesSection,
+    feedback: Feedback,
 ) -> None:
     layers = open_layers(section, farms, loads, sites, crs, feedback)
-    surface = build_surface(section, layers.first_grid, layers.dem, layers.land_cover, feedback)
+    here = layers.over(layers.first_grid, services, feedback, fetch=False)
+    surface = build_surface(here.section, layers.first_grid, here.dem, here.land_cover, feedback)
     _report_surface(surface, farms, loads, feedback)
     finder, held = AccessFinder(surface), Feedback()
     cut_off = report_access(finder, find_node_access(finder, farms, loads, sites), farms, loads, sites, held)

@@ -8,12 +8,14 @@ from pipeline.feedback import Feedback
 from pipeline.geodesy import WGS84, distance_km, lon_lat, nearest, project
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.limits import MAX_CELLS
+from pipeline.services import copernicus, worldcover
+from pipeline.services.downloads import USE_A_FILE, can_download_roads, terrain_files
+from pipeline.study.services import ServicesSection
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.routing.access import refuse_off_dem
 from pipeline.terrain.surface.elevation import Elevation, open_elevation
 from pipeline.terrain.surface.grid import Bounds, Grid, extent_around, grid_over, routing_crs, usual_cell_m
 from pipeline.terrain.surface.land_cover import LandCover, open_land_cover
-from pipeline.terrain.surface.osm import USE_A_FILE, can_download
 from pipeline.terrain.surface.roads import within_reach
 from windcore.arrays import Floats
 
@@ -52,6 +54,20 @@ class Layers:
     def with_points(self, xy: Floats) -> "Layers":
         return replace(self, extra_xy=np.vstack([self.extra_xy, xy]))
 
+    def over(self, grid: Grid, services: ServicesSection, feedback: Feedback, *, fetch: bool) -> "Layers":
+        """The same with the study's downloads for this grid. Without `fetch`, only those that are kept."""
+        if not self.section.has_downloads:
+            return self
+        points = project(self.xy, grid.crs, WGS84)
+        boxes = grid.box_in_degrees(), within_reach(grid, self.section).box_in_degrees()
+        section = terrain_files(self.section, services, *boxes, grid.cell_m, points, feedback, fetch=fetch)
+        dem, cover, centre = self.dem, self.land_cover, tuple(points[0].tolist())
+        if section.dem and not dem:
+            dem = open_elevation(section, centre, Feedback())
+        if section.land_cover and not cover:
+            cover = open_land_cover(section, centre, Feedback())
+        return replace(self, section=section, dem=dem, land_cover=cover)
+
     def wider_grid(self, margin: float) -> Grid:
         wide = extent_around(self.xy, margin, self.dem_bounds)
         held = extent_around(np.vstack([self.xy, self.extra_xy]), MARGINS[0], self.dem_bounds)
@@ -66,7 +82,8 @@ class Layers:
         first = self.first_grid.height * self.first_grid.width
         if grid.height * grid.width > min(MAX_CELLS, max(3 * first, WIDENED_CELLS)):
             return "give a larger terrain.cell_size_m"
-        if isinstance(self.section.roads, str) and not can_download(within_reach(grid, self.section)):
+        road_box = within_reach(grid, self.section).box_in_degrees()
+        if isinstance(self.section.roads, str) and not can_download_roads(road_box):
             return USE_A_FILE
         return ""
 
@@ -86,8 +103,15 @@ def open_layers(
     `spare_loads` takes in further loads, for a model in which the nearest may be full or dear.
     """
     centre = float(farms.lon[0]), float(farms.lat[0])
-    dem = open_elevation(section, centre, feedback) if section.dem else None
-    land_cover = open_land_cover(section, centre, feedback) if section.land_cover else None
+    dem, land_cover, pixels_m = None, None, []
+    if section.dem == "copernicus":
+        pixels_m.append(copernicus.PIXEL_M)
+    elif section.dem:
+        dem = open_elevation(section, centre, feedback)
+    if section.land_cover == "worldcover":
+        pixels_m.append(worldcover.PIXEL_M)
+    elif section.land_cover:
+        land_cover = open_land_cover(section, centre, feedback)
     farm_points, site_points, load_points = lon_lat(farms), lon_lat(sites), lon_lat(loads)
     if dem:
         _check_cover(dem, farms, loads, feedback)
@@ -100,7 +124,7 @@ def open_layers(
     frame = routing_crs(points, crs)
     xy, dem_bounds = project(points, WGS84, frame), dem.bounds(frame) if dem else None
     extent = extent_around(xy, MARGINS[0], dem_bounds)
-    finest_m = min((layer.pixel_m for layer in (dem, land_cover) if layer), default=0.0)
+    finest_m = min(pixels_m + [layer.pixel_m for layer in (dem, land_cover) if layer], default=0.0)
     if section.exclusions or section.avoid:
         finest_m = min(finest_m, AREA_DETAIL_M)
     grid = grid_over(frame, extent, section.cell_size_m or usual_cell_m(extent, finest_m, len(farms)))

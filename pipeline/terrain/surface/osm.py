@@ -1,13 +1,8 @@
-"""Roads from OpenStreetMap: a local file, or a download."""
+"""Roads from a file of OpenStreetMap."""
 
 import bz2
 import gzip
 import io
-import json
-import math
-import subprocess  # nosec B404
-import sys
-import time
 import warnings
 from pathlib import Path
 from typing import IO, Any
@@ -17,26 +12,13 @@ import numpy as np
 import pyogrio
 import shapely
 
-from pipeline.cache import cached
 from pipeline.feedback import Feedback
 from pipeline.file_errors import reading
-from pipeline.geodesy import WGS84
-from pipeline.study.terrain import TerrainSection
-from pipeline.terrain.surface.grid import Grid
+from pipeline.services.osm import ROAD_CLASSES
 from pipeline.terrain.surface.shapes import Shapes, single_parts
 from windcore.errors import InputError
 
-ATTRIBUTION = "© OpenStreetMap contributors, ODbL"
-_THROUGH_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
-ROAD_CLASSES = (
-    *_THROUGH_ROADS,
-    *(f"{name}_link" for name in _THROUGH_ROADS),
-    *("unclassified", "residential", "living_street", "service", "track", "road"),
-)
-LARGEST_DOWNLOAD_KM2 = 100_000
 BLOCK_SIZE_TAG = 3 << 3
-KEPT_FOR_S = 30 * 24 * 3600
-USE_A_FILE = "give terrain.roads a regional .osm.pbf file"
 
 
 def is_osm_file(path: Path) -> bool:
@@ -59,57 +41,6 @@ def read_file(path: Path, feedback: Feedback) -> Shapes:
             f"{path.name} holds no roads. Give terrain.roads a file with highways and their nodes."
         )
     return roads
-
-
-def can_download(grid: Grid) -> bool:
-    return bool(shapely.box(*grid.bounds).area / 1e6 <= LARGEST_DOWNLOAD_KM2)
-
-
-def download(section: TerrainSection, grid: Grid, feedback: Feedback) -> Shapes:
-    """The roads of the grid's extent, from the cache if they were downloaded in the last month."""
-    if not can_download(grid):
-        raise InputError(
-            f"The study spans {grid.span_text()}, and at most {LARGEST_DOWNLOAD_KM2:,} km² of roads are "
-            f"downloaded. Instead, {USE_A_FILE}."
-        )
-    # Rounded outward, so that a small change to the study asks for the same area.
-    boxes = [
-        [math.floor(20 * edge) / 20 for edge in box[:2]] + [math.ceil(20 * edge) / 20 for edge in box[2:]]
-        for box in grid.boxes_in(WGS84)
-    ]
-    request = {"url": section.overpass_url, "boxes": boxes, "classes": ROAD_CLASSES}
-
-    def ask(feedback: Feedback) -> bytes:
-        with feedback.step("Downloading roads from OpenStreetMap"):
-            return _ask_overpass(request, section.download_time_limit_s)
-
-    key = json.dumps([request, time.time() // KEPT_FOR_S])
-    return single_parts(shapely.from_wkb([cached("roads", key, ask, feedback)]))
-
-
-def _ask_overpass(request: dict[str, Any], time_limit_s: float) -> bytes:
-    """OSMnx runs in a child process: it retries without end, and changes how its process looks up hosts."""
-    try:
-        child = subprocess.run(  # nosec B603
-            [sys.executable, "-P", "-W", "ignore", str(Path(__file__).with_name("overpass.py"))],
-            input=json.dumps(request | {"time_limit_s": time_limit_s}).encode(),
-            capture_output=True,
-            timeout=time_limit_s,
-            check=False,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
-    except subprocess.TimeoutExpired:
-        raise InputError(
-            f"The roads did not arrive from {request['url']} within {time_limit_s:g} s. Try again later, "
-            f"raise terrain.download_time_limit_s, or {USE_A_FILE}."
-        ) from None
-    if child.returncode:
-        reason = (child.stderr.decode(errors="replace").strip().splitlines() or ["the download stopped"])[-1]
-        raise InputError(
-            f"The roads could not be downloaded from {request['url']}: {reason[:300]}. Try again later, set "
-            f"terrain.overpass_url to another server, or {USE_A_FILE}."
-        )
-    return child.stdout
 
 
 def _check_blocks(path: Path) -> None:

@@ -14,6 +14,7 @@ from pipeline.geodesy import WGS84
 from pipeline.inputs.files import expand, label_of
 from pipeline.inputs.maps.crs import crs_name
 from pipeline.inputs.maps.read_layer import read_layer
+from pipeline.services.osm import ROAD_CLASSES, SERVICE
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.surface import osm
 from pipeline.terrain.surface.grid import Grid
@@ -60,10 +61,10 @@ def read_roads(section: TerrainSection, grid: Grid, feedback: Feedback) -> tuple
     """The roads in and around the grid, and the credit that is due for them."""
     around = within_reach(grid, section)
     layers, credit = [], ""
-    for source in [None] if isinstance(section.roads, str) else expand(section.roads, KEY):
-        if source is None or (isinstance(source, Path) and osm.is_osm_file(source)):
-            lines = osm.read_file(source, feedback) if source else osm.download(section, around, feedback)
-            label, crs, credit = source.name if source else "OpenStreetMap", WGS84, osm.ATTRIBUTION
+    for source in expand(section.roads, KEY):
+        if isinstance(source, Path) and osm.is_osm_file(source):
+            lines = osm.read_file(source, feedback)
+            label, crs, credit = source.name, WGS84, SERVICE.credit
             understood = f"{len(lines):,} roads, without footpaths and unbuilt roads; {credit}"
         else:
             label = label_of(source, KEY)
@@ -109,7 +110,7 @@ def _read_lines(source: Any, crs: str | None, grid: Grid, feedback: Feedback) ->
     for field in layer.columns:
         if str(field).lower() in CLASS_FIELDS:
             built &= ~layer[field].astype(str).str.strip().str.lower().isin(NOT_ROADS).to_numpy()
-            if str(field).lower() == "highway" and layer[field].isin(osm.ROAD_CLASSES).any():
+            if str(field).lower() == "highway" and layer[field].isin(ROAD_CLASSES).any():
                 built &= layer[field].notna().to_numpy()  # rivers and fences share OpenStreetMap's line layer
     understood = f"{built.sum():,} roads in {crs_name(layer.crs)}"
     if not built.all():

@@ -1,11 +1,6 @@
-"""Roads from layers, OpenStreetMap files and a mock Overpass server on loopback."""
+"""Roads from layers and OpenStreetMap files."""
 
 import bz2
-import json
-import socket
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote_plus
 
 import numpy as np
 import pyogrio
@@ -27,7 +22,6 @@ ELEMENTS = [
         for at, kind in enumerate(WAYS)
     ),
 ]
-WHOLE = json.dumps({"version": 0.6, "elements": ELEMENTS})
 
 
 def as_xml(ways_first=False, extra=""):
@@ -46,40 +40,6 @@ def assert_only_built_roads_count(routes):
         [1, 1.125, 1.25, 1], abs=0.011
     )
     assert trunk(routes).road_crossings == 2
-
-
-@pytest.fixture
-def overpass(tmp_path, monkeypatch):
-    """Answers with `server.reply`, a status and a body. With None it never answers."""
-    monkeypatch.setenv("WINDCORE_CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    over = threading.Event()
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            server.queries.append(unquote_plus(self.rfile.read(int(self.headers["Content-Length"])).decode()))
-            if server.reply is None:
-                over.wait()
-                return
-            self.send_response(server.reply[0])
-            self.end_headers()
-            self.wfile.write(server.reply[1].encode())
-
-        def log_message(self, *_):
-            pass
-
-    server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-    server.queries, server.reply = [], (200, WHOLE)
-    server.keys = {
-        "roads": "osm",
-        "overpass_url": f"http://127.0.0.1:{server.server_port}/api",
-        "cell_size_m": 100,
-    }
-    threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-    yield server
-    over.set()
-    server.shutdown()
-    server.server_close()
 
 
 @pytest.mark.parametrize("field", ["highway", "TYPE", "fclass"])
@@ -186,64 +146,3 @@ def test_published_pbf_files_agree_with_a_direct_reading(published, name, count)
     )
     others = "footway|trail|steps|cycleway|platform|pedestrian|path|corridor|construction|elevator"
     assert len(osm.read_file(path, Feedback())) == (~lines.highway.str.fullmatch(others)).sum() == count
-
-
-def test_the_grid_does_not_widen_past_what_can_be_downloaded(overpass, monkeypatch):
-    monkeypatch.setattr(osm, "LARGEST_DOWNLOAD_KM2", 1000)
-    barrier = on_map(shapely.box(9, -20, 11, 40))
-    routes, said = route(*ENDS, avoid=barrier, avoid_multiplier=50, **overpass.keys)
-    assert trunk(routes).avoid_km == pytest.approx(2, abs=0.01)
-    assert "To let it grow, give terrain.roads a regional .osm.pbf file" in said.warnings[0]
-
-
-def test_roads_are_downloaded_once_and_credited(overpass):
-    look_up = socket.getaddrinfo
-    routes, _ = route(*ENDS, **overpass.keys)
-    assert_only_built_roads_count(routes)
-    assert "OpenStreetMap contributors" in routes.attribution
-    assert "primary" in overpass.queries[0]
-    assert "footway" not in overpass.queries[0]
-    assert socket.getaddrinfo is look_up
-    asked = len(overpass.queries)
-    assert route(*ENDS, **overpass.keys)[0].load_km.min(1) == routes.load_km.min(1)
-    assert len(overpass.queries) == asked
-
-
-@pytest.mark.parametrize(
-    ("reply", "reason"),
-    [
-        (
-            (200, json.dumps({"elements": ELEMENTS[:11], "remark": "runtime error: Query timed out"})),
-            "timed out",
-        ),
-        ((200, WHOLE[:-40]), "garbled"),
-        ((200, "{}"), "garbled"),
-        ((200, json.dumps({"elements": ELEMENTS[1:]})), "incomplete"),
-        ((200, json.dumps({"elements": ELEMENTS[:10]})), "incomplete"),
-        ((500, json.dumps({"elements": []})), "500"),
-    ],
-    ids=["remark", "cut short", "no elements", "node missing", "ways missing", "server error"],
-)
-def test_a_bad_reply_is_refused_and_not_cached(overpass, tmp_path, reply, reason):
-    overpass.reply = reply
-    with pytest.raises(InputError, match=f"{reason}.*osm.pbf"):
-        check(*ENDS, **overpass.keys)
-    assert not list(tmp_path.glob("cache/*"))
-
-
-def test_a_whole_reply_without_roads_is_pointed_out(overpass):
-    overpass.reply = (200, json.dumps({"version": 0.6, "elements": []}))
-    assert "no road near" in check(*ENDS, **overpass.keys).warnings[0]
-
-
-@pytest.mark.parametrize("reply", [None, (429, "Too many requests")])
-def test_a_silent_or_busy_server_meets_the_deadline(overpass, reply):
-    overpass.reply = reply
-    with pytest.raises(InputError, match=r"within 2.5 s.*download_time_limit_s"):
-        check(*ENDS, **overpass.keys, download_time_limit_s=2.5)
-
-
-def test_a_whole_country_is_not_downloaded(overpass):
-    with pytest.raises(InputError, match=r"at most 100,000 km².*osm.pbf"):
-        check([(0, 0)], [(400, 400)], **overpass.keys | {"cell_size_m": 1000})
-    assert not overpass.queries

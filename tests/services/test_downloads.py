@@ -1,0 +1,112 @@
+"""Whole studies that download."""
+
+import json
+import subprocess
+import sys
+import zipfile
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pipeline
+from pipeline.feedback import Feedback
+from pipeline.services import open_meteo, osm
+from pipeline.stages import Stages, check_study
+from pipeline.terrain.surface.extent import open_layers
+from tests.services.making import kept, study_of
+from windcore.errors import InputError
+
+TERRAIN = {"dem": "copernicus", "land_cover": "worldcover", "roads": "osm", "avoid": "osm_protected_areas"}
+WIND = {"series": "open_meteo", "years": 2023}
+
+
+@pytest.fixture
+def study(mock):
+    mock.add([(9.5, 50.25)], power="substation", voltage="110000")
+    mock.add([(9.2, 50.2), (9.6, 50.4)], highway="primary")
+    return study_of(mock, load={"path": "osm"}, terrain=TERRAIN | {"cell_size_m": 250}, wind=WIND)
+
+
+def test_check_says_what_would_be_fetched_and_reads_what_was(mock, study):
+    check_study(study, said := Feedback())
+    assert not mock.log and not kept()
+    notes = [text for subject, text in said.notes if subject == "Downloads"]
+    assert len(notes) == 6
+    assert all(mock.url[7:] in note and "would fetch" in note and note.endswith(" MB.") for note in notes)
+    pipeline.plan(study)
+    asked = len(mock.log)
+    check_study(study, said := Feedback())
+    assert len(mock.log) == asked
+    assert {"Load", "Elevation", "Land cover", "Roads", "Wind"} <= {subject for subject, _ in said.notes}
+    assert "Mean speed" in str(said.notes) and "would fetch" not in str(said.notes)
+
+
+def test_check_finds_a_wrong_turbine_before_the_wind_is_there(mock):
+    with pytest.raises(InputError, match="turbine"):
+        check_study(study_of(mock, wind=WIND | {"turbine": "no such one"}), Feedback())
+
+
+def test_only_the_public_servers_get_the_notice(mock, study, monkeypatch):
+    def notices():
+        check_study(study, said := Feedback())
+        return [warning for warning in said.warnings if "commercial use" in warning]
+
+    assert not notices()
+    for source in (open_meteo, osm):
+        monkeypatch.setattr(source, "SERVICE", replace(source.SERVICE, public_url=mock.url))
+    assert len(notices()) == 2
+
+
+def test_a_repeat_works_offline_and_every_output_carries_the_credits(mock, study, tmp_path):
+    first = pipeline.plan(study)
+    mock.faults = [(503, b"")] * 99
+    pipeline.plan(study).write(tmp_path / "plan.gpkg")
+    assert len(mock.faults) == 99
+    result = pipeline.read_result(tmp_path / "plan.gpkg")
+    assert result.costs.equals(first.costs)
+    texts = [result.report(tmp_path / "report.html").read_text(encoding="utf-8")]
+    for form in ("shapefile", "kml"):
+        result.export(tmp_path / f"{form}.zip", format=form)
+        texts.append(zipfile.ZipFile(tmp_path / f"{form}.zip").read("attribution.txt").decode())
+    for credit in ("WorldDEM-30 © DLR", "© ESA WorldCover", "by Open-Meteo.com", "© OpenStreetMap"):
+        assert all(credit in text for text in texts)
+        assert texts[-1].count(credit) == 1
+
+
+def test_a_file_with_a_downloads_name_is_a_file_and_files_are_not_mixed_in(mock):
+    assert study_of(mock, terrain={"dem": ["Copernicus"]}).terrain.dem == "copernicus"
+    assert not study_of(mock, terrain={"dem": "./copernicus", "exclusions": "osm"}).terrain.has_downloads
+    with pytest.raises(InputError, match="stands alone"):
+        study_of(mock, terrain={"dem": ["lidar.tif", "copernicus"]})
+
+
+def test_init_writes_a_study_that_needs_only_farms_and_a_load(mock, tmp_path):
+    def windcore(*arguments):
+        command = [sys.executable, "-m", "pipeline", *arguments]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+
+    windcore("init", "--download")
+    (tmp_path / "farms.csv").write_text("id,lon,lat,capacity_mw\nA,9.3,50.3,40\n")
+    (tmp_path / "substations.csv").write_text("id,lon,lat\nS,9.4,50.3\n")
+    settings = mock.settings | {"terrain.cell_size_m": 250, "solve.model": "moments"}
+    options = [f"--set={key}={value}" for key, value in settings.items()]
+    assert json.loads(windcore("plan", "study.toml", "-o", "plan.gpkg", "--json", *options))
+    assert {request.service for request in mock.log} == {"copernicus", "worldcover", "nasa_power"}
+    assert "POWER Project" in (credit := pipeline.read_result(tmp_path / "plan.gpkg")._details.attribution)
+    assert "v2.10.5 accessed 20" in credit
+
+
+def test_24_farms_over_300_km_stay_within_every_limit(mock):
+    lon, lat = np.meshgrid(np.linspace(8, 11.83, 6), np.linspace(44, 46.7, 4))
+    mock.add([(9.6, 45.1)], power="substation", voltage="380000")
+    farms = np.column_stack([lon.ravel(), lat.ravel()])
+    study, stages = study_of(mock, farms, {"path": "osm"}, terrain=TERRAIN, wind=WIND), Stages(Feedback())
+    stages.wind_files(study)
+    at = stages.points(study)
+    layers = open_layers(study.terrain, at.farms, at.loads, at.sites, at.crs, Feedback())
+    layers.over(layers.first_grid, study.services, Feedback(), fetch=True)
+    assert {request.status for request in mock.log} == {200, 206}
+    assert len(mock.asked("open_meteo")) == 24
+    assert len(mock.asked("overpass")) < 200
+    assert len(mock.log) < 400
