@@ -107,10 +107,10 @@ def read_farms_with_xarray(path: Path, farms: int = 24) -> float:
     import xarray as xr
 
     from pipeline.wind.formats.request import WindRequest
-    from pipeline.wind.turbine import farm_curve, share_at
+    from pipeline.wind.turbine import farm_curves, share_at
 
     places = _farms(farms)
-    curve, total_mw = farm_curve(WindRequest(WindSection(series=(path,)), places, Feedback())), 0.0
+    curve, total_mw = farm_curves(WindRequest(WindSection(series=(path,)), places, Feedback()))[0], 0.0
     with xr.open_dataset(path) as grid:
         for lon, lat in zip(places.lon, places.lat, strict=True):
             cells = grid.sel(longitude=slice(lon - 0.25, lon + 0.25), latitude=slice(lat + 0.25, lat - 0.25))

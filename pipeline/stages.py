@@ -12,6 +12,7 @@ from pydantic import BaseModel
 
 from pipeline.cache import cached
 from pipeline.feedback import Feedback
+from pipeline.geodesy import lon_lat
 from pipeline.inputs.fingerprint import fingerprint
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.inputs.places.positions import result_crs
@@ -20,6 +21,7 @@ from pipeline.study import presets
 from pipeline.study.keys import flat_settings
 from pipeline.study.places import LoadSection
 from pipeline.study.schema import Study
+from pipeline.study.terrain import TerrainSection
 from pipeline.study.wind import WindSection
 from pipeline.terms import Terms, forbidden_pairs, read_terms
 from pipeline.terrain.routing.routes import Routes
@@ -84,8 +86,15 @@ class Stages:
         return Points(farms, loads, self._once(read_sites, study.sites, farms), crs)
 
     def wind(self, study: Study) -> WindRecord:
-        farms, section = self.points(study).farms, self.wind_files(study)
-        return self._once(_read_wind, section, farms, study.solve.bulk_interval_h, name="wind", cache=True)
+        farms, wind = self.points(study).farms, study.wind
+        needs_ground = (
+            study.terrain.dem not in (None, (), "copernicus") and not wind.power and wind.air_density is None
+        )
+        ground_m = self._once(_ground_heights, study.terrain, farms) if needs_ground else ()
+        given = self.wind_files(study), farms, study.solve.bulk_interval_h
+        return self._once(
+            _read_wind, *given, name="wind", cache=True, ground_m=ground_m, defaults=wind.stand_ins
+        )
 
     def routes(self, study: Study) -> Routes:
         at = self.points(study)
@@ -179,7 +188,14 @@ def _identity(value: Any) -> Any:
     return repr(value) if value is None or isinstance(value, str | int | float | PurePath) else id(value)
 
 
-def _read_wind(*given: Any, **options: Any) -> WindRecord:
+def _ground_heights(terrain: TerrainSection, farms: Farms, feedback: Feedback) -> tuple[float, ...]:
+    from pipeline.terrain.surface.elevation import ground_heights
+
+    return ground_heights(terrain, lon_lat(farms), feedback)
+
+
+def _read_wind(*given: Any, defaults: tuple[str, ...], **options: Any) -> WindRecord:
+    """`defaults` only keys the cache: a turbine that is set counts for more than the same one by default."""
     from pipeline.wind.read import read_wind  # a run that finds it cached needs none of its libraries
 
     return read_wind(*given, **options)

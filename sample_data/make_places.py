@@ -87,8 +87,8 @@ def write_places(folder: Path, rng: np.random.Generator) -> None:
     heights_m = rng.choice([100, 110, 120], len(FARMS))
     _write_table(
         folder / "farms.csv",
-        ("id", "name", "lon", "lat", "capacity_mw", "hub_height_m"),
-        ((f"F{i + 1:02}", *farm, heights_m[i]) for i, farm in enumerate(FARMS)),
+        ("id", "name", "lon", "lat", "capacity_mw", "hub_height_m", "turbine"),
+        ((f"F{i + 1:02}", *farm, heights_m[i], "IEA_Reference_3.4MW_130") for i, farm in enumerate(FARMS)),
     )
     columns = ("id", "name", "lon", "lat")
     _write_table(folder / "sites.csv", columns, ((f"S{i + 1}", *site) for i, site in enumerate(SITES)))

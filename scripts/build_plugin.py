@@ -14,7 +14,7 @@ from pipeline.outputs.result.result import Result
 from pipeline.study.economics import CostsSection, StorageSection, Technology
 from pipeline.study.keys import describe_keys
 from pipeline.study.presets import resolve_costs, resolve_storage, resolve_technology
-from pipeline.wind.turbine import library
+from pipeline.wind.curves import library
 
 ROOT = Path(__file__).resolve().parents[1]
 TOP_FOLDER = "windcore_qgis"

@@ -53,7 +53,7 @@ def worded(
         "cost": ("Cost and bounds", costs, money_text.cost_sentences(summary)),
         "earnings": ("Earnings", *money_text.earnings(summary)),
         "junctions": ("Junctions", *_largest_junctions(junctions, lines)),
-        "energy": ("Energy", _energy_table(summary), []),
+        "energy": ("Energy", _energy_table(summary), summary.get("energy_basis", [])),
         "storage": ("Does storage pay?", None, [value and value["text"]]),
         "left_out": ("Farms left out", None, [listed(left_out, 12)]),
     }

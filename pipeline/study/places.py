@@ -67,6 +67,21 @@ class FarmsSection(LayerSection):
     hub_height_field: str | None = setting(
         None, "The field of hub height. Recognised if not given.", example="hub_height_m"
     )
+    turbine_field: str | None = setting(
+        None, "The field of each turbine's name or curve file. Recognised if not given.", example="turbine"
+    )
+    turbine_mw_field: str | None = setting(
+        None, "The field of one turbine's rated power. Recognised if not given.", example="turbine_mw"
+    )
+    rotor_diameter_field: str | None = setting(
+        None, "The field of rotor diameter. Recognised if not given.", example="rotor_diameter_m"
+    )
+    capacity_factor_field: str | None = setting(
+        None, "A field of known net capacity factor, to which speeds are scaled.", example="p50_cf"
+    )
+    annual_energy_field: str | None = setting(
+        None, "Or a field of known net energy a year, in kWh, MWh or GWh.", example="p50_gwh"
+    )
     group_by: str | None = setting(
         None, "Where a row is a turbine: the field that names its farm.", example="p_name"
     )
@@ -75,6 +90,8 @@ class FarmsSection(LayerSection):
     def _has_a_path(self) -> Self:
         if self.path is None:
             raise ValueError('give the path of the farms, such as path = "farms.gpkg"')
+        if self.capacity_factor_field and self.annual_energy_field:
+            raise ValueError("give capacity_factor_field or annual_energy_field, and remove the other")
         return self
 
 

@@ -12,6 +12,8 @@ from pipeline.study.base import Section, Source, Sources, or_download, setting, 
 from pipeline.study.values import zone_named
 from pipeline.units import POWER_UNITS
 
+DEFAULT_TURBINE = "IEA_Reference_3.4MW_130"
+
 PowerUnit = Literal["MW", "kW", "MWh", "kWh", "capacity_factor", "percent"]
 Series = Annotated[
     Literal["open_meteo", "nasa_power"] | Sources, or_download("open_meteo", "nasa_power", several=True)
@@ -52,7 +54,20 @@ class WindSection(Section):
     hub_height_m: float = setting(
         110.0, "The hub height of farms that give none.", unit="m", ge=LOWEST_HUB_M, le=HIGHEST_HUB_M
     )
-    turbine: str = setting("IEA_Reference_3.4MW_130", "A turbine's name, or a CSV power curve.")
+    turbine: str = setting(
+        DEFAULT_TURBINE, "For farms that name none: a turbine's name, a table of power curves or a .wtg file."
+    )
+    turbine_type: str | None = setting(
+        None, "The row of `turbine` to use, where that table has several curves.", example="E-82/2000"
+    )
+    air_density: float | None = setting(
+        None,
+        "The density of the air at the hubs. By default from the data, or else from the DEM.",
+        unit="kg/m3",
+        example=1.06,
+        ge=0.6,
+        le=1.6,
+    )
     loss_fraction: float = setting(
         0.15, "The share of energy lost to wakes, downtime and cables. Not taken from `power`.", ge=0, lt=1
     )
@@ -122,6 +137,11 @@ class WindSection(Section):
         """Whether the source gives output hour by hour, as the hourly model needs."""
         return bool(self.series or self.power)
 
+    @property
+    def stand_ins(self) -> tuple[str, ...]:
+        """Which of the turbine and the hub height are only defaults. The same values, if set, are choices."""
+        return tuple(key for key in ("turbine", "hub_height_m") if key not in self.model_fields_set)
+
     @field_validator("turbine", mode="before")
     @classmethod
     def _locate_curve(cls, value: Any, info: ValidationInfo) -> Any:
@@ -177,5 +197,9 @@ def last_whole_year() -> int:
 def is_curve_file(turbine: object) -> bool:
     """Whether the `turbine` setting is a path, and not a name."""
     if isinstance(turbine, str):
-        return bool(re.search(r"[/\\]|\.(csv|tsv|txt|xlsx)$", turbine, re.IGNORECASE))
+        return "/" in turbine or "\\" in turbine or names_curve_file(turbine)
     return isinstance(turbine, Path)
+
+
+def names_curve_file(text: str) -> bool:
+    return bool(re.search(r"\.(csv|tsv|txt|xlsx|wtg)$", text, re.IGNORECASE))

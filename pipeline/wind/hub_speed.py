@@ -1,5 +1,6 @@
 """Each farm's wind: from its nearest site or interpolated on a grid, then at hub height by the power law."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.text import when
+from pipeline.wind.formats.air import AIR_KINDS, air_density
 from pipeline.wind.formats.farm_points import FarmPoints, describe_sites, not_covered
 from pipeline.wind.formats.request import WindRequest, sources_named
 from pipeline.wind.formats.variables import Quantity, TimeSeries, WindFileData, levels_for
@@ -16,7 +18,10 @@ from windcore.errors import InputError
 
 FASTEST_M_S = 75.0
 _PARTS = ("east", "north", "speed")
+_MODELS = re.compile(r"era-?5|merra|open.?meteo|nasa|power_point|ninja|reanalys", re.IGNORECASE)
+_NO_MODELS = re.compile(r"\b(synthetic|measured|mast|lidar)\b", re.IGNORECASE)
 USUAL_EXPONENT = 1 / 7
+SEA_EXPONENT = 0.11  # Hsu, Meindl and Gilhousen, Journal of Applied Meteorology 33 (1994)
 EXPONENT_RANGE = (-0.2, 0.6)  # near calm, the ratio of two speeds says little
 FARTHEST_LIFT = 4  # as a ratio of heights
 
@@ -31,6 +36,8 @@ class JoinedFiles:
     located: FarmPoints
     seconds: Ints
     values: dict[Quantity, Floats]
+    is_modelled: bool
+    """Whether it is a weather model's."""
 
     def profile(self, row: int) -> dict[Quantity, Floats]:
         """Each quantity at the farm in this row of `located`."""
@@ -107,7 +114,15 @@ def _join(files: Sequence[WindFileData], request: WindRequest) -> JoinedFiles:
             )
         _check_speeds(speed, seconds, source)
         values[Quantity("speed", height_m)] = speed
-    return JoinedFiles(source, files[0].located, seconds, values)
+    return JoinedFiles(source, files[0].located, seconds, values, any(map(_is_modelled, files)))
+
+
+def _is_modelled(data: WindFileData) -> bool:
+    """By what the file calls itself. Or else by its form: a mast gives no grid, and no u and v."""
+    if _MODELS.search(f"{data.source} {data.title}"):
+        return True
+    in_parts = any(quantity.kind == "east" for quantity in data.all_series)
+    return (data.located.is_grid or in_parts) and not _NO_MODELS.search(data.title)
 
 
 def _on(seconds: Ints, series: TimeSeries) -> Floats:
@@ -147,22 +162,25 @@ def _describe(assigned: list[Nearest], distance_km: Floats, request: WindRequest
     describe_sites(list(sharing.values()), distance_km, request)
 
 
-def fixed_exponent(known_m: float, hub_m: float, request: WindRequest) -> float:
+def fixed_exponent(known_m: float, farm: int, request: WindRequest) -> float:
     """The study's exponent, or else the usual one, with a warning where much rests on it."""
-    exponent = request.section.shear_exponent
+    exponent, hub_m = request.section.shear_exponent, request.hub_height_m[farm]
+    usual, words = (SEA_EXPONENT, "0.11") if farm in request.farms.at_sea else (USUAL_EXPONENT, "1/7")
     if known_m != hub_m:
-        how = "1/7 (assumed)" if exponent is None else f"{exponent:g}"
+        how = f"{words} (assumed)" if exponent is None else f"{exponent:g}"
         request.note(f"Speeds at {known_m:g} m are taken to hub height with a shear exponent of {how}.")
     if exponent is None and not 2 / 3 <= hub_m / known_m <= 1.5:
         request.feedback.warn(
-            f"The wind is known only at {known_m:g} m, far from hub height, and a shear exponent of 1/7 is "
-            "assumed. Set wind.shear_exponent, or use data near hub height."
+            f"The wind is known only at {known_m:g} m, far from hub height, and a shear exponent of {words} "
+            "is assumed. It is about 0.1 at sea and 0.25 over forest. Set wind.shear_exponent, or use data "
+            "near hub height."
         )
-    return USUAL_EXPONENT if exponent is None else exponent
+    return usual if exponent is None else exponent
 
 
-def to_hub_height(profile: Profile, hub_m: float, long_term_m: float | None, request: WindRequest) -> Floats:
+def to_hub_height(profile: Profile, farm: int, long_term_m: float | None, request: WindRequest) -> Floats:
     """One farm's speeds at hub height, and in a second row at `long_term_m` if that is given."""
+    hub_m = request.hub_height_m[farm]
     heights_m = [quantity.height_m for quantity in profile if quantity.kind == "speed"]
     near_m, *far_m = levels_for(hub_m, heights_m)
     wanted_m = np.array([hub_m] if long_term_m is None else [hub_m, long_term_m])[:, None]
@@ -170,7 +188,7 @@ def to_hub_height(profile: Profile, hub_m: float, long_term_m: float | None, req
     basis, steps = _measured(profile, near_m, far_m, wanted_m)
     exponent: Floats | float
     if request.section.shear_exponent is not None or np.isnan(steps).all():
-        exponent = fixed_exponent(known_m, hub_m, request)
+        exponent = fixed_exponent(known_m, farm, request)
     else:
         if near_m != hub_m:
             request.note(f"Speeds at {near_m:g} m are taken to hub height with the shear from {basis}.")
@@ -184,6 +202,12 @@ def to_hub_height(profile: Profile, hub_m: float, long_term_m: float | None, req
         usual = np.nanmean(bounded, axis=-1, keepdims=True)
         exponent = np.where(np.isnan(steps), usual, steps if between else bounded)
     return profile[Quantity("speed", near_m)] * (wanted_m / near_m) ** exponent
+
+
+def hub_density(profile: Profile, hub_m: float, steps: int) -> Floats:
+    """The air's density at each step, or NaN where the data does not tell it."""
+    air = [profile.get(Quantity(kind, 0.0)) for kind in AIR_KINDS]
+    return np.full(steps, np.nan) if air[0] is None or air[1] is None else air_density(air[0], air[1], hub_m)
 
 
 def _measured(profile: Profile, near_m: float, far_m: list[float], wanted_m: Floats) -> tuple[str, Floats]:

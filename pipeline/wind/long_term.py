@@ -11,12 +11,13 @@ from scipy.special import gamma
 from pipeline.geodesy import arc_km, space_km
 from pipeline.inputs.maps.rasters import opened_raster, raster_addresses
 from pipeline.text import spanned
+from pipeline.wind.conversion import Conversion
 from pipeline.wind.formats.farm_points import not_covered
 from pipeline.wind.formats.raster_cells import place_on, read_bands
 from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.hub_speed import fixed_exponent, interpolate
 from pipeline.wind.record import WindRecord
-from pipeline.wind.turbine import SPEEDS_M_S, farm_curve, net_curve, share_at
+from pipeline.wind.turbine import SPEEDS_M_S
 from windcore.arrays import Floats
 from windcore.errors import InputError
 from windcore.wind import Wind
@@ -29,7 +30,7 @@ _NAMED = {"weibull_a": r"weib(ull)?[\W_]*a(?![a-z])", "mean_speed": r"^(?!.*weib
 def from_rasters(bulk_interval_h: int, request: WindRequest) -> WindRecord:
     """Moments of the Weibull distribution through the power curve, with assumed correlations."""
     section, capacity_mw = request.section, request.farms.capacity_mw
-    request.need_capacities()
+    conversion = Conversion(request)
     if section.weibull_a is not None:
         scale_m_s, shape = sample_raster("weibull_a", request), sample_raster("weibull_k", request)
     else:
@@ -37,11 +38,12 @@ def from_rasters(bulk_interval_h: int, request: WindRequest) -> WindRecord:
         scale_m_s = sample_raster("mean_speed", request) / gamma(1 + 1 / shape)
         request.feedback.warn("With a mean speed alone, the Weibull shape is assumed to be 2 at every farm.")
     height_m = raster_height_m(request)
-    scale_m_s *= [(hub / height_m) ** fixed_exponent(height_m, hub, request) for hub in request.hub_height_m]
-    curve, speeds_m_s = farm_curve(request), (SPEEDS_M_S[1:] + SPEEDS_M_S[:-1]) / 2
+    exponents = [fixed_exponent(height_m, farm, request) for farm in range(len(capacity_mw))]
+    scale_m_s *= (request.hub_height_m / height_m) ** exponents
+    speeds_m_s = (SPEEDS_M_S[1:] + SPEEDS_M_S[:-1]) / 2
     chances = -np.diff(np.exp(-((SPEEDS_M_S / scale_m_s[:, None]) ** shape[:, None])), axis=1)
-    curves = [net_curve(curve, speeds_m_s, row, section.loss_fraction) for row in chances]
-    shares = np.array([share_at(net, speeds_m_s) for net in curves])
+    shares = np.array([conversion.output(farm, speeds_m_s, row) for farm, row in enumerate(chances)])
+    conversion.describe(is_coarse=False)
     mean = (chances * shares).sum(axis=1)
     std_mw = capacity_mw * np.sqrt(np.maximum((chances * shares**2).sum(axis=1) - mean**2, 0))
     places = space_km(request.farms.lon, request.farms.lat)
@@ -56,7 +58,7 @@ def from_rasters(bulk_interval_h: int, request: WindRequest) -> WindRecord:
     wind = Wind(
         capacity_mw, capacity_mw * mean, std_mw, correlation, bulk_std_mw, correlation, bulk_interval_h
     )
-    return WindRecord(wind, None, scale_m_s * gamma(1 + 1 / shape))
+    return WindRecord(wind, None, conversion.factors * scale_m_s * gamma(1 + 1 / shape))
 
 
 def bulk_fraction(daily_fraction: float, interval_h: int) -> float:

@@ -1,6 +1,7 @@
 """From the [wind] section to the output of each farm."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,22 +13,31 @@ from pipeline.study.wind import WindSection
 from pipeline.text import spanned, when
 from pipeline.units import HOUR_S
 from pipeline.wind import hours
+from pipeline.wind.conversion import Conversion
 from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.formats.speed_tables import HoldsPower
 from pipeline.wind.formats.variables import TimeSeries
 from pipeline.wind.power import read_power
 from pipeline.wind.record import WindRecord
 from pipeline.wind.series import read_series
-from pipeline.wind.turbine import farm_curve
 from windcore.errors import InputError
 
 IDLE_DAYS = 14
 HIGH_MEAN_M_S = 13.0
 
 
-def read_wind(section: WindSection, farms: Farms, bulk_interval_h: int, feedback: Feedback) -> WindRecord:
-    """Read whichever source the section gives. What was understood of it goes to `feedback`."""
-    request = WindRequest(section, farms, feedback)
+def read_wind(
+    section: WindSection,
+    farms: Farms,
+    bulk_interval_h: int,
+    feedback: Feedback,
+    ground_m: tuple[float, ...] = (),
+) -> WindRecord:
+    """Read whichever source the section gives. What was understood of it goes to `feedback`.
+
+    `ground_m` is the height above the sea of each farm, or NaN, for the density of the air.
+    """
+    request = WindRequest(section, farms, feedback, ground_m=ground_m)
     with warnings.catch_warnings(action="ignore"):  # what libraries say of a file is checked here instead
         if section.has_series:
             record = _to_record(_read_outputs(request), bulk_interval_h, request)
@@ -36,14 +46,12 @@ def read_wind(section: WindSection, farms: Farms, bulk_interval_h: int, feedback
 
             record = from_rasters(bulk_interval_h, request)
     _describe(record, request)
-    return record
+    return replace(record, basis=(_source_of(record, request), *request.basis))
 
 
 def check_conversion(section: WindSection, farms: Farms, feedback: Feedback) -> None:
     """What can be checked before the speeds are there."""
-    request = WindRequest(section, farms, feedback)
-    request.need_capacities()
-    farm_curve(request)
+    Conversion(WindRequest(section, farms, feedback))
 
 
 def _read_outputs(request: WindRequest) -> list[TimeSeries]:
@@ -103,6 +111,20 @@ def _warn_of_idle_farms(hourly: TimeSeries, request: WindRequest) -> None:
             f"The output of {request.named(idle)} is exactly zero for {IDLE_DAYS} days or more on end, and "
             "is used as it is. If that is missing data, or a time before the farm was built, make it blank."
         )
+
+
+def _source_of(record: WindRecord, request: WindRequest) -> str:
+    if record.times is None:
+        return "The energy rests on long-term maps of the wind."
+    period = f"{len(record.times):,} hours from {record.times[0]:%Y-%m-%d} to {record.times[-1]:%Y-%m-%d}"
+    if record.mean_speed_m_s is not None:
+        hubs_m = spanned(request.hub_height_m, ".0f")
+        return f"The energy rests on wind speeds for {period}, at hubs of {hubs_m} m."
+    if request.farms.capacity_factor is not None:
+        request.feedback.warn(
+            "The farms' known yields are not used: they scale speeds, and the wind is output."
+        )
+    return f"The energy rests on the farms' output as given, for {period}."
 
 
 def _describe(record: WindRecord, request: WindRequest) -> None:

@@ -14,8 +14,10 @@ class WindRecord:
 
     `times` holds the start of each hour of `wind.power_mw` in UTC, or None without a series.
     `mean_speed_m_s` is at hub height, or None where the input was power.
+    `basis` says in a few sentences what the energy rests on.
     """
 
     wind: Wind
     times: pd.DatetimeIndex | None
     mean_speed_m_s: Floats | None
+    basis: tuple[str, ...] = ()

@@ -9,12 +9,12 @@ import pandas as pd
 
 from pipeline.text import spanned
 from pipeline.units import HOUR_S
+from pipeline.wind.conversion import Conversion
 from pipeline.wind.formats.registry import read_wind_files
 from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.formats.variables import TimeSeries
 from pipeline.wind.hours import longest_run, merge, to_hours
-from pipeline.wind.hub_speed import nearest_files, to_hub_height
-from pipeline.wind.turbine import farm_curve, net_output
+from pipeline.wind.hub_speed import hub_density, nearest_files, to_hub_height
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
@@ -24,8 +24,7 @@ MONTH_S = 30 * 24 * HOUR_S
 def read_series(sources: Sequence[Path | pd.DataFrame], request: WindRequest) -> list[TimeSeries]:
     """For each farm, an hourly series of two rows: output in MW, and speed at hub height."""
     assigned = nearest_files(read_wind_files(sources, request), request)
-    request.need_capacities()
-    curve, hub_heights_m = farm_curve(request), request.hub_height_m
+    conversion, hub_heights_m = Conversion(request), request.hub_height_m
     long_term_m = long_term_m_s = None
     if request.section.mean_speed is not None:
         from pipeline.wind.long_term import raster_height_m, sample_raster
@@ -35,17 +34,22 @@ def read_series(sources: Sequence[Path | pd.DataFrame], request: WindRequest) ->
     for farm, nearest in enumerate(assigned):
         lifted = []
         for files, row in nearest:
-            speeds = to_hub_height(files.profile(row), hub_heights_m[farm], long_term_m, request)
-            lifted.append(TimeSeries(files.source, files.seconds, speeds))
+            profile = files.profile(row)
+            speeds = to_hub_height(profile, farm, long_term_m, request)
+            density = hub_density(profile, hub_heights_m[farm], len(files.seconds))
+            lifted.append(TimeSeries(files.source, files.seconds, np.vstack([speeds, density])))
         series = merge(lifted, request)
         _check_mean(series, farm, request)
         if long_term_m_s is not None:
             factors[farm] = long_term_m_s[farm] / np.nanmean(series.values[1])
         speed = series.values[0] * factors[farm]
-        power_mw = request.farms.capacity_mw[farm] * net_output(curve, speed, request.section.loss_fraction)
+        power_mw = request.farms.capacity_mw[farm] * conversion.output(farm, speed, density=series.values[-1])
+        speed *= conversion.factors[farm]
         all_series.append(to_hours(replace(series, values=np.stack([power_mw, speed])), request))
     if long_term_m is not None:
         _describe_rescaling(factors, long_term_m, request)
+    is_modelled = any(files.is_modelled for nearest in assigned for files, _ in nearest)
+    conversion.describe(is_coarse=is_modelled and long_term_m is None)
     if becalmed := [farm for farm, one in enumerate(all_series) if longest_run(one.values[1] == 0) >= 24]:
         request.feedback.warn(
             f"The wind at {request.named(becalmed)} is exactly zero for a day or more, and is taken as calm. "
@@ -71,7 +75,9 @@ def _check_mean(series: TimeSeries, farm: int, request: WindRequest) -> None:
 
 
 def _describe_rescaling(factors: Floats, height_m: float, request: WindRequest) -> None:
-    request.note(f"Speeds are multiplied by {spanned(factors, '.2f')} to match the mean at {height_m:g} m.")
+    request.rests_on(
+        f"Speeds are multiplied by {spanned(factors, '.2f')} to match the map's mean at {height_m:g} m."
+    )
     if len(far := np.flatnonzero(np.abs(np.log(factors)) > np.log(1.5))):
         request.feedback.warn(
             f"To match wind.mean_speed, the speeds of {request.named(far)} are multiplied by "

@@ -1,26 +1,22 @@
-"""A turbine's power curve, and a farm's after smoothing and losses."""
+"""Each farm's power curve: which turbines stand there, and their curves smoothed and mixed."""
 
-import importlib.util
-import re
-from collections.abc import Sequence
-from difflib import get_close_matches
+from collections import defaultdict
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
 
-from pipeline.inputs.tables.table import read_table
+from pipeline.inputs.places.points import Turbine
 from pipeline.study.wind import is_curve_file
-from pipeline.text import in_words
-from pipeline.units import speed_factor, split_unit
+from pipeline.text import in_words, spanned
+from pipeline.wind.curves import Curve, CurveFile, library_curve, names_like
 from pipeline.wind.formats.request import WindRequest
+from pipeline.wind.generic_curve import generic_curve
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
 SPEEDS_M_S = np.linspace(0, 60, 3001)
-USUAL_CUT_OUT_M_S = 25.0
-_POWER = re.compile(r"pow(?!er.?coef)|output|leistung(?!sbeiwert)|puissance|^(p|[km]w|value)$")
-STEADY_LOSS = 0.04
-"""Downtime and cables, which take their share in any wind. Metered farms peak at about 96% of nameplate."""
+_GENERIC = "a generic curve for the rating and the rotor"
 
 
 def share_at(curve: Floats, speed_m_s: Floats) -> Floats:
@@ -28,134 +24,155 @@ def share_at(curve: Floats, speed_m_s: Floats) -> Floats:
     return np.interp(speed_m_s, SPEEDS_M_S, curve, right=0)
 
 
-def farm_curve(request: WindRequest) -> Floats:
-    """The study's turbine, smoothed over the speeds within a farm and an hour, before losses."""
-    section = request.section
-    path, cut_out_m_s = _find(section.turbine)
-    speeds, shares = _read_curve(path, request)
-    if shares[-1] > 0.5 and (cut_out_m_s or speeds[-1] < 20):
-        end_m_s = max(cut_out_m_s or USUAL_CUT_OUT_M_S, speeds[-1])
-        if not cut_out_m_s:
-            request.feedback.warn(
-                f"The power curve {path.name} ends at {speeds[-1]:g} m/s while still running. It is held "
-                f"level up to {end_m_s:g} m/s. To stop it sooner, add a last row with a power of 0."
+def farm_curves(request: WindRequest) -> list[Floats]:
+    """Each farm's curve before losses, smoothed over the speeds within a farm and an hour."""
+    catalogue, farms, fraction = _Catalogue(request), request.farms, request.section.smoothing_fraction
+    smoothed = cache(lambda curve: _smoother(tuple(curve.speeds_m_s), fraction) @ curve.shares)
+    curves, used_mw = [], defaultdict[Curve, float](float)
+    lacking: dict[int, float] = defaultdict(float)
+    unknown: dict[str, float] = defaultdict(float)
+    for farm, capacity_mw in enumerate(farms.capacity_mw):
+        mix: dict[Curve, float] = defaultdict(float)
+        for turbine, share in farms.turbines_of(farm):
+            curve = catalogue.own_curve(turbine)
+            if curve is None and turbine.name:
+                unknown[str(turbine.name)] += share * capacity_mw
+            elif curve is None:
+                lacking[farm] += share * capacity_mw
+            mix[curve or catalogue.study_curve()] += share
+        for curve, share in mix.items():
+            used_mw[curve] += share * capacity_mw
+        curves.append(sum(share * smoothed(curve) for curve, share in mix.items()))
+    _describe(used_mw, catalogue, request)
+    _warn_of_stand_ins(lacking, unknown, catalogue, request)
+    return curves
+
+
+class _Catalogue:
+    """The curves that a study can draw on, each read once."""
+
+    def __init__(self, request: WindRequest) -> None:
+        section, self._feedback = request.section, request.feedback
+        self._section, self.is_default = section, "turbine" in section.stand_ins
+        self._open = cache(lambda path, key: CurveFile(path, key, section.decimal, self._feedback))
+        self._file = (
+            self._open(Path(section.turbine), "wind.turbine") if is_curve_file(section.turbine) else None
+        )
+        self._named, self.study_curve = cache(self._find), cache(self._study_curve)
+        self._generic = cache(lambda mw, rotor_m: Curve(_GENERIC, *generic_curve(mw, rotor_m)))
+        self.specific_w_m2: list[float] = []
+        if section.turbine_type or self._file is None:
+            self.study_curve()  # a misspelt key is refused even where no farm needs it
+
+    def own_curve(self, turbine: Turbine) -> Curve | None:
+        """The curve that a farm names. Else a generic one, unless the study has chosen a turbine for all."""
+        if turbine.name and (curve := self._named(turbine.name)):
+            return curve
+        if turbine.rating_mw and turbine.rotor_m and (self.is_default or self._is_a_choice):
+            self.specific_w_m2.append(turbine.specific_w_m2)
+            return self._generic(turbine.rating_mw, turbine.rotor_m)
+        return None
+
+    @property
+    def _is_a_choice(self) -> bool:
+        return bool(self._file and len(self._file.types) > 1 and not self._section.turbine_type)
+
+    def _find(self, name: str | Path) -> Curve | None:
+        if isinstance(name, Path):
+            return _only(self._open(name, "farms.turbine_field"), name.name, "Give that file as wind.turbine")
+        return (self._file and self._file.curve(name)) or library_curve(name, self._feedback)
+
+    def _study_curve(self) -> Curve:
+        name, wanted = self._section.turbine, self._section.turbine_type
+        if self._file is None:
+            if wanted:
+                raise InputError(
+                    "wind.turbine_type names a row of a file of curves. Give that as wind.turbine."
+                )
+            if curve := library_curve(name, self._feedback):
+                return curve
+            raise InputError(
+                f'wind.turbine: there is no turbine "{name}". {names_like(name)} Or give the path of a table '
+                "with columns of speed and power, or of a .wtg file."
             )
-        speeds, shares = np.append(speeds, end_m_s), np.append(shares, shares[-1])
-    request.note(
-        f"Turbine {path.stem}, running from {speeds[shares > 0][0]:g} to {speeds[shares > 0][-1]:g} m/s, "
-        f"smoothed by {section.smoothing_fraction:.0%} of the speed, less {section.loss_fraction:.0%} losses."
+        if not wanted:
+            return _only(self._file, Path(name).name, "Set wind.turbine_type to one")
+        if curve := self._file.curve(wanted):
+            return curve
+        raise InputError(
+            f'{Path(name).name} has no turbine "{wanted}". Set wind.turbine_type to one of '
+            f"{in_words(self._file.types, 12)}."
+        )
+
+
+def _only(file: CurveFile, label: str, remedy: str) -> Curve:
+    if len(file.types) == 1 and (curve := file.curve(file.types[0])):
+        return curve
+    raise InputError(
+        f"{label} has the curves of several turbines: {in_words(file.types, 12)}. {remedy}, or name one for "
+        'each farm in a field "turbine".'
     )
-    deviations = np.linspace(-4, 4, 321)
+
+
+@lru_cache(maxsize=4)
+def _smoother(speeds_m_s: tuple[float, ...], fraction: float) -> Floats:
+    """The matrix that takes a curve's points to its mean over a normal spread around each of `SPEEDS_M_S`."""
+    deviations, count = np.linspace(-4, 4, 321), len(speeds_m_s)
     weights = np.exp(-(deviations**2) / 2)
-    around = np.outer(SPEEDS_M_S, 1 + section.smoothing_fraction * deviations)
-    return np.asarray(np.interp(around, speeds, shares, left=0, right=0) @ weights / weights.sum())
+    around = np.outer(SPEEDS_M_S, 1 + fraction * deviations)
+    places = np.interp(around, speeds_m_s, np.arange(count))
+    chances = ((around >= speeds_m_s[0]) & (around <= speeds_m_s[-1])) * weights / weights.sum()
+    places += count * np.arange(len(SPEEDS_M_S))[:, None]
+    return shared_out(places.ravel(), chances.ravel(), count * len(SPEEDS_M_S)).reshape(-1, count)
 
 
-def library() -> dict[str, Path]:
-    """The curves of turbine-models by name. Importing the package would load matplotlib, so it is not."""
-    spec = importlib.util.find_spec("turbine_models")
-    if spec is None or spec.origin is None:
-        raise InputError("turbine-models is not installed. Install it, or give wind.turbine a CSV curve.")
-    return {path.stem: path for path in sorted(Path(spec.origin).parent.glob("data/*/*.csv"))}
-
-
-def _find(turbine: str) -> tuple[Path, float | None]:
-    """The curve's file, and the cut-out speed if the library states one."""
-    if is_curve_file(turbine):
-        if not Path(turbine).is_file():
-            raise InputError(f"wind.turbine: there is no file {turbine}. Correct the path.")
-        return Path(turbine), None
-    curves = {name.lower(): path for name, path in library().items()}
-    wanted = turbine.strip().lower()
-    if wanted not in curves:
-        near = [one for one in curves if wanted in one] or get_close_matches(wanted, curves, 4, 0.3)
-        examples = in_words([curves[name].stem for name in near] or ["IEA_Reference_3.4MW_130"])
-        raise InputError(
-            f'wind.turbine: there is no turbine "{turbine}". Names like it are {examples}. '
-            "Or give the path of a CSV file with columns of speed and power."
-        )
-    path = curves[wanted]
-    specs = path.parents[2] / "specs" / path.parent.name / f"{path.stem}.yaml"
-    text = specs.read_text(encoding="utf-8", errors="replace") if specs.is_file() else ""
-    stated = re.search(r"^cut_out_wind_speed: *(\d[\d.]*)", text, re.MULTILINE)
-    return path, float(stated[1]) if stated else None
-
-
-def _read_curve(path: Path, request: WindRequest) -> tuple[Floats, Floats]:
-    """Speeds in rising order, and power as a share of the highest."""
-    table = read_table(
-        path,
-        key="wind.turbine",
-        feedback=request.feedback,
-        decimal=request.section.decimal,
-        is_header=lambda row: all(_curve_columns(row)),
-        settings=("decimal",),
-    )
-    speed, power = _curve_columns(table.columns)
-    if len(speed) != 1 or len(power) != 1:
-        raise InputError(
-            f'The power curve {path.name} needs one column "speed" (m/s) and one column "power". '
-            f"It has {in_words(table.columns)}."
-        )
-    speeds, powers = table.read(numbers=[*speed, *power]).numbers.T
-    speeds = speeds * (speed_factor(split_unit(table.columns[speed[0]])[1]) or 1)
-    if np.any(np.isnan(speeds) != np.isnan(powers)):
-        request.feedback.warn(
-            f"Rows of the power curve {path.name} that lack a speed or a power are left out."
-        )
-    known = np.flatnonzero(~np.isnan(speeds + powers))
-    # Of two rows at one speed, the higher power comes first: that is how a cut-out is written.
-    order = known[np.lexsort((-powers[known], speeds[known]))]
-    speeds, powers = speeds[order], np.maximum(powers[order], 0)
-    if len(speeds) < 3 or powers.max() <= 0 or speeds[0] < 0 or not 5 <= speeds[-1] <= 60:
-        raise InputError(
-            f"{path.name} is not a power curve: it needs three rows or more, some power above zero, and "
-            "speeds in m/s that end between 5 and 60. Correct the file."
-        )
-    return speeds, powers / powers.max()
-
-
-def _curve_columns(headings: Sequence[str]) -> tuple[list[int], list[int]]:
-    """The positions of the columns that may be speed, and of those that may be power."""
-    names = [split_unit(heading)[0].lower() for heading in headings]
-    power = [at for at, name in enumerate(names) if _POWER.search(name)]
-    speed = [at for at, name in enumerate(names) if re.search(r"^speed|wind|vitesse|^(v|ws|u)$", name)]
-    return [at for at in speed if at not in power], power
-
-
-def net_output(curve: Floats, speed_m_s: Floats, loss_fraction: float) -> Floats:
-    """The share of capacity that is made at each speed of a record. Blanks stay blank."""
-    known = speed_m_s[np.isfinite(speed_m_s)]
-    return share_at(net_curve(curve, known, np.ones(len(known)), loss_fraction), speed_m_s)
-
-
-def net_curve(curve: Floats, speeds_m_s: Floats, chances: Floats, loss_fraction: float) -> Floats:
-    """The curve that makes `loss_fraction` less energy in this wind.
-
-    Beyond the steady loss, the loss is a wake: it slows the wind, and so fades once the turbines reach rated
-    power. Turbines still stop for a storm at the true speed.
-    """
-    weights = _on_the_grid(speeds_m_s, chances)
-    wanted = (1 - loss_fraction) * weights @ curve
-    rising = np.maximum.accumulate(curve)
-    running = (1 - STEADY_LOSS) * curve / np.where(rising > 0, rising, 1)
-
-    def slowed(factor: float) -> Floats:
-        return running * np.interp(factor * SPEEDS_M_S, SPEEDS_M_S, rising)
-
-    if loss_fraction <= STEADY_LOSS or weights @ slowed(0) >= wanted:
-        return (1 - loss_fraction) * curve
-    low, high = 0.0, 1.0
-    for _ in range(40):  # bisection: importing scipy.optimize for brentq would add half a second to a run
-        middle = (low + high) / 2
-        low, high = (middle, high) if weights @ slowed(middle) < wanted else (low, middle)
-    return slowed(high)
-
-
-def _on_the_grid(speeds_m_s: Floats, chances: Floats) -> Floats:
-    """Each chance, shared between the two nearest of `SPEEDS_M_S` as a curve interpolates between them."""
-    count = len(SPEEDS_M_S)
-    places = np.clip(speeds_m_s / SPEEDS_M_S[1], 0, count - 1)
+def shared_out(places: Floats, chances: Floats, count: int) -> Floats:
+    """Each chance, shared between the two whole places around it, as linear interpolation weighs them."""
     below = np.minimum(places.astype(int), count - 2)
     above = chances * (places - below)
-    return np.bincount(np.r_[below, below + 1], np.r_[chances - above, above], count).astype(float)
+    return np.asarray(
+        np.bincount(below, chances - above, count) + np.bincount(below + 1, above, count), float
+    )
+
+
+def _describe(used_mw: dict[Curve, float], catalogue: _Catalogue, request: WindRequest) -> None:
+    by_name: dict[str, float] = defaultdict(float)
+    for curve, mw in used_mw.items():
+        by_name[curve.name] += mw
+        if curve.name != _GENERIC:
+            running = curve.speeds_m_s[curve.shares > 0]
+            request.note(f"Turbine {curve.name}, running from {running[0]:g} to {running[-1]:g} m/s.")
+    if catalogue.specific_w_m2:
+        request.note(
+            f"Generic turbines of {spanned(np.array(catalogue.specific_w_m2), '.0f')} W per m2 of rotor."
+        )
+    ranked = sorted(by_name, key=lambda name: -by_name[name])
+    parts = [f"{name} ({by_name[name]:,.6g} MW)" if len(ranked) > 1 else name for name in ranked[:3]]
+    parts += [f"{len(ranked) - 3} more"] if ranked[3:] else []
+    section = request.section
+    request.rests_on(
+        f"Output is worked out with {' and '.join(parts)}, smoothed by {section.smoothing_fraction:.0%} of "
+        f"the speed, less {section.loss_fraction:.0%} losses."
+    )
+
+
+def _warn_of_stand_ins(
+    lacking: dict[int, float], unknown: dict[str, float], catalogue: _Catalogue, request: WindRequest
+) -> None:
+    remedy = 'Give the farms the fields "turbine_mw" and "rotor_diameter_m", or a curve in "turbine"'
+    size = (
+        " It is a low-wind machine of 254 W per m2 of rotor. At two metered farms, with 376 and 388 W per "
+        "m2, it gave 18% and 44% more energy than curves of their own rating and rotor."
+    )
+    if unknown:
+        request.feedback.warn(
+            f"No power curve is known for {in_words(unknown)} ({sum(unknown.values()):,.6g} MW), so "
+            f"{catalogue.study_curve().name} stands "
+            f"in.{size if catalogue.is_default and not lacking else ''} "
+            + (f"{names_like(next(iter(unknown)))} {remedy}." if catalogue.is_default else "Check the names.")
+        )
+    if lacking and catalogue.is_default:
+        request.feedback.warn(
+            f"The default turbine stands in for the real one at {request.named(lacking)} "
+            f"({sum(lacking.values()):,.6g} MW).{size} {remedy}, or set wind.turbine."
+        )

@@ -11,9 +11,10 @@ from scipy import integrate, signal, stats
 
 from pipeline.feedback import Feedback
 from pipeline.study.wind import WindSection
+from pipeline.wind.curves import library
 from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.long_term import bulk_fraction
-from pipeline.wind.turbine import SPEEDS_M_S, farm_curve, library, net_output, share_at
+from pipeline.wind.turbine import SPEEDS_M_S, farm_curves, share_at
 from tests.wind.making import LAT, LON, TIMES, Reading, era5, farms_at, geotiff, saved, speeds_of
 from windcore.errors import InputError
 
@@ -22,7 +23,7 @@ SPEEDS = np.random.default_rng(5).uniform(3, 12, 96)
 
 def curve_of(**settings):
     request = WindRequest(WindSection(series="any.nc", **settings), farms_at(), Feedback())
-    return partial(share_at, farm_curve(request))
+    return partial(share_at, farm_curves(request)[0])
 
 
 def level(path, value):
@@ -103,6 +104,7 @@ def test_a_curve_that_stops_early_is_held_openly(tmp_path):
 
 
 def test_every_turbine_of_the_library():
+    pytest.importorskip("turbine_models")
     assert len(library()) > 70
     for name in library():
         shares = curve_of(turbine=name.upper())(SPEEDS_M_S)
@@ -118,7 +120,8 @@ def test_weibull_moments_against_a_drawn_series(tmp_path):
         farms, **rasters, mean_speed_height_m=100, correlation_length_km=150, daily_std_fraction=0.6
     )
     drawn = stats.weibull_min(2.4, scale=8.5 * 1.2 ** (1 / 7)).ppf((np.arange(100_000) + 0.5) / 100_000)
-    power = 100 * net_output(curve_of()(SPEEDS_M_S), drawn, 0.15)
+    table = pd.DataFrame({"time": pd.date_range("2000", periods=len(drawn), freq="h"), "ws120": drawn})
+    power = Reading(farms_at(9, 50, hub=120), series=table).power[0]
     assert power.mean() == pytest.approx(85 * curve_of()(drawn).mean())
     np.testing.assert_allclose(read.speed, drawn.mean(), rtol=1e-4)
     np.testing.assert_allclose(read.wind.mean_mw, power.mean(), rtol=1e-4)

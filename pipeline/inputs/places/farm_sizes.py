@@ -65,14 +65,14 @@ def read_capacities(layer: Layer, section: FarmsSection) -> Capacities | None:
     if name is None:
         layer.request.feedback.note("Farms", "no field of capacity")
         return None
-    named = _unit_in(name)
+    named = unit_in(name)
     if named and section.capacity_unit not in (None, named):
         layer.request.feedback.warn(
             f'The field "{name}" of {layer.label} is read in {section.capacity_unit}, as '
             f"farms.capacity_unit says, although its name says {named}."
         )
     unit = section.capacity_unit or named
-    mw, own_units = _measured(layer, name, CAPACITY_UNITS, unit or "MW")
+    mw, own_units = measured(layer, name, CAPACITY_UNITS, unit or "MW")
     if len(bad := np.flatnonzero(mw <= 0)):
         raise InputError(
             f'{layer.label}, {layer.rows(bad)}: the capacity in "{name}" is {layer.text(name)[bad[0]]}. '
@@ -113,7 +113,7 @@ def read_hub_heights(layer: Layer, section: FarmsSection) -> Floats:
         feedback.note("Farms", "no field of hub height")
         return np.full(len(layer.frame), np.nan)
     unit = "ft" if {"ft", "feet"} & set(words_of(name)) else "m"
-    metres, own_units = _measured(layer, name, LENGTH_UNITS, unit)
+    metres, own_units = measured(layer, name, LENGTH_UNITS, unit)
     metres[metres == 0] = np.nan
     if len(bad := np.flatnonzero((metres < LOWEST_HUB_M) | (metres > HIGHEST_HUB_M))):
         raise InputError(
@@ -143,7 +143,7 @@ def _capacity_field(layer: Layer, section: FarmsSection) -> str | None:
     if name is None:
         hints = [one for one in layer.fields if not any(map(_NOT_CAPACITY.fullmatch, words_of(one)))]
         named = [one for one in layer.fields if "capac" in one.lower() and any(layer.text(one))]
-        _warn_of_unused(layer, list(dict.fromkeys([*filter(_unit_in, hints), *named])), "capacity")
+        _warn_of_unused(layer, list(dict.fromkeys([*filter(unit_in, hints), *named])), "capacity")
     return name
 
 
@@ -155,13 +155,13 @@ def _warn_of_unused(layer: Layer, likely: list[str], what: str) -> None:
         )
 
 
-def _unit_in(name: str) -> str | None:
+def unit_in(name: str) -> str | None:
     words = words_of(name)
     named = next((CAPACITY_UNITS[word] for word in reversed(words) if word in CAPACITY_UNITS), None)
     return named or _NAMED_UNITS.get("".join(words)) or CAPACITY_UNITS.get("".join(words)[-2:])
 
 
-def _measured(layer: Layer, name: str, spellings: Mapping[str, str], unit: str) -> tuple[Floats, bool]:
+def measured(layer: Layer, name: str, spellings: Mapping[str, str], unit: str) -> tuple[Floats, bool]:
     """A field in the base unit, and whether its cells carry units of their own, as in "150 MW"."""
     cells, factors = layer.frame[name].tolist(), MW_PER | METRES_PER
     scale, own_units = np.full(len(cells), factors[unit]), False

@@ -14,6 +14,7 @@ from pipeline.inputs.maps.layer import Layer, LayerRequest, heading_test
 from pipeline.inputs.maps.read_layer import open_layer
 from pipeline.inputs.places import turbine_rows
 from pipeline.inputs.places.farm_sizes import check_capacities, read_capacities, read_hub_heights
+from pipeline.inputs.places.farm_turbines import marked_offshore, read_turbines, read_yields
 from pipeline.inputs.places.ids import identify, made_unique
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.inputs.places.positions import check_near
@@ -54,6 +55,14 @@ def read_farms(section: FarmsSection, feedback: Feedback) -> Farms:
             farms = replace(farms, capacity_mw=turbine_rows.ungrouped_capacities(layer, farms, capacities))
     if capacities:
         check_capacities(capacities, farms, layer)
+    rows = list(groups.values()) if grouping else list(np.arange(len(farms))[:, None])
+    row_mw, at_sea = row_mw if grouping else farms.capacity_mw, marked_offshore(layer)
+    farms = replace(
+        farms,
+        turbines=read_turbines(layer, section, rows, row_mw, of_turbines=bool(grouping)),
+        capacity_factor=read_yields(layer, section, rows, row_mw),
+        at_sea=tuple(farm for farm, own in enumerate(rows) if at_sea[own].all()),
+    )
     feedback.note("Farms", f"{counted(len(farms), 'farm')} at {extent_text(farms.lon, farms.lat)}")
     return farms
 

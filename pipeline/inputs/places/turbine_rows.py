@@ -18,7 +18,7 @@ APART_KM = 50.0
 """Turbines of one name with a wider gap between them are different farms."""
 USUAL_TURBINE_MW = 8.0
 SMALL_TURBINE_KW = 200.0
-_TURBINE_COUNT = heading_test(
+TURBINE_COUNT = heading_test(
     "turbines nturbines numturbines noturbines turbinecount turbinescount anzahl anzahlwea",
     beside={"number", "of"},
 )
@@ -38,7 +38,7 @@ def group_field(layer: Layer, section: FarmsSection) -> str | None:
 def ungrouped_capacities(layer: Layer, farms: Farms, capacities: Capacities) -> Floats:
     """Each row's MW as a farm. Points out what seems to be a turbine's, or a farm's on each turbine."""
     feedback, field = layer.request.feedback, f'"{capacities.field}" of {layer.label}'
-    counts = [name for name in layer.fields if _TURBINE_COUNT(name) and set(layer.text(name)) - {"", "1"}]
+    counts = [name for name in layer.fields if TURBINE_COUNT(name) and set(layer.text(name)) - {"", "1"}]
     if capacities.per == "row" and len(counts) == 1 and (turbines := layer.numbers(counts[0])).min() >= 1:
         feedback.warn(
             f'{field} is the capacity of one turbine, so it is multiplied by "{counts[0]}". If a row is one '
@@ -103,19 +103,21 @@ def _clusters(places: Floats) -> np.ndarray:
 
 def grouped_farms(groups: Groups, lon: Floats, lat: Floats, row_mw: Floats, hub_m: Floats) -> Farms:
     """Each farm at the mean position of its rows, with their hub heights weighted by capacity."""
-    heights = []
-    for rows in groups.values():
-        known = rows[~np.isnan(hub_m[rows])]
-        weights = None if np.isnan(row_mw[known]).any() else row_mw[known]
-        heights.append(np.average(hub_m[known], weights=weights) if len(known) else np.nan)
     return Farms(
         ids=tuple(groups),
         names=tuple(groups),
         lon=wrapped(np.array([unwrapped(lon[rows]).mean() for rows in groups.values()])),
         lat=np.array([lat[rows].mean() for rows in groups.values()]),
         capacity_mw=np.full(len(groups), np.nan),
-        hub_height_m=np.array(heights),
+        hub_height_m=np.array([weighted_mean(hub_m[rows], row_mw[rows]) for rows in groups.values()]),
     )
+
+
+def weighted_mean(values: Floats, row_mw: Floats) -> float:
+    """The mean of the values that are known, by capacity if all of those have one."""
+    known = ~np.isnan(values)
+    weights = None if np.isnan(row_mw[known]).any() else row_mw[known]
+    return float(np.average(values[known], weights=weights)) if known.any() else np.nan
 
 
 def farm_capacities(layer: Layer, groups: Groups, capacities: Capacities, section: FarmsSection) -> Floats:

@@ -143,6 +143,7 @@ def _summary(solved: Solved, warnings: list[str]) -> dict[str, Any]:
             "unconnected": [solved.farms.ids[farm] for farm in plan.unconnected],
             "costs_per_year": plan.costs_per_year,
             "energy_mwh_per_year": plan.energy_mwh_per_year,
+            "energy_basis": list(solved.record.basis),
             "storage_value": value and asdict(value) | {"text": storage_text(value, solved.given, plan)},
             "warnings": warnings,
             "seconds": solved.seconds | plan.seconds,

@@ -83,6 +83,17 @@ def open_elevation(section: TerrainSection, centre: tuple[float, float], feedbac
     return Elevation(mosaics, steps, min(mosaics[0].pixel_m()))
 
 
+def ground_heights(section: TerrainSection, points: Floats, feedback: Feedback) -> tuple[float, ...]:
+    """The height of the ground, or of the sea, at each longitude and latitude. NaN where the DEM has none."""
+    heights = np.full(len(points), np.nan)
+    for mosaic in open_elevation(section, (float(points[0, 0]), float(points[0, 1])), feedback).mosaics:
+        pixels = np.floor(mosaic.pixels(points, WGS84)).astype(int)
+        for at in np.flatnonzero(np.isnan(heights) & mosaic.covers(points)):
+            heights[at] = mosaic.read(int(pixels[at, 1]), int(pixels[at, 0]), 1, 1, BLANKS)[0, 0]
+    heights[(heights < DEEPEST_GROUND_M) | (heights > HIGHEST_GROUND_M)] = np.nan
+    return tuple(np.maximum(heights, 0).tolist())
+
+
 def _step(pixel_m: float) -> int:
     return max(round(SLOPE_CELL_M / pixel_m), 1)
 

@@ -53,11 +53,12 @@ def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputE
         time_dim, seconds = _read_times(dataset, first, source, request)
         request.check_period(seconds, source)
         located, space_dims = _farm_points(dataset, first, time_dim, source, request)
-        data = WindFileData(source, located)
+        data = WindFileData(source, located, title=str(dataset.attrs.get("title", "")))
         for quantity, handles in chosen.items() if len(located.farms) else ():
             name, level = single_variable(handles, [name for name, _ in handles], source)
             variable = dataset[name]
-            if not {time_dim, *space_dims} <= set(variable.dims):
+            is_aloft = not quantity.height_m and set(variable.dims) - {*first.dims, *level}  # pressure levels
+            if is_aloft or not {time_dim, *space_dims} <= set(variable.dims):
                 continue
             cells = {dim: located.points[:, axis] for axis, dim in enumerate(space_dims)}
             cells |= {dim: np.full(len(located.points), index) for dim, index in level.items()}

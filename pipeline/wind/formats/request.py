@@ -1,7 +1,8 @@
 """What every wind reader is asked for, and the wording that they share."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -23,8 +24,11 @@ class WindRequest:
     farms: Farms
     feedback: Feedback
     period_s: tuple[int, int] | None = None
+    ground_m: tuple[float, ...] = ()
+    """The DEM's height at each farm, if there is one."""
+    basis: list[str] = field(default_factory=list)
 
-    @property
+    @cached_property
     def hub_height_m(self) -> Floats:
         given = self.farms.hub_height_m
         return np.where(np.isnan(given), self.section.hub_height_m, given)
@@ -36,6 +40,15 @@ class WindRequest:
 
     def note(self, text: str) -> None:
         self.feedback.note("Wind", text)
+
+    def rests_on(self, text: str) -> None:
+        """Note a sentence that the summary also gives, as what the energy rests on."""
+        self.basis.append(text)
+        self.note(text)
+
+    def sized(self, farms: Ints) -> str:
+        """Such as ``farms a and b (120 MW)``."""
+        return f"{self.named(farms)} ({self.farms.capacity_mw[farms].sum():,.6g} MW)"
 
     def named(self, farms: Iterable[int]) -> str:
         """Such as ``farm a`` or ``farms a, b and c``."""

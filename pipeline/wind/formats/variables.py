@@ -9,6 +9,7 @@ import numpy as np
 
 from pipeline.text import in_words
 from pipeline.units import speed_factor, split_unit
+from pipeline.wind.formats.air import AIR_KINDS, air_kind, at_the_ground
 from pipeline.wind.formats.farm_points import FarmPoints
 from pipeline.wind.formats.request import WindRequest
 from windcore.arrays import Floats, Ints
@@ -28,7 +29,7 @@ _FILLER = r"\b(at|m|metres?|meters?|height|agl|avg|mean|hub)\b"
 
 
 class Quantity(NamedTuple):
-    """`kind` is speed, east, north, exponent or roughness. The last two have a height of 0."""
+    """`kind` is speed, east, north, or with a height of 0, exponent, roughness, temperature or pressure."""
 
     kind: str
     height_m: float
@@ -50,6 +51,8 @@ class WindFileData:
     source: str
     located: FarmPoints
     all_series: dict[Quantity, TimeSeries] = field(default_factory=dict)
+    title: str = ""
+    """What the file calls itself."""
 
     def add(
         self, quantity: Quantity, name: str, unit: str, seconds: Ints, values: Floats, request: WindRequest
@@ -57,7 +60,10 @@ class WindFileData:
         """Keep a variable in m/s, with the customary marks of a missing value as blanks."""
         values = np.array(values, dtype=np.float32)
         values[(np.abs(values) > 1e14) | np.isin(values, _MISSING_MARKS)] = np.nan
-        if quantity.height_m:
+        if quantity.kind in AIR_KINDS:
+            request.note(f"{name}: the air's {quantity.kind}.")
+            values = at_the_ground(quantity.kind, name, unit, values)
+        elif quantity.height_m:
             factor = speed_factor(unit) if unit else 1.0
             if factor is None:
                 raise InputError(
@@ -90,6 +96,8 @@ def identify(names: Sequence[str], request: WindRequest) -> tuple[str | None, fl
     """As `recognise`, but where the study names its variables, only those count."""
     kind, height_m = recognise(*names)
     chosen = [name.casefold() for name in request.section.series_variables]
+    if (air := air_kind(names[0]))[0] and request.section.air_density is None:
+        return air
     if not chosen:
         # MERRA-2's U850, U500 and U250 are at pressure levels, where its U50M is at a height.
         at_pressure = re.fullmatch(r"[UV](250|500|850)", names[0]) or (height_m or 0) > 500
@@ -118,6 +126,11 @@ def needed_variables(
     found: Sequence[tuple[str, float | None, T]], source: str, request: WindRequest
 ) -> dict[Quantity, list[T]]:
     """Of a file's variables, as kind, height and handle, those that the hub heights call for."""
+    air = {
+        kind: sorted((one for one in found if one[0] == kind), key=lambda one: one[1] or 0)
+        for kind in AIR_KINDS
+    }
+    found = [entry for entry in found if entry[0] not in AIR_KINDS]
     winds = [entry for entry in found if entry[0] not in ("exponent", "roughness")]
     if any(height_m for _, height_m, _ in winds):
         found = [entry for entry in found if entry[1] or entry[0] in ("exponent", "roughness")]
@@ -129,12 +142,14 @@ def needed_variables(
     wanted = {0.0} if len(heights) < 2 and not fixed_shear else set()
     for target_m in np.unique(request.hub_height_m) if heights else ():
         wanted.update(levels_for(float(target_m), heights)[: 1 if fixed_shear else 2])
+    # Density takes both temperature and pressure, each from the lowest of its heights.
+    lowest = {Quantity(kind, 0.0): [air[kind][0][2]] for kind in air if heights and all(air.values())}
     return {
         quantity: handles
         for quantity, handles in grouped.items()
         if quantity.height_m in wanted
         and not (quantity.kind in ("east", "north") and Quantity("speed", quantity.height_m) in grouped)
-    }
+    } | lowest
 
 
 def single_variable(handles: Sequence[T], names: Sequence[str], source: str) -> T:
