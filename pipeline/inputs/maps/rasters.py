@@ -22,12 +22,17 @@ from windcore.arrays import Bools, Floats, Ints
 from windcore.errors import InputError
 
 IN_ARCHIVES = (".tif", ".tiff", ".img", ".asc", ".hgt", ".bil", ".flt", ".dem")
+# What rasters hold where they have no value, whether or not they declare it.
+BLANKS = (-32768.0, -32767.0, -999.0, -9999.0, -99999.0, -999999.0, 32767.0, 65535.0)
 VARIABLES = ("lccs_class", "elevation", "dem", "z", "band1")
 
 
 @dataclass(frozen=True)
 class Tile:
-    """One raster. A value is its pixel × `scale` + `offset`. `top` and `left` place it in its mosaic."""
+    """One raster. A value is its pixel × `scale` + `offset`. `top` and `left` place it in its mosaic.
+
+    `is_whole` says that it stores integers. Unless `masked`, its `nodata` is read as a value.
+    """
 
     name: str
     address: str
@@ -38,6 +43,9 @@ class Tile:
     scale: float
     offset: float
     unit: str
+    nodata: float | None
+    is_whole: bool
+    masked: bool = True
     top: int = 0
     left: int = 0
 
@@ -109,13 +117,17 @@ class Mosaic:
             if rows > 0 and columns > 0:
                 window = Window(column - tile.left, row - tile.top, columns, rows)
                 with opened_raster(tile.address, tile.name, self.key) as raster:
-                    read = raster.read(1, window=window, masked=True)
+                    read = np.ma.asarray(raster.read(1, window=window, masked=tile.masked))
                 missing = np.ma.getmaskarray(read) | ~(np.abs(read.data) < 1e9) | np.isin(read.data, blank)
                 part = values[row - top : row - top + rows, column - left : column - left + columns]
                 with np.errstate(all="ignore"):
                     scaled = read.data.astype(np.float32) * np.float32(tile.scale) + np.float32(tile.offset)
                 np.copyto(part, scaled, where=~missing & np.isnan(part))
         return values
+
+
+def is_raster(path: Path, key: str) -> bool:
+    return path.suffix.lower() in IN_ARCHIVES
 
 
 def open_tiles(sources: Any, key: str, crs: str | None) -> list[Tile]:
@@ -225,4 +237,5 @@ def _header(address: str, name: str, key: str, fallback_crs: str | None) -> Tile
         if not unit and crs.is_compound:
             unit = crs.axis_info[-1].unit_name
         packing, size = (raster.scales[0], raster.offsets[0]), (raster.height, raster.width)
-        return Tile(name, address, crs.to_2d().to_wkt(), raster.transform, *size, *packing, unit)
+        stored = raster.nodata, "int" in raster.dtypes[0]
+        return Tile(name, address, crs.to_2d().to_wkt(), raster.transform, *size, *packing, unit, *stored)

@@ -13,9 +13,9 @@ from pipeline.geodesy import WGS84, lon_lat, project
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.terrain.routing.paths import line_cost
 from pipeline.terrain.surface.cost_surface import Surface
+from pipeline.terrain.surface.elevation import GAP_REMEDY, refuse_off_dem
 from pipeline.terrain.surface.shapes import single_parts
 from windcore.arrays import Bools, Floats, Ints
-from windcore.errors import InputError
 
 # How far a point in a blocked cell looks for an open one, along a line that is clear of every exclusion.
 REACH_CELLS = 10
@@ -23,7 +23,6 @@ REACH_CELLS = 10
 LONGEST_GAP_M = 200.0
 STEP_OUT_M = 0.3
 MOST_EXITS_TRIED = 300
-DEM_REMEDY = "Give terrain.dem tiles that cover the whole study, or fill its gaps."
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,17 +187,6 @@ def cells_of(paths: list[AccessPath]) -> Ints:
     return np.array([path.cell for path in paths], dtype=np.int64)
 
 
-def refuse_off_dem(kind: str, places: Places, off: Bools, extent: str = "") -> None:
-    if off.any():
-        first = int(off.argmax())
-        raise InputError(
-            f"The DEM has no height at {places.named(kind, np.flatnonzero(off))} "
-            f"(longitude {places.lon[first]:.4f}, latitude {places.lat[first]:.4f}). "
-            + (f"It lies within {extent}. " if extent else "")
-            + DEM_REMEDY
-        )
-
-
 def report_access(
     finder: AccessFinder, nodes: NodeAccess, farms: Farms, loads: Places, sites: Sites, feedback: Feedback
 ) -> dict[tuple[int, ...], str]:
@@ -248,7 +236,7 @@ def _why_cut_off(finder: AccessFinder, farms: Farms, loads: Places, group: list[
         )
     if finder.surface.off_dem[2:-2, 2:-2].any() or not causes:
         causes.append("gaps in the DEM")
-        remedies.append(DEM_REMEDY)
+        remedies.append(GAP_REMEDY)
     goal = loads.named("load", [0]) if len(loads) == 1 else "every load"
     reach = ", as far as the routing grid reaches" if by_grid else ""
     return (

@@ -29,6 +29,8 @@ from pipeline.terrain.routing.routes import Routes
 from pipeline.terrain.routing.searches import Router
 from pipeline.terrain.surface.areas import area_layer
 from pipeline.terrain.surface.cost_surface import Surface, build_surface
+from pipeline.terrain.surface.doubts import DOUBTS
+from pipeline.terrain.surface.elevation import GAP_REMEDY
 from pipeline.terrain.surface.extent import MARGINS, open_layers
 from pipeline.terrain.surface.geotiffs import cost_surface_tif, relief_tif
 from pipeline.terrain.surface.multipliers import SLOPE_NAMES
@@ -75,7 +77,7 @@ def overland_routes(
     while True:
         held = _DeferredFeedback(feedback)
         here = layers.over(grid, services, feedback, fetch=True)
-        surface = build_surface(here.section, grid, here.dem, here.land_cover, held)
+        surface = build_surface(here, grid, held)
         finder = AccessFinder(surface)
         sites, nodes = _sites_and_access(finder, farms, loads, given, generate)
         router = Router(surface, nodes, len(farms))
@@ -150,7 +152,7 @@ def check_layers(
 ) -> None:
     layers = open_layers(section, farms, loads, sites, crs, feedback)
     here = layers.over(layers.first_grid, services, feedback, fetch=False)
-    surface = build_surface(here.section, layers.first_grid, here.dem, here.land_cover, feedback)
+    surface = build_surface(here, layers.first_grid, feedback)
     _report_surface(surface, farms, loads, feedback)
     finder, held = AccessFinder(surface), Feedback()
     cut_off = report_access(finder, find_node_access(finder, farms, loads, sites), farms, loads, sites, held)
@@ -187,21 +189,15 @@ def _report_surface(surface: Surface, farms: Farms, loads: Places, feedback: Fee
     if (share := surface.off_dem[between].mean()) > NOTABLE_SHARE:
         feedback.warn(
             f"The DEM has no height for {percent(share)} of the ground between the farms and loads. No line "
-            "goes there. Add tiles to terrain.dem if one should."
+            f"goes there. {GAP_REMEDY}"
         )
-    if (share := surface.at_zero[between].mean()) > NOTABLE_SHARE:
-        feedback.warn(
-            f"The DEM is flat at height 0 for {percent(share)} of the ground between the farms and loads, "
-            "which is priced as level land. If it is sea, give terrain.land_cover or terrain.avoid for it. "
-            "If 0 means no data, declare that in the file."
-        )
-    if surface.cover is None:
-        return
-    if (share := ((surface.cover == 0) & ~surface.off_dem)[between].mean()) > NOTABLE_SHARE:
-        feedback.warn(
-            f"The land cover is unknown for {percent(share)} of the ground between the farms and loads, "
-            "which is priced as the dearest land. Check terrain.land_cover and its scheme."
-        )
+    shares = np.bincount(surface.doubt[between].ravel()) / surface.doubt[between].size
+    for doubt, share in list(zip(DOUBTS, shares, strict=False))[1:]:
+        if share > NOTABLE_SHARE:
+            feedback.warn(
+                f"{doubt.finding[0].upper()}{doubt.finding[1:]} for {percent(share)} of the ground between "
+                f"the farms and loads, which is priced as {doubt.price}. {doubt.remedy}"
+            )
 
 
 def terrain_lattice(finder: AccessFinder, nodes: NodeAccess, farms: int) -> Lattice | None:

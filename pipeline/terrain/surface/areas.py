@@ -1,5 +1,8 @@
-"""Exclusions and areas to avoid."""
+"""Exclusions, areas to avoid, corridors to prefer and lines that cost something to cross."""
 
+import math
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -10,10 +13,21 @@ from rasterio.features import rasterize
 from pipeline.feedback import Feedback
 from pipeline.inputs.files import expand, label_of
 from pipeline.inputs.maps.crs import crs_name
+from pipeline.inputs.maps.outlines import closed_as_polygons, is_drawing, stated_radii_m
+from pipeline.inputs.maps.rasters import is_raster
 from pipeline.inputs.maps.read_layer import read_layer
+from pipeline.study.terrain import TerrainLayer, TerrainSection
 from pipeline.terrain.surface.grid import Grid
+from pipeline.terrain.surface.masks import read_mask
 from pipeline.terrain.surface.sampling import cell_means
-from pipeline.terrain.surface.shapes import LONGEST_EDGE_M, Shapes, reproject, shapes_within
+from pipeline.terrain.surface.shapes import (
+    LONGEST_EDGE_M,
+    Shapes,
+    clipped,
+    reproject,
+    shapes_within,
+    single_parts,
+)
 from pipeline.text import counted
 from windcore.arrays import Bools, Floats
 from windcore.errors import InputError
@@ -22,31 +36,194 @@ from windcore.errors import InputError
 CLEARANCE_M = 1.0
 HAIRLINE_M = 0.05
 SAMPLES_ACROSS = 4
+BLOCK_CELLS = 512
+ARC_SEGMENTS = 8
+# A point that stands for an area is looked for this far beyond the grid.
+WIDEST_CIRCLE_M = 50_000
+SUBJECTS = {
+    "exclusions": "Exclusions",
+    "avoid": "Areas to avoid",
+    "prefer": "Corridors to prefer",
+    "crossings": "Crossings",
+}
+
+Priced = tuple[tuple[Shapes, float], ...]
+"""Layers of shapes, each with its multiplier or its charge."""
 
 
-def read_exclusions(sources: Any, crs: str | None, grid: Grid, feedback: Feedback) -> Shapes:
-    """Polygons. A line or a point becomes a very thin one."""
-    key = "terrain.exclusions"
-    layers = [_read(source, key, crs, grid, feedback) for source in expand(sources, key)]
-    shapes = np.concatenate([np.empty(0, dtype=object), *layers])
-    thin = shapely.get_dimensions(shapes) < 2
-    shapes[thin] = shapely.buffer(shapes[thin], HAIRLINE_M, quad_segs=1)
-    return shapes
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    """A planner's layers in the grid's CRS, with their setbacks. All are polygons but the `crossings`.
+
+    `unmapped` is the ground beyond the edge of a raster of exclusions or of areas to avoid.
+    """
+
+    exclusions: Shapes
+    avoid: Priced
+    prefer: Priced
+    crossings: Priced
+    unmapped: Shapes
 
 
-def read_areas_to_avoid(sources: Any, crs: str | None, grid: Grid, feedback: Feedback) -> Shapes:
-    layers = [np.empty(0, dtype=object)]
-    for source in expand(sources, "terrain.avoid"):
-        shapes = _read(source, "terrain.avoid", crs, grid, feedback)
-        layers.append(shapes[shapely.get_dimensions(shapes) == 2])
-        if len(layers[-1]) < len(shapes):
-            problem = (
-                f"{label_of(source, 'terrain.avoid')} holds lines or points, which have no area to avoid."
+def read_constraints(section: TerrainSection, grid: Grid, xy: Floats, feedback: Feedback) -> Constraints:
+    """`xy` are the points of the study."""
+    layers: dict[str, list[tuple[Shapes, float]]] = {name: [] for name in SUBJECTS}
+    unmapped = []
+    for name, found in layers.items():
+        for entry in getattr(section, name):
+            given = entry if isinstance(entry, TerrainLayer) else TerrainLayer.model_construct(path=entry)
+            price = (given.extra_km if name == "crossings" else given.multiplier) or 0.0
+            price = price or (section.avoid_multiplier if name == "avoid" else 0.0)
+            reader = _Reader(name, given.buffer_m or 0.0, price, section.crs, grid, feedback)
+            sources = expand(given.path, reader.key)
+            tiles = [one for one in sources if isinstance(one, Path) and is_raster(one, reader.key)]
+            if tiles:
+                shapes, beyond = reader.raster(tiles, xy)
+                found += reader.priced(shapes)
+                unmapped += beyond
+            for source in sources:
+                if not any(source is tile for tile in tiles):
+                    found += reader.priced(reader.vector(source))
+    exclusions, *priced = (tuple(found) for found in layers.values())
+    return Constraints(all_shapes(exclusions), *priced, np.array(unmapped, dtype=object))  # type: ignore[call-arg]
+
+
+def all_shapes(layers: Priced) -> Shapes:
+    return np.concatenate([np.empty(0, dtype=object), *(shapes for shapes, _ in layers)])
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Reads the sources of one entry under the key `name`."""
+
+    name: str
+    buffer_m: float
+    price: float
+    crs: str | None
+    grid: Grid
+    feedback: Feedback
+
+    @property
+    def key(self) -> str:
+        return f"terrain.{self.name}"
+
+    def priced(self, shapes: Shapes) -> list[tuple[Shapes, float]]:
+        """An area is crossed by way of two edges, so each bears half of the charge."""
+        if self.name != "crossings":
+            return [(shapes, self.price)]
+        is_area = shapely.get_dimensions(shapes) == 2
+        edges = shapely.boundary(single_parts(np.array([shapely.union_all(shapes[is_area])])))
+        parts = (shapes[~is_area], self.price), (single_parts(edges), self.price / 2)
+        return [(lines, km) for lines, km in parts if len(lines)]
+
+    def raster(self, tiles: list[Path], xy: Floats) -> tuple[Shapes, list[shapely.Geometry]]:
+        """The marked areas, and any ground beyond the raster that stays in doubt."""
+        around = self._around(0)
+        marked, covered, described = read_mask(tiles, self.key, self.crs, around)
+        shapes = self._noted(self._widened(marked, 0), tiles[0].name, f"{described}, where it is not 0")
+        beyond = shapely.box(*self.grid.bounds) - covered.buffer(CLEARANCE_M)
+        if self.name not in ("exclusions", "avoid") or beyond.is_empty:
+            return shapes, []
+        # A map of the whole study has cut its areas short, whereas a cut-out of one area is whole.
+        if covered.intersects(shapely.points(xy)).all() and beyond.dwithin(marked, 2 * CLEARANCE_M).any():
+            self.feedback.note(SUBJECTS[self.name], f"{tiles[0].name}: the ground beyond its edge counts too")
+            return np.append(shapes, single_parts(np.array([beyond]))), []
+        return shapes, [beyond]
+
+    def vector(self, source: Any) -> Shapes:
+        label = label_of(source, self.key)
+        layer = self._layer(source, self._around(0))
+        if (shapely.get_dimensions(layer.geometry.to_numpy()) <= 0).all() or stated_radii_m(
+            layer
+        ) is not None:
+            layer = self._layer(source, self._around(WIDEST_CIRCLE_M))
+        drawn = layer.geometry.to_numpy()
+        radii_m = stated_radii_m(layer) if self.name != "crossings" else None
+        circles = drawn[:0]
+        if radii_m is not None:
+            circles = self._circles(drawn[radii_m > 0], radii_m[radii_m > 0], layer.crs, label)
+            drawn = drawn[~(radii_m > 0)]
+        if self.name != "crossings" and (
+            is_drawing(layer) or (self.name != "exclusions" and not self.buffer_m)
+        ):
+            drawn = closed_as_polygons(drawn)
+        shapes = self._usable(shapes_within(drawn, layer.crs, self._around(0)), label, len(circles) > 0)
+        shapes = np.append(self._widened(shapes, 0), circles)
+        return self._noted(shapes, label, f"{label} in {crs_name(layer.crs)}")
+
+    def _layer(self, source: Any, around: Grid) -> gpd.GeoDataFrame:
+        box = around.box_in_degrees()
+        return read_layer(source, key=self.key, feedback=self.feedback, crs=self.crs, bbox=box)
+
+    def _around(self, more_m: float) -> Grid:
+        return self.grid.padded(math.ceil((self.buffer_m + more_m) / self.grid.cell_m))
+
+    def _circles(self, points: Shapes, radii_m: Floats, crs: Any, label: str) -> Shapes:
+        circles = self._widened(reproject(points, crs.to_2d().to_wkt(), self.grid.crs), radii_m)
+        if len(circles):
+            self.feedback.warn(
+                f"{label} gives {counted(len(circles), 'area')} only as a point with its size, and each is "
+                "taken as a circle. Give their boundaries, if you have them."
             )
-            if not len(layers[-1]):
-                raise InputError(f"{problem} Buffer them into polygons, or give them as terrain.exclusions.")
-            feedback.warn(f"{problem} Only its polygons are used.")
-    return np.concatenate(layers)
+        return circles
+
+    def _usable(self, shapes: Shapes, label: str, has_more: bool) -> Shapes:
+        """Without a setback, lines and points have no area to price, and points cannot be crossed."""
+        dimensions = shapely.get_dimensions(shapes)
+        setback = f'as in {self.key} = [{{ path = "...", buffer_m = 100 }}]'
+        if self.buffer_m:
+            return shapes
+        if self.name == "exclusions":
+            if (dimensions == 0).any():
+                self.feedback.warn(
+                    f"{label} holds points, which close no area: a line may pass within metres of them. "
+                    f"Give them a setback, {setback}."
+                )
+            return shapes
+        usable = dimensions >= (1 if self.name == "crossings" else 2)
+        if usable.all():
+            return shapes
+        problem, remedy = {
+            "avoid": (
+                "lines or points, which have no area to avoid",
+                f"Buffer them, {setback}, or give lines as terrain.crossings or terrain.exclusions",
+            ),
+            "prefer": ("lines or points, which have no area to prefer", "Give that layer a buffer_m"),
+            "crossings": ("points, which no line crosses", "Give them as terrain.avoid, with a buffer_m"),
+        }[self.name]
+        if not usable.any() and not has_more:
+            raise InputError(f"{label} holds {problem}. {remedy}.")
+        self.feedback.warn(f"{label} holds {problem}. Only its other shapes are used. {remedy}.")
+        return shapes[usable]
+
+    def _widened(self, shapes: Shapes, radii_m: Floats | float) -> Shapes:
+        """With the setback, which neither the chords of an arc nor the scale of the map may shorten."""
+        if self.buffer_m or np.any(radii_m):
+            corners = np.array([(0, 0), (1, 0), (1, 1), (0, 1)]) * (self.grid.width, self.grid.height)
+            cell_km = min(self.grid.lengths_km(np.array([at, at + 1]))[0] for at in corners) / math.sqrt(2)
+            stretch = max(self.grid.cell_m / 1000 / cell_km, 1) / math.cos(math.pi / 4 / ARC_SEGMENTS)
+            shapes = shapely.buffer(shapes, stretch * (radii_m + self.buffer_m), quad_segs=ARC_SEGMENTS)
+            return clipped(shapes, shapely.box(*self.grid.bounds))
+        if self.name == "exclusions":
+            thin = shapely.get_dimensions(shapes) < 2
+            shapes[thin] = shapely.buffer(shapes[thin], HAIRLINE_M, quad_segs=1)
+        return shapes
+
+    def _noted(self, shapes: Shapes, label: str, described: str) -> Shapes:
+        if not len(shapes):
+            self.feedback.warn(
+                f"{label} has nothing near the farms and loads, so it changes no route. If it should, check "
+                "its coordinate system."
+            )
+        facts = [f"{counted(len(shapes), 'shape')} in the study"]
+        if self.name == "crossings":
+            facts.append(f"{self.price:g} weighted km for each crossing")
+        else:
+            facts.append(f"{shapely.area(shapes).sum() / 1e6:,.1f} km²")
+            facts += [f"widened by {self.buffer_m:,g} m"] * bool(self.buffer_m)
+            facts += [f"at ×{self.price:g}"] * bool(self.price)
+        self.feedback.note(SUBJECTS[self.name], f"{described}: {', '.join(facts)}")
+        return shapes
 
 
 def excluded_cells(exclusions: Shapes, grid: Grid) -> Bools:
@@ -54,14 +231,32 @@ def excluded_cells(exclusions: Shapes, grid: Grid) -> Bools:
     return _burn(shapely.buffer(exclusions, CLEARANCE_M, quad_segs=2), grid, 1, all_touched=True).view(bool)
 
 
-def covered_share(areas: shapely.STRtree, block: Grid) -> Floats:
-    """How much of each cell the areas cover. A cell that they only graze is never wholly free."""
-    near = shapely.clip_by_rect(
-        areas.geometries[areas.query(shapely.box(*block.bounds))], *block.padded(1).bounds
-    )
-    near = near[~shapely.is_empty(near)]
-    share = cell_means(_burn(near, block, SAMPLES_ACROSS, all_touched=False), SAMPLES_ACROSS)
-    return np.maximum(share, _burn(near, block, 1, all_touched=True) / (4 * SAMPLES_ACROSS**2))
+def cells_within(shapes: Shapes, grid: Grid) -> Bools:
+    """Every cell whose middle lies in one of the shapes."""
+    return _burn(shapes, grid, 1, all_touched=False).view(bool)
+
+
+def area_factor(layers: Priced, grid: Grid) -> Floats:
+    """The mean multiplier of each cell. Where layers overlap, that farthest from 1 counts, and only once.
+
+    A cell that an area only grazes is never wholly free of it.
+    """
+    factor = np.ones(grid.shape, dtype=np.float32)
+    prices = sorted({price for _, price in layers}, key=lambda price: abs(price - 1))
+    trees = [shapely.STRtree(all_shapes(tuple(one for one in layers if one[1] == at))) for at in prices]
+    for cells, block in grid.blocks(BLOCK_CELLS):
+        samples = np.zeros((block.height * SAMPLES_ACROSS, block.width * SAMPLES_ACROSS), dtype=np.float32)
+        grazed = np.zeros(block.shape, dtype=np.float32)
+        for price, tree in zip(prices, trees, strict=True):
+            near = tree.geometries[tree.query(shapely.box(*block.bounds))]
+            near = shapely.clip_by_rect(near, *block.padded(1).bounds)
+            if len(near := near[~shapely.is_empty(near)]):
+                np.copyto(samples, price - 1, where=_burn(near, block, SAMPLES_ACROSS, all_touched=False) > 0)
+                grazed[_burn(near, block, 1, all_touched=True) > 0] = (price - 1) / (4 * SAMPLES_ACROSS**2)
+        if grazed.any():
+            means = cell_means(samples, SAMPLES_ACROSS)
+            factor[cells] += np.where(means != 0, means, grazed)
+    return factor
 
 
 def area_layer(exclusions: Shapes, avoid: Shapes, source: str, target: str) -> gpd.GeoDataFrame:
@@ -70,22 +265,6 @@ def area_layer(exclusions: Shapes, avoid: Shapes, source: str, target: str) -> g
     )
     kinds = np.array(["exclusion"] * len(exclusions) + ["avoid"] * len(avoid), dtype=object)
     return gpd.GeoDataFrame({"kind": kinds}, geometry=list(shapes), crs=target)
-
-
-def _read(source: Any, key: str, crs: str | None, grid: Grid, feedback: Feedback) -> Shapes:
-    layer = read_layer(source, key=key, feedback=feedback, crs=crs, bbox=grid.box_in_degrees())
-    shapes, label = shapes_within(layer.geometry.to_numpy(), layer.crs, grid), label_of(source, key)
-    if not len(shapes):
-        feedback.warn(
-            f"{label} has nothing near the farms and loads, so it changes no route. If it should, check its "
-            "coordinate system."
-        )
-    feedback.note(
-        "Areas to avoid" if key == "terrain.avoid" else "Exclusions",
-        f"{label} in {crs_name(layer.crs)}: {counted(len(shapes), 'shape')} in the study, "
-        f"{shapely.area(shapes).sum() / 1e6:,.1f} km²",
-    )
-    return shapes
 
 
 def _burn(shapes: Shapes, grid: Grid, across: int, *, all_touched: bool) -> np.ndarray:

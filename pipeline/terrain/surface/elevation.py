@@ -1,4 +1,4 @@
-"""Slope classes and shaded relief from a DEM."""
+"""Slope classes and shaded relief from a DEM, or slope classes from a raster of slope."""
 
 import re
 from dataclasses import dataclass, replace
@@ -6,40 +6,52 @@ from functools import partial
 
 import numpy as np
 from pyproj import CRS
+from scipy.ndimage import binary_dilation
 
 from pipeline.feedback import Feedback
 from pipeline.geodesy import WGS84
-from pipeline.inputs.maps.rasters import Mosaic, Tile, describe, join_tiles, open_tiles
+from pipeline.inputs.maps.rasters import BLANKS, Mosaic, Tile, describe, join_tiles, open_tiles
+from pipeline.inputs.places.points import Places
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.surface.grid import Bounds, Grid
 from pipeline.terrain.surface.multipliers import SLOPE_LIMITS_PERCENT, SLOPES
-from pipeline.terrain.surface.sampling import cell_centres, cell_means, sample, samples_across
+from pipeline.terrain.surface.sampling import cell_centres, cell_means, sample_all, samples_across
 from pipeline.units import METRES_PER
 from windcore.arrays import Bools, Floats, Ints
 from windcore.errors import InputError
 
 SLOPE_CELL_M = 90.0
-SLOPE_MULTIPLIERS = np.array([max(SLOPES.values()), *SLOPES.values()], dtype=np.float32)
-# What DEMs hold where they have no height, whether or not they declare it.
-BLANKS = (-32768.0, -32767.0, -999.0, -9999.0, -99999.0, -999999.0, 32767.0, 65535.0)
+SLOPE_MULTIPLIERS = np.array([0, *SLOPES.values()], dtype=np.float32)
 HIGHEST_GROUND_M, DEEPEST_GROUND_M = 8_900, -11_000
 SPELLINGS = {"ft": r"f(oo|ee)?t", "dm": r"^dm$|decimet", "cm": r"^cm$|centimet", "m": r"^m\b|^met(er|re)"}
+SLOPE_WORDS = r"(?<![a-z])(slopes?|neigung|hangneigung|pente|pendiente)(?![a-z])"
 RIM = 4
-# A sample holds the slope class in its low bits, then whether it is flat at height 0, then the shade.
-CLASS_BITS, AT_ZERO, SHADE_SHIFT = 127, 128, 8
+# No dry land behind dykes lies this low.
+SEA_BED_M = -10.0
+# A sample holds the slope class in its low bits, then how it lies to sea level, then the shade.
+CLASS_BITS, LEVEL_SHIFT, SHADE_SHIFT = 7, 3, 8
+AT_ZERO, BELOW_SEA, DEEP = 1, 2, 3
+GAP_REMEDY = (
+    "Give terrain.dem (or terrain.slope) tiles that cover the whole study, or fill its gaps. If the gap is "
+    "sea, give terrain.land_cover that shows open water there, or trace the sea in a layer of terrain.avoid."
+)
 
 
 @dataclass(frozen=True)
 class Elevation:
-    """A DEM, in metres. Each mosaic is averaged over its `step` of pixels, across and down, to take slope."""
+    """A DEM, in metres. Each mosaic is averaged over its `step` of pixels, across and down, to take slope.
+
+    With a `slope_unit`, the raster holds the slope itself.
+    """
 
     mosaics: list[Mosaic]
     steps: list[tuple[int, int]]
     pixel_m: float
+    slope_unit: str | None = None
 
     @property
     def slope_cell_m(self) -> float:
-        return max(self.pixel_m, SLOPE_CELL_M)
+        return self.pixel_m if self.slope_unit else max(self.pixel_m, SLOPE_CELL_M)
 
     def covers(self, points: Floats) -> Bools:
         return np.any([mosaic.covers(points) for mosaic in self.mosaics], axis=0)
@@ -57,21 +69,40 @@ class Elevation:
             return ""
         return "longitude {0:.2f} to {2:.2f} and latitude {1:.2f} to {3:.2f}".format(*bounds)
 
-    def read(self, block: Grid) -> tuple[Floats, Ints, Ints, Bools]:
-        """For each cell, the mean slope multiplier, and at its middle the class, the shade and `AT_ZERO`."""
+    def read(self, block: Grid) -> tuple[Floats, Floats, Ints, Ints, Ints]:
+        """Each cell's mean known multiplier and unknown share, and its middle's class, shade and level."""
         across = samples_across(block.cell_m, self.slope_cell_m)
-        packed = np.zeros((block.height * across, block.width * across), dtype=np.uint16)
-        for mosaic, step in zip(self.mosaics, self.steps, strict=True):
-            if not packed.all():
-                more = sample(mosaic, block, across, partial(_slope_and_shade, mosaic, step), step)
-                packed = np.where(packed > 0, packed, more)
-        centres = cell_centres(packed, across)
-        multiplier = cell_means(SLOPE_MULTIPLIERS.take(packed & CLASS_BITS), across)
-        return multiplier, centres & CLASS_BITS, centres >> SHADE_SHIFT, centres & AT_ZERO > 0
+        reader = partial(_stated_slope, self.slope_unit) if self.slope_unit else _slope_and_shade
+        sources = [
+            (one, partial(reader, one, step), step)
+            for one, step in zip(self.mosaics, self.steps, strict=True)
+        ]
+        packed = sample_all(sources, block, across)
+        centres, known = cell_centres(packed, across), cell_means((packed > 0).astype(np.float32), across)
+        multiplier = cell_means(SLOPE_MULTIPLIERS.take(packed & CLASS_BITS), across) / known.clip(1e-6)
+        return multiplier, 1 - known, centres & CLASS_BITS, centres >> SHADE_SHIFT, centres >> LEVEL_SHIFT & 3
+
+
+def refuse_off_dem(kind: str, places: Places, off: Bools, extent: str = "") -> None:
+    if off.any():
+        first = int(off.argmax())
+        raise InputError(
+            f"The DEM has no height at {places.named(kind, np.flatnonzero(off))} "
+            f"(longitude {places.lon[first]:.4f}, latitude {places.lat[first]:.4f}). "
+            + (f"It lies within {extent}. " if extent else "")
+            + GAP_REMEDY
+        )
 
 
 def open_elevation(section: TerrainSection, centre: tuple[float, float], feedback: Feedback) -> Elevation:
+    if section.slope:
+        return _open_slope(section, centre, feedback)
     tiles = open_tiles(section.dem, "terrain.dem", section.crs)
+    if re.search(SLOPE_WORDS, tiles[0].name.lower()) or _slope_unit(tiles[0].unit):
+        feedback.warn(
+            f"{tiles[0].name} is read as heights, but seems to hold slope. If so, give it as terrain.slope, "
+            "not as terrain.dem."
+        )
     units = [section.dem_unit or _height_unit(tile, feedback) for tile in tiles]
     in_metres = [
         replace(tile, scale=tile.scale * METRES_PER[unit], offset=tile.offset * METRES_PER[unit])
@@ -92,6 +123,49 @@ def ground_heights(section: TerrainSection, points: Floats, feedback: Feedback) 
             heights[at] = mosaic.read(int(pixels[at, 1]), int(pixels[at, 0]), 1, 1, BLANKS)[0, 0]
     heights[(heights < DEEPEST_GROUND_M) | (heights > HIGHEST_GROUND_M)] = np.nan
     return tuple(np.maximum(heights, 0).tolist())
+
+
+def _open_slope(section: TerrainSection, centre: tuple[float, float], feedback: Feedback) -> Elevation:
+    tiles = open_tiles(section.slope, "terrain.slope", section.crs)
+    stated = {_slope_unit(tile.unit) or _slope_unit(tile.name) for tile in tiles} - {None}
+    if len(stated) > 1 and not section.slope_unit:
+        raise InputError(
+            "Some tiles of terrain.slope are in percent and others in degrees. Give them all in one."
+        )
+    unit = section.slope_unit or next(iter(stated), None)
+    if not unit:
+        feedback.warn(
+            f"{tiles[0].name} does not state its unit, and is read as percent. QGIS and ArcGIS write degrees "
+            'by default. Set terrain.slope_unit to "percent" or "degrees" to settle it.'
+        )
+    mosaics = join_tiles(tiles, "terrain.slope", centre)
+    feedback.note("Elevation", f"{describe(mosaics)}, slope in {unit or 'percent'}")
+    return Elevation(mosaics, [(1, 1)] * len(mosaics), min(mosaics[0].pixel_m()), unit or "percent")
+
+
+def _slope_unit(text: str) -> str | None:
+    if re.search(r"percent|prozent|%|(?<![a-z])(pct|perc)(?![a-z])", text.lower()):
+        return "percent"
+    return "degrees" if re.search(r"degree|°|(?<![a-z0-9])(deg|grad)(?![a-z])", text.lower()) else None
+
+
+def _stated_slope(
+    unit: str, mosaic: Mosaic, _: tuple[int, int], top: int, left: int, height: int, width: int
+) -> Ints:
+    """The packed samples of a window of a slope raster. Where it is rounded to whole numbers, 0 is usual."""
+    slope = mosaic.read(top, left, height, width, BLANKS)
+    if unit == "degrees" and (slope > 90).any():
+        raise InputError(
+            f"{mosaic.tiles[0].name} has a slope of {np.nanmax(slope):,g}, which cannot be degrees. Set "
+            'terrain.slope_unit = "percent". If that value means no data, declare it so in the file.'
+        )
+    limits = np.array(SLOPE_LIMITS_PERCENT)
+    classes = (slope >= 0).astype(np.uint16)
+    for limit in np.degrees(np.arctan(limits / 100)) if unit == "degrees" else limits:
+        classes += slope >= np.float32(limit)
+    if not mosaic.tiles[0].is_whole:
+        classes[slope == 0] |= AT_ZERO << LEVEL_SHIFT
+    return classes
 
 
 def _step(pixel_m: float) -> int:
@@ -144,7 +218,10 @@ def _slope_and_shade(
     # Lit from the north-west, with heights doubled so that gentle hills show.
     facing = np.nan_to_num(rightward * np.sign(mosaic.transform.a) - downward * np.sign(mosaic.transform.e))
     shade = 255 * (0.707 + facing) / np.sqrt(1 + 4 * np.nan_to_num(squared))
-    classes[(heights == 0) & (squared == 0)] |= AT_ZERO
+    if (heights <= 0).any():
+        at_zero = binary_dilation((heights == 0) & (squared == 0), np.ones((3, 3)), mask=heights == 0)
+        level = np.select([at_zero, heights < SEA_BED_M, heights < 0], [AT_ZERO, DEEP, BELOW_SEA])
+        classes |= level.astype(np.uint16) << LEVEL_SHIFT
     return ((classes | shade.clip(1, 255).astype(np.uint16) << SHADE_SHIFT) * known)[RIM:-RIM, RIM:-RIM]
 
 

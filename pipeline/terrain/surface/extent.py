@@ -12,8 +12,8 @@ from pipeline.services import copernicus, worldcover
 from pipeline.services.downloads import USE_A_FILE, can_download_roads, terrain_files
 from pipeline.study.services import ServicesSection
 from pipeline.study.terrain import TerrainSection
-from pipeline.terrain.routing.access import refuse_off_dem
-from pipeline.terrain.surface.elevation import Elevation, open_elevation
+from pipeline.terrain.surface.cost_raster import CostRaster, open_cost_raster
+from pipeline.terrain.surface.elevation import Elevation, open_elevation, refuse_off_dem
 from pipeline.terrain.surface.grid import Bounds, Grid, extent_around, grid_over, routing_crs, usual_cell_m
 from pipeline.terrain.surface.land_cover import LandCover, open_land_cover
 from pipeline.terrain.surface.roads import within_reach
@@ -44,6 +44,7 @@ class Layers:
     section: TerrainSection
     dem: Elevation | None
     land_cover: LandCover | None
+    cost: CostRaster | None
     first_grid: Grid
     farms: int
     xy: Floats
@@ -106,12 +107,13 @@ def open_layers(
     dem, land_cover, pixels_m = None, None, []
     if section.dem == "copernicus":
         pixels_m.append(copernicus.PIXEL_M)
-    elif section.dem:
+    elif section.dem or section.slope:
         dem = open_elevation(section, centre, feedback)
     if section.land_cover == "worldcover":
         pixels_m.append(worldcover.PIXEL_M)
     elif section.land_cover:
         land_cover = open_land_cover(section, centre, feedback)
+    cost = open_cost_raster(section, centre, feedback) if section.cost else None
     farm_points, site_points, load_points = lon_lat(farms), lon_lat(sites), lon_lat(loads)
     if dem:
         _check_cover(dem, farms, loads, feedback)
@@ -124,8 +126,8 @@ def open_layers(
     frame = routing_crs(points, crs)
     xy, dem_bounds = project(points, WGS84, frame), dem.bounds(frame) if dem else None
     extent = extent_around(xy, MARGINS[0], dem_bounds)
-    finest_m = min(pixels_m + [layer.pixel_m for layer in (dem, land_cover) if layer], default=0.0)
-    if section.exclusions or section.avoid:
+    finest_m = min(pixels_m + [layer.pixel_m for layer in (dem, land_cover, cost) if layer], default=0.0)
+    if section.has_shapes:
         finest_m = min(finest_m, AREA_DETAIL_M)
     grid = grid_over(frame, extent, section.cell_size_m or usual_cell_m(extent, finest_m, len(farms)))
     grid.check_cell()
@@ -133,6 +135,7 @@ def open_layers(
         section=section,
         dem=dem,
         land_cover=land_cover,
+        cost=cost,
         first_grid=grid,
         farms=len(farms),
         xy=xy,

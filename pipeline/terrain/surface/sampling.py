@@ -5,7 +5,7 @@ tiles, before it is sampled. On one plain file it is quicker: 0.15 s against 0.2
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -17,8 +17,8 @@ MOST_SAMPLES_ACROSS = 8
 LARGEST_WINDOW_PIXELS = 6_000_000
 KNOTS = 17
 
-Reader = Callable[[int, int, int, int], Ints]
-"""Gives the classes in a window (top, left, height, width). Class 0 is no data."""
+Reader = Callable[[int, int, int, int], np.ndarray]
+"""Gives the classes or the positive values in a window (top, left, height, width). 0 is no data."""
 
 
 def samples_across(cell_m: float, pixel_m: float) -> int:
@@ -26,14 +26,30 @@ def samples_across(cell_m: float, pixel_m: float) -> int:
     return min(math.ceil(cell_m / pixel_m - 0.01) or 1, MOST_SAMPLES_ACROSS)
 
 
-def sample(mosaic: Mosaic, block: Grid, across: int, read: Reader, step: tuple[int, int] = (1, 1)) -> Ints:
+def sample_all(
+    sources: Sequence[tuple[Mosaic, Reader, tuple[int, int]]],
+    block: Grid,
+    across: int,
+    dtype: type = np.uint16,
+) -> np.ndarray:
+    """Sample several mosaics, each with its reader and step. A later one fills the gaps of the earlier."""
+    samples: np.ndarray = np.zeros((block.height * across, block.width * across), dtype=dtype)
+    for mosaic, read, step in sources:
+        if not samples.all():
+            samples = np.where(samples > 0, samples, _sample(mosaic, block, across, read, step, dtype))
+    return samples
+
+
+def _sample(
+    mosaic: Mosaic, block: Grid, across: int, read: Reader, step: tuple[int, int], dtype: type
+) -> Ints:
     """The class at `across` × `across` points in each cell. `read` works in pixels `step` wide and high.
 
     A few points are projected exactly and the rest interpolated, which errs by a hundredth of a cell.
     """
     knots = np.meshgrid(np.linspace(0, block.width, KNOTS), np.linspace(0, block.height, KNOTS))
     pixels = mosaic.pixels(block.xy(np.stack(knots, axis=-1).reshape(-1, 2)), block.crs)
-    classes = np.zeros((block.height * across, block.width * across), dtype=np.uint16)
+    classes: Ints = np.zeros((block.height * across, block.width * across), dtype=dtype)
     left, top, right, bottom = mosaic.box()
     if (pixels.max(axis=0) < (left, top)).any() or (pixels.min(axis=0) > (right, bottom)).any():
         return classes

@@ -25,9 +25,9 @@ def shapes_within(shapes: Shapes, crs: Any, grid: Grid) -> Shapes:
     if system.is_geographic:
         boxes = [(w + turn, s, e + turn, n) for w, s, e, n in boxes for turn in (0, 360, -360)]
     shapes = shapely.force_2d(shapes)
-    near = np.concatenate([shapes[:0], *(_cut(shapes, shapely.box(*box)) for box in boxes)])
+    near = np.concatenate([shapes[:0], *(clipped(shapes, shapely.box(*box)) for box in boxes)])
     moved = reproject(shapely.segmentize(near, LONGEST_EDGE_M / metres), source, grid.crs)
-    return _cut(moved, shapely.box(*grid.bounds))
+    return clipped(moved, shapely.box(*grid.bounds))
 
 
 def reproject(shapes: Shapes, source: str, target: str) -> Shapes:
@@ -40,7 +40,7 @@ def single_parts(shapes: Shapes) -> Shapes:
     return shapes[~shapely.is_empty(shapes) & ~shapely.is_missing(shapes)]
 
 
-def _cut(shapes: Shapes, box: shapely.Polygon) -> Shapes:
+def clipped(shapes: Shapes, box: shapely.Polygon) -> Shapes:
     shapely.prepare(box)
     near = shapes[shapely.intersects(box, shapely.envelope(shapes))]
     broken = ~shapely.is_valid(near)

@@ -40,7 +40,7 @@ def test_ground_flat_at_zero_is_pointed_out_unless_it_is_priced_as_water(tmp_pat
     dem = paint(tmp_path / "dem.tif", lambda east, _: np.where(abs(east - 8) < 2.1, 0, 300))
     (warning,) = check(*ENDS, dem=dem).warnings
     share = re.search(r"flat at height 0 for ([\d.]+)% of the ground", warning)[1]
-    assert float(share) == pytest.approx(100 * 4 / 16, abs=0.5)
+    assert float(share) == pytest.approx(100 * 4.2 / 16, abs=0.5)
     sea = paint(tmp_path / "sea.tif", lambda east, _: np.where(abs(east - 8) < 2.1, 11, 82))
     assert not check(*ENDS, dem=dem, land_cover=sea, land_cover_scheme="nlcd").warnings
     assert not check(*ENDS, dem=dem, avoid=on_map(shapely.box(5.9, -9, 10.1, 9))).warnings

@@ -192,7 +192,7 @@ def test_a_farm_on_a_pinhole_in_the_dem_is_connected(tmp_path):
         lambda east, north: np.where(np.hypot(east - 1.05, north - 10.05) < 0.05, np.nan, 0),
     )
     routes, _ = route([(1.05, 10.05)], [(11.05, 10.05)], dem=dem)
-    assert 10.01 < routes.load_km.min(1)[0] < 10.1
+    assert routes.load_km.min(1)[0] == pytest.approx(10.004, abs=0.001)
 
 
 def test_a_dem_in_two_pieces_cuts_off_the_farm_beyond(tmp_path):

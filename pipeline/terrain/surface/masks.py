@@ -1,0 +1,60 @@
+"""Areas that are given as a raster, traced as polygons."""
+
+from pathlib import Path
+
+import numpy as np
+import shapely
+from rasterio import Affine, features
+
+from pipeline.geodesy import WGS84, project
+from pipeline.inputs.maps.rasters import BLANKS, Mosaic, describe, join_tiles, open_tiles
+from pipeline.terrain.surface.grid import Grid
+from pipeline.terrain.surface.shapes import LONGEST_EDGE_M, Shapes, clipped, single_parts
+from windcore.errors import InputError
+
+WINDOW_PIXELS = 2048
+MOST_AREAS = 500_000
+
+
+def read_mask(
+    tiles: list[Path], key: str, crs: str | None, grid: Grid
+) -> tuple[Shapes, shapely.Geometry, str]:
+    """The pixels that are neither 0 nor no data, the ground that the raster covers, and its description."""
+    centre = project(grid.xy(np.array([[grid.width, grid.height]]) / 2), grid.crs, WGS84)[0]
+    mosaics = join_tiles(open_tiles(tiles, key, crs), key, (centre[0], centre[1]))
+    marked, covered = [np.empty(0, dtype=object)], [np.empty(0, dtype=object)]
+    for mosaic in mosaics:
+        rim = mosaic.pixels(grid.xy(grid.centres(grid.border())), grid.crs)
+        spare = 2 + grid.cell_m / min(mosaic.pixel_m())
+        box = np.reshape(mosaic.box(), (2, 2))
+        window = np.clip([rim.min(axis=0) - spare, rim.max(axis=0) + spare], *box).astype(int).ravel()
+        marked.append(_on_grid(_trace(mosaic, grid.cell_m, *window.tolist()), mosaic, grid))
+        boxes = clipped(shapely.box(*mosaic.boxes().T), shapely.box(*window))
+        covered.append(_on_grid(boxes, mosaic, grid))
+    return np.concatenate(marked), shapely.union_all(np.concatenate(covered)), describe(mosaics)
+
+
+def _trace(mosaic: Mosaic, cell_m: float, left: int, top: int, right: int, bottom: int) -> Shapes:
+    """In pixels. Those far finer than a cell are grouped, and a group is marked if any of it is."""
+    step = max(int(cell_m / 4 / max(mosaic.pixel_m())), 1)
+    side, found = step * max(WINDOW_PIXELS // step, 1), []
+    for row in range(top, bottom, side):
+        for column in range(left, right, side):
+            high, wide = (-(-min(side, rest) // step) for rest in (bottom - row, right - column))
+            marks = np.abs(mosaic.read(row, column, high * step, wide * step, BLANKS)) > 0
+            marks = marks.reshape(high, step, wide, step).any(axis=(1, 3))
+            place = Affine(step, 0, column, 0, step, row)
+            outlines = features.shapes(marks.view(np.uint8), marks, transform=place)
+            found += [shapely.geometry.shape(outline) for outline, _ in outlines]
+            if len(found) > MOST_AREAS:
+                raise InputError(
+                    f"{mosaic.tiles[0].name} marks more than {MOST_AREAS:,} separate areas in the study, "
+                    f"which is the limit for {mosaic.key}. Remove the smallest, as Sieve does in QGIS."
+                )
+    return np.array(found, dtype=object)
+
+
+def _on_grid(shapes: Shapes, mosaic: Mosaic, grid: Grid) -> Shapes:
+    close = shapely.segmentize(single_parts(shapes), LONGEST_EDGE_M / max(mosaic.pixel_m()))
+    moved = shapely.transform(close, lambda pixels: mosaic.points(pixels, grid.crs))
+    return clipped(moved, shapely.box(*grid.bounds))
