@@ -21,6 +21,7 @@ from pipeline.study import presets
 from pipeline.study.keys import flat_settings
 from pipeline.study.places import LoadSection
 from pipeline.study.schema import Study
+from pipeline.study.services import ServicesSection
 from pipeline.study.terrain import TerrainSection
 from pipeline.study.wind import WindSection
 from pipeline.terms import Terms, forbidden_pairs, read_terms
@@ -87,10 +88,10 @@ class Stages:
 
     def wind(self, study: Study) -> WindRecord:
         farms, wind = self.points(study).farms, study.wind
-        needs_ground = (
-            study.terrain.dem not in (None, (), "copernicus") and not wind.power and wind.air_density is None
-        )
-        ground_m = self._once(_ground_heights, study.terrain, farms) if needs_ground else ()
+        terrain, ground_m = study.terrain, cast(tuple[float, ...], ())
+        # Downloaded wind comes with temperature and pressure.
+        if terrain.dem and not (wind.power or isinstance(wind.series, str)) and wind.air_density is None:
+            ground_m = self._once(_ground_heights, terrain, study.services, farms, fetch=self.fetch)
         given = self.wind_files(study), farms, study.solve.bulk_interval_h
         return self._once(
             _read_wind, *given, name="wind", cache=True, ground_m=ground_m, defaults=wind.stand_ins
@@ -108,11 +109,7 @@ class Stages:
             need=model_of(study).routes,
             services=study.services,
         )
-        if (
-            study.terrain.has_downloads
-            or isinstance(study.wind.series, str)
-            or isinstance(study.load.path, str)
-        ):
+        if study.has_downloads:
             from pipeline.services.downloads import credits
 
             return self._once(_credited, routes, credits(study, self.wind_files(study) or study.wind))
@@ -188,10 +185,15 @@ def _identity(value: Any) -> Any:
     return repr(value) if value is None or isinstance(value, str | int | float | PurePath) else id(value)
 
 
-def _ground_heights(terrain: TerrainSection, farms: Farms, feedback: Feedback) -> tuple[float, ...]:
+def _ground_heights(
+    terrain: TerrainSection, services: ServicesSection, farms: Farms, *, fetch: bool, feedback: Feedback
+) -> tuple[float, ...]:
+    from pipeline.services.downloads import heights_files
     from pipeline.terrain.surface.elevation import ground_heights
 
-    return ground_heights(terrain, lon_lat(farms), feedback)
+    if isinstance(terrain.dem, str):
+        terrain, feedback = heights_files(terrain, services, farms, feedback, fetch=fetch), Feedback()
+    return ground_heights(terrain, lon_lat(farms), feedback) if terrain.dem else ()
 
 
 def _read_wind(*given: Any, defaults: tuple[str, ...], **options: Any) -> WindRecord:

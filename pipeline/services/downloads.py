@@ -1,7 +1,9 @@
 """Turns each download that a section of the study names into files, which the readers take as any others."""
 
 import math
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from pipeline.geodesy import lon_lat, nearest, unwrapped
 from pipeline.inputs.places.points import Places
 from pipeline.services import copernicus, hourly, nasa_power, open_meteo, osm, tiles, worldcover
 from pipeline.services.web import Client
+from pipeline.study.base import SUBSET, with_subset
 from pipeline.study.places import LoadSection
 from pipeline.study.schema import Study
 from pipeline.study.services import ServicesSection
@@ -69,11 +72,16 @@ def terrain_files(
             section.download_time_limit_s,
         )
 
+        def file_of(named: str, box: tiles.Box) -> Path | None:
+            word, mark, subset = named.partition(SUBSET)
+            path = download(_THEMES[word], box)
+            return path and with_subset(path, mark + subset)
+
         def local(layer: Any) -> Any:
             if isinstance(layer, str):
-                return download(_THEMES[layer], box)
+                return file_of(layer, box)
             if isinstance(layer, TerrainLayer) and isinstance(layer.path, str):
-                path = download(_THEMES[layer.path], _widened(box, (layer.buffer_m or 0) / 1000))
+                path = file_of(layer.path, _widened(box, (layer.buffer_m or 0) / 1000))
                 return path and layer.model_copy(update={"path": path})
             return layer
 
@@ -87,6 +95,21 @@ def terrain_files(
                 )
             files["roads"] = download(osm.ROADS, road_box)
     return section.model_copy(update=files)
+
+
+def heights_files(
+    section: TerrainSection, services: ServicesSection, farms: Places, feedback: Feedback, *, fetch: bool
+) -> TerrainSection:
+    """The section with the coarsest overview of the tiles under the farms: enough for the air's density."""
+    client = Client(copernicus.SERVICE, services.copernicus_url, feedback, fetch=fetch)
+    source = replace(copernicus.product(client, math.inf), factor=8, bytes_per_pixel=4)
+    pieces = {
+        piece.name: piece
+        for lon, lat in lon_lat(farms).tolist()
+        for piece in tiles.pieces_over(client, source, (lon, lat, lon, lat))
+    }
+    paths = client.gather("Heights of the farms", "window", list(pieces.values()))
+    return section.model_copy(update={"dem": tuple(paths or ()), "dem_unit": "m"})
 
 
 def can_download_roads(box: tiles.Box) -> bool:
@@ -120,7 +143,7 @@ def load_file(
     section: LoadSection, url: str, time_limit_s: float, farms: Places, *, fetch: bool, feedback: Feedback
 ) -> LoadSection | None:
     """The section with a layer of the substations or lines near the farms. None as for the wind."""
-    theme = _THEMES.get(section.path, osm.SUBSTATIONS)
+    theme = _THEMES.get(str(section.path), osm.SUBSTATIONS)
     noun = theme.what.lower().removesuffix("s")
 
     def choose(features: "GeoDataFrame") -> "GeoDataFrame":
@@ -154,7 +177,8 @@ def load_file(
     lon = unwrapped(farms.lon)
     box = _widened((lon.min(), farms.lat.min(), lon.max(), farms.lat.max()), section.search_km)
     path = osm.download(osm.connect(url, feedback, fetch=fetch), time_limit_s, theme, box, choose)
-    return path and section.model_copy(update={"path": path, "layer": None, "crs": None, "id_field": "id"})
+    unset = dict.fromkeys(("layer", "crs", "x_field", "y_field", "capacity_field", "voltage_field"))
+    return section.model_copy(update=unset | {"path": path, "id_field": "id"}) if path else None
 
 
 def credits(study: Study, wind: WindSection) -> list[str]:
@@ -165,7 +189,7 @@ def credits(study: Study, wind: WindSection) -> list[str]:
     if terrain.land_cover == "worldcover":
         due.append(worldcover.SERVICE.credit)
     if isinstance(series := study.wind.series, str):
-        due.append(f"{_WIND[series].SERVICE.credit}; {hourly.provenance(wind.series)}.")
+        due.append(f"{_WIND[series].SERVICE.credit}; {hourly.provenance(map(Path, wind.series))}.")
     if terrain.asks_openstreetmap or isinstance(study.load.path, str):
         due.append(osm.SERVICE.credit)
     return due

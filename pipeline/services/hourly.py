@@ -3,7 +3,7 @@
 import calendar
 import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -61,7 +61,7 @@ def download(client: Client, model: Model, points: Floats, years: Sequence[int])
     return client.gather("Wind", "cell-year", pieces)
 
 
-def provenance(paths: Sequence[Path]) -> str:
+def provenance(paths: Iterable[Path]) -> str:
     """The versions and dates of these downloads, as their first lines give them."""
     lines = set()
     for path in paths:

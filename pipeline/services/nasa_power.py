@@ -14,7 +14,6 @@ SERVICE = Service(
     public_url="https://power.larc.nasa.gov",
     credit="Weather data from the NASA Langley Research Center POWER Project (CC BY 4.0)",
     remedy="give wind.series a file",
-    per_minute=30,
 )
 _HEADINGS = {"T2M": "temperature_2m", "PS": "surface_pressure"}
 

@@ -26,6 +26,7 @@ from pipeline.feedback import Feedback
 from pipeline.geodesy import WGS84
 from pipeline.services.tiles import Box
 from pipeline.services.web import MONTH_S, Client, Failure, Piece, Service, write_whole
+from pipeline.text import listed
 from windcore.errors import InputError
 
 KEY_VARIABLE = "WINDCORE_OVERPASS_KEY"
@@ -122,6 +123,12 @@ def download(
     if (paths := client.gather(theme.what, "square", pieces)) is None:
         return None
     features = pd.concat(map(pyogrio.read_dataframe, paths)).drop_duplicates("id").sort_values("id")
+    if lost := list(features["id"][features.geometry.isna()]):
+        client.feedback.warn(
+            f"{theme.what}: OpenStreetMap has no closed outline for {listed(lost).replace('_', ' ')}, so the "
+            "plan does not know of it. If it matters, give it in a file."
+        )
+        features = features[features.geometry.notna()]
     features = choose(features) if choose else features
     made_of = repr(
         [[(path.name, path.stat().st_mtime_ns) for path in paths], choose and list(features["id"])]
@@ -163,15 +170,12 @@ def _write(client: Client, theme: Theme, box: Box, time_limit_s: float, path: Pa
         shapes = _lines(wanted, nodes) if theme.are_lines else _areas(elements, nodes, theme, path)
     except (ValueError, LookupError, TypeError, AttributeError):
         raise Failure("the reply is garbled") from None
-    if lost := [key for key, one in wanted.items() if key not in shapes and _is_area(one)]:
-        names = ", ".join(f"{kind} {number}" for kind, number in lost[:8])
-        client.feedback.warn(f"{theme.what}: OpenStreetMap has no closed outline for {names}, left out here.")
-    kept = [key for key in shapes if key in wanted]
+    kept = [key for key, one in wanted.items() if key in shapes or _is_area(one)]
     fields = {name: [wanted[key]["tags"].get(name) for key in kept] for name in theme.fields}
     table = pd.DataFrame({"id": [f"{kind}_{number}" for kind, number in kept], **fields}, dtype=object)
     if "voltage" in table:
         table["voltage_kv"] = table.pop("voltage").map(highest_kv).astype(float)
-    _save(gpd.GeoDataFrame(table, geometry=[shapes[key] for key in kept], crs=WGS84), path)
+    _save(gpd.GeoDataFrame(table, geometry=[shapes.get(key) for key in kept], crs=WGS84), path)
 
 
 def _is_area(element: dict[str, Any]) -> bool:

@@ -55,7 +55,7 @@ def corner_name(south: int, west: int, form: str = "{}{}") -> str:
 
 def download(client: Client, source: Product, box: Box, points: Floats) -> list[Path] | None:
     """The pieces that cover the box. A tile of sea under one of the `points` is pointed out."""
-    pieces = list(_pieces(client, source, box))
+    pieces = list(pieces_over(client, source, box))
     if len(pieces) > MOST_PIECES:
         raise InputError(
             f"{source.what} would take {len(pieces):,} downloads, and the limit is {MOST_PIECES:,}. Give a "
@@ -88,7 +88,7 @@ def download(client: Client, source: Product, box: Box, points: Floats) -> list[
     return paths
 
 
-def _pieces(client: Client, source: Product, box: Box) -> Iterator[Piece]:
+def pieces_over(client: Client, source: Product, box: Box) -> Iterator[Piece]:
     west, south, east, north = np.add(box, RIM_DEGREES * np.array([-1, -1, 1, 1]))
     size, side = source.degrees, source.side
     for tile_south, tile_west in product(

@@ -77,8 +77,19 @@ class Reply(NamedTuple):
 
 def is_this_computer(host: str | None) -> bool:
     with suppress(ValueError):
-        return ipaddress.ip_address(host or "").is_loopback
+        return ipaddress.ip_address((host or "").strip("[]")).is_loopback
     return host == "localhost"
+
+
+class _Session(requests.Session):
+    def send(self, request: requests.PreparedRequest, **options: Any) -> requests.Response:
+        """Every request passes here, also one that follows a redirect."""
+        url = request.url or ""
+        proxy = requests.utils.select_proxy(url, options.get("proxies"))
+        hosts = [urllib3.util.parse_url(one).host for one in (url, proxy) if one]
+        if os.environ.get("WINDCORE_OFFLINE") and not all(map(is_this_computer, hosts)):
+            raise Failure("the environment variable WINDCORE_OFFLINE forbids it")
+        return super().send(request, **options)
 
 
 class Client:
@@ -96,7 +107,7 @@ class Client:
         self.host = urlsplit(self.url).netloc.rpartition("@")[2]
         name = f"{service.name} {hashlib.sha256(self.url.encode()).hexdigest()[:8]}"
         self.folder = cache_folder() / "downloads" / name.replace(" ", "_")
-        self._session = requests.Session()
+        self._session = _Session()
         self._session.headers["User-Agent"] = USER_AGENT
         self._asked_at: list[float] = []
         self._received = 0
@@ -143,8 +154,6 @@ class Client:
 
         urllib3's own retries do not cover a reply that is cut short.
         """
-        if os.environ.get("WINDCORE_OFFLINE") and not is_this_computer(urlsplit(url).hostname):
-            raise Failure("the environment variable WINDCORE_OFFLINE forbids it")
         if self.is_public and self._received > self.service.bytes_per_run:
             raise Failure(f"{self._received / 1e6:,.0f} MB have come, which is the server's limit for a day")
         deadline = monotonic() + time_limit_s

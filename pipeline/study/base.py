@@ -95,7 +95,12 @@ def to_source(value: Any, info: ValidationInfo) -> Any:
     folder = (info.context or {}).get("folder", Path()) if in_file else Path()
     if isinstance(value, str):
         text = os.path.expanduser(text.replace("\\", "/"))  # noqa: PTH111 - Path.expanduser raises on ~unknown
-    return (folder / (text + mark + subset.translate(_IN_PATH))).absolute()
+    return with_subset(folder / text, mark + subset).absolute()
+
+
+def with_subset(path: Path, subset: str) -> Path:
+    """The path with its filter, written so that a Path leaves it as it is."""
+    return Path(f"{path}{subset.translate(_IN_PATH)}")
 
 
 def download_named(value: Any, words: tuple[str, ...]) -> str | None:

@@ -78,6 +78,12 @@ class Study(Section):
         return MODELS[self.model_name]
 
     @property
+    def has_downloads(self) -> bool:
+        """Whether a key names a service. A file's name is a Path by now, and no longer text."""
+        named = self.wind.series, self.load.path
+        return self.terrain.has_downloads or any(isinstance(one, str) for one in named)
+
+    @property
     def has_catalogue(self) -> bool:
         """Whether lines are rows of a catalogue, and not of continuous rating."""
         catalogue = self.network.catalogue

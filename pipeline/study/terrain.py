@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo, field_validator, model_validator
 
 from pipeline.study.base import (
+    SUBSET,
     Section,
     Source,
     Sources,
@@ -32,7 +33,7 @@ _NEEDED = {"prefer": ("multiplier", 0.8), "crossings": ("extra_km", 2)}
 class TerrainLayer(Section):
     """A layer with its own setback, multiplier or charge for a crossing."""
 
-    path: Annotated[Any, or_download(*_DOWNLOADS.values())]
+    path: Any
     buffer_m: float | None = None
     multiplier: float | None = None
     extra_km: float | None = None
@@ -44,7 +45,9 @@ def _to_layer(value: Any, info: ValidationInfo) -> Any:
     is_table = isinstance(value, dict | TerrainLayer)
     given = {plain_key(key): one for key, one in dict(value).items() if one is not None} if is_table else {}
     path = given.pop("path", None) if is_table else value
-    path = download_named(path, (_DOWNLOADS[name],)) or to_source(path, info)
+    word, mark, subset = path.partition(SUBSET) if isinstance(path, str) else ("", "", "")
+    download = download_named(word, (_DOWNLOADS[name],))
+    path = download + mark + subset if download else to_source(path, info)
     for key, one in given.items():
         if key not in _OPTIONS[name]:
             raise ValueError(f"a layer here takes path and {' and '.join(_OPTIONS[name])}, but not {key}")

@@ -186,6 +186,8 @@ class WindSection(Section):
             raise ValueError("give a wind source: series, power, weibull_a with weibull_k, or mean_speed")
         if len(given) > 1:
             raise ValueError(f"give one wind source, not {' and '.join(given)} together")
+        if self.years and not isinstance(self.series, str):
+            raise ValueError("years chooses what to download, and files are read whole. Remove years")
         return self
 
 

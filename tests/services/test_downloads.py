@@ -7,6 +7,7 @@ import zipfile
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pipeline
@@ -14,7 +15,8 @@ from pipeline.feedback import Feedback
 from pipeline.services import open_meteo, osm
 from pipeline.stages import Stages, check_study
 from pipeline.terrain.surface.extent import open_layers
-from tests.services.making import kept, study_of
+from tests.services.making import FARMS, kept, study_of
+from tests.services.mock import speed_m_s, synthetic_tile
 from windcore.errors import InputError
 
 TERRAIN = {"dem": "copernicus", "land_cover": "worldcover", "roads": "osm", "avoid": "osm_protected_areas"}
@@ -45,6 +47,37 @@ def test_check_says_what_would_be_fetched_and_reads_what_was(mock, study):
 def test_check_finds_a_wrong_turbine_before_the_wind_is_there(mock):
     with pytest.raises(InputError, match="turbine"):
         check_study(study_of(mock, wind=WIND | {"turbine": "no such one"}), Feedback())
+
+
+def test_check_finds_prices_of_another_year_before_the_wind_is_there(mock, tmp_path):
+    times = pd.date_range("2022-01-01", periods=8760, freq="h", tz="UTC")
+    pd.DataFrame({"time": times, "price (USD/MWh)": 50}).to_csv(tmp_path / "prices.csv", index=False)
+    keys = {"costs": {"prices": tmp_path / "prices.csv"}, "solve": {"model": "network"}}
+    check_study(study_of(mock, wind=WIND | {"years": 2022}, **keys), Feedback())
+    with pytest.raises(InputError, match="2022"):
+        check_study(study_of(mock, wind=WIND, **keys), Feedback())
+    assert not mock.log
+
+
+def test_a_downloaded_dem_thins_the_air_as_its_file_does(mock, tmp_path):
+    (tmp_path / "dem.tif").write_bytes(synthetic_tile("Copernicus N50E009"))
+    times = pd.date_range("2023-01-01", periods=480, freq="h")
+    table = pd.DataFrame({"time": times, "wind_speed_100m (m/s)": speed_m_s(9, 50, times, 100)})
+    table.to_csv(tmp_path / "F0.csv", index=False)
+    studies = [
+        study_of(mock, FARMS[:1], wind={"series": tmp_path / "F0.csv"}, terrain={"dem": dem})
+        for dem in ("copernicus", tmp_path / "dem.tif", ())
+    ]
+    check_study(studies[0], Feedback())
+    assert not mock.log
+    served, on_disk, at_sea_level = (Stages(Feedback()).wind(one).wind.mean_mw[0] for one in studies)
+    assert served == pytest.approx(on_disk, rel=0.001)
+    assert served < 0.99 * at_sea_level
+
+
+def test_years_are_not_passed_over_for_files(mock):
+    with pytest.raises(InputError, match="Remove years"):
+        study_of(mock, wind={"series": "era5.nc", "years": 2023})
 
 
 def test_only_the_public_servers_get_the_notice(mock, study, monkeypatch):

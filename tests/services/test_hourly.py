@@ -38,11 +38,11 @@ def blank(hours):
 @pytest.mark.parametrize(("series", "cell"), [("open_meteo", (-105.25, 40.25)), ("nasa_power", (-105, 40))])
 def test_each_hour_has_the_speed_of_the_nearest_cell(mock, tmp_path, series, cell, ignored):
     mock.ignored, farms = ignored, [(-105.3, 40.24)]
-    record, _ = wind_of(mock, series, farms, hub_height_m=100, time_zone="UTC+5")
+    record, _ = wind_of(mock, series, farms, hub_height_m=100, air_density=1.225, time_zone="UTC+5")
     times = record.times.tz_localize(None)
     true = pd.DataFrame({"time": times, "wind_speed_100m (m/s)": speed_m_s(*cell, times, 100)})
     true.to_csv(tmp_path / "F0.csv", index=False)
-    expected, _ = wind_of(mock, tmp_path / "F0.csv", farms, (), hub_height_m=100)
+    expected, _ = wind_of(mock, tmp_path / "F0.csv", farms, (), hub_height_m=100, air_density=1.225)
     assert len(times) > 8750
     assert record.wind.power_mw == pytest.approx(expected.wind.power_mw, abs=0.25)
 
@@ -57,9 +57,23 @@ def test_farms_in_one_cell_share_a_download_and_a_repeat_asks_nothing(mock, seri
     age_downloads(1000)
     wind_of(mock, series, farms, 2024)
     assert len(mock.log) == 2
-    assert {"temperature_2m (°C)", "surface_pressure"} < {
-        name.removesuffix(" (hPa)").removesuffix(" (kPa)") for name in pd.read_csv(kept()[0], skiprows=4)
-    }
+
+
+@BOTH
+def test_the_air_is_as_dense_as_the_reply_says(mock, series):
+    """At -20 °C and 1013.2 hPa, dry air weighs 1.394 kg a cubic metre, and 1.2% less 100 m higher."""
+
+    def chill(reply):
+        columns = reply.get("hourly") or reply["properties"]["parameter"]
+        if "T2M" in columns:
+            columns["T2M"] = dict.fromkeys(columns["T2M"], -20)
+        else:
+            columns["temperature_2m"] = [-20] * len(columns["time"])
+        return reply
+
+    mock.edit = chill
+    served, true = (wind_of(mock, series, hub_height_m=100, air_density=one)[0] for one in (None, 1.378))
+    assert served.wind.mean_mw == pytest.approx(true.wind.mean_mw, rel=0.003)
 
 
 @BOTH

@@ -13,7 +13,7 @@ from pipeline.feedback import Feedback
 from pipeline.services import downloads, osm
 from pipeline.stages import Stages
 from tests.services.making import age_downloads, kept, study_of
-from tests.terrain.making import degrees, on_map, route
+from tests.terrain.making import degrees, multiplier_at, on_map, route
 from tests.terrain.surface.test_roads import ELEMENTS, ENDS, assert_only_built_roads_count
 from windcore.errors import InputError
 
@@ -103,7 +103,17 @@ def test_an_area_with_an_open_outline_is_pointed_out(mock):
     members = [{"type": "way", "ref": mock.add(square(8, 8, 12, 12)[:3])["id"], "role": "outer"}]
     tags = {"type": "multipolygon", "leisure": "nature_reserve"}
     mock.elements.append({"type": "relation", "id": 77, "members": members, "tags": tags})
-    assert "relation 77" in routed(mock, avoid="osm_protected_areas")[1].warnings[0]
+    for _ in ("downloaded", "kept"):
+        assert "relation 77" in routed(mock, avoid="osm_protected_areas")[1].warnings[0]
+
+
+def test_a_filter_chooses_among_the_areas(mock):
+    mock.add(square(9, 9, 11, 11), boundary="protected_area", protect_class="1a", name="North/South")
+    mock.add(square(4, 9, 6, 11), boundary="protected_area", protect_class="5")
+    areas = "osm_protected_areas|subset=protect_class = '1a' AND name = 'North/South'"
+    for layer in (areas, {"path": areas, "multiplier": 2}):
+        routes, _ = routed(mock, avoid=layer, avoid_multiplier=2, cell_size_m=400)
+        assert [multiplier_at(routes, (east, 10)) for east in (10, 5)] == pytest.approx([2, 1], abs=0.01)
 
 
 def test_power_lines_are_corridors(mock):

@@ -125,6 +125,21 @@ def test_other_hosts_are_out_of_reach_in_tests(mock, monkeypatch):
     assert not mock.log
 
 
+@pytest.mark.parametrize("by", ["redirect", "proxy"])
+def test_offline_also_stops_the_way_round(mock, monkeypatch, by):
+    """A second mock, called by the name localhost, is made to count as another host."""
+    monkeypatch.setattr(web, "is_this_computer", lambda host: host == "127.0.0.1")
+    with Mock() as other:
+        url = f"http://localhost:{other.server_port}"
+        mock.faults = [(302, b"", {"Location": url + TILE})]
+        if by == "proxy":
+            monkeypatch.setenv("no_proxy", "")
+            monkeypatch.setenv("http_proxy", url)
+        with pytest.raises(InputError, match="WINDCORE_OFFLINE"):
+            gather(mock)
+        assert not other.log
+
+
 def test_a_key_is_sent_in_a_header_and_written_nowhere(mock, monkeypatch, tmp_path):
     mock.key = "s3cret-key"
     monkeypatch.setenv(open_meteo.KEY_VARIABLE, "wrong-s3cret")

@@ -38,6 +38,7 @@ def test_the_template_shows_every_key_with_a_value_that_is_accepted(read):
     rasters = {"wind.series": None, "wind.weibull_a": "a.tif", "wind.weibull_k": "k.tif"}
     needs = {"wind.power": {"wind.series": None}, "wind.weibull_a": rasters, "wind.weibull_k": rasters}
     needs |= {key: {"load.lon": 1, "load.lat": 1} for key in ("load.lon", "load.lat")}
+    needs["wind.years"] = {"wind.series": "nasa_power"}
     for key, entry in KEYS.items():
         name = key.rpartition(".")[2]
         if key != "costs.prices" and (
