@@ -17,6 +17,7 @@ from pipeline.inputs.fingerprint import fingerprint
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.inputs.places.positions import result_crs
 from pipeline.inputs.places.read_places import read_farms, read_loads, read_sites
+from pipeline.inputs.places.taps import placed_near
 from pipeline.study import presets
 from pipeline.study.keys import flat_settings
 from pipeline.study.places import LoadSection
@@ -80,7 +81,7 @@ class Stages:
     def points(self, study: Study) -> Points:
         farms, load = self._once(read_farms, study.farms), self.load_file(study)
         if load:
-            loads = self._once(read_loads, load.without_terms())
+            loads = self._once(placed_near, self._once(read_loads, load.without_terms()), farms)
         else:  # in a check, a farm stands in for the loads that are yet to be fetched
             loads = Places(("load",), ("load",), farms.lon[:1], farms.lat[:1])
         crs = self._once(result_crs, study.crs, farms, loads)

@@ -1,5 +1,7 @@
 """Small synthetic studies, laid out in km east and north of a corner in UTM zone 32."""
 
+from dataclasses import replace
+
 import geopandas as gpd
 import numpy as np
 import rasterio
@@ -8,6 +10,7 @@ from pyproj import Geod, Transformer
 
 from pipeline.feedback import Feedback
 from pipeline.inputs.places.points import Farms, Places, Sites
+from pipeline.inputs.places.taps import placed_near
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.routing.find import check_terrain, find_routes
 
@@ -53,11 +56,17 @@ def route(
     to_degrees=degrees,
     result_crs=UTM,
     generate=False,
+    load_lines=None,
     need="farms_to_all_sites",
     **terrain,
 ):
-    """The routes, and what was said."""
-    points, said = places(*map(to_degrees, (farms, loads, sites))), Feedback()
+    """The routes, and what was said. `load_lines` has, for each load, its vertices in km or None."""
+    points, said = list(places(*map(to_degrees, (farms, loads, sites)))), Feedback()
+    if load_lines:
+        lines = [
+            line and shapely.transform(shapely.LineString(line).segmentize(1), degrees) for line in load_lines
+        ]
+        points[1] = placed_near(replace(points[1], lines=np.array(lines, dtype=object)), points[0], said)
     section = TerrainSection(**terrain)
     return find_routes(section, *points, crs=result_crs, generate=generate, need=need, feedback=said), said
 

@@ -10,6 +10,7 @@ import shapely
 from pipeline.feedback import Feedback
 from pipeline.inputs.maps.layer import Layer, heading_test, words_of
 from pipeline.inputs.places.read_places import load_layer
+from pipeline.inputs.places.taps import lines_to_tap
 from pipeline.limits import HIGHEST_KV
 from pipeline.study.places import LOAD_TERMS, LoadSection
 from pipeline.text import counted, listed, spanned
@@ -37,8 +38,7 @@ def read_load_terms(section: LoadSection, feedback: Feedback) -> tuple[tuple[Loa
     is_line = np.array([False])
     if section.path is not None:
         layer = load_layer(section, feedback)
-        fields, shapes = _read_fields(layer, section), layer.frame.geometry.to_numpy()
-        is_line = (shapely.get_dimensions(shapes) == 1) & ~shapely.is_closed(shapes)
+        fields, is_line = _read_fields(layer, section), ~shapely.is_missing(lines_to_tap(layer))
     terms: list[dict[str, Any]] = [{"is_line": bool(flag)} for flag in is_line]
     for key in LOAD_TERMS:
         field, values = fields.get(key, ("", np.full(len(terms), np.nan)))

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+
+import numpy as np
 
 from pipeline.text import listed
 from windcore.arrays import Bools, Floats
@@ -11,12 +13,17 @@ from windcore.arrays import Bools, Floats
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """Points with unique ids. `names` repeats the id where the input has no name."""
+    """Points with unique ids. `names` repeats the id where the input has no name.
+
+    Where some loads are existing lines, `lines` has their shapes, and None for each other load. A line's
+    point is where it comes nearest to the farms.
+    """
 
     ids: tuple[str, ...]
     names: tuple[str, ...]
     lon: Floats
     lat: Floats
+    lines: np.ndarray | None = field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -8,6 +8,7 @@ from pipeline.feedback import Feedback
 from pipeline.geodesy import GEOD, WGS84, lon_lat, map_crs, nearest, unwrapped, wrapped
 from pipeline.inputs.maps.crs import crs_code, crs_name, parse_crs
 from pipeline.inputs.places.points import Farms, Places
+from pipeline.inputs.places.taps import with_taps
 from pipeline.text import listed
 from windcore.arrays import Floats
 from windcore.errors import InputError
@@ -57,6 +58,7 @@ def check_near(
 
 def result_crs(requested: str | None, farms: Farms, loads: Places, feedback: Feedback) -> str:
     """The CRS of the result, as a code or as WKT, once the farms and loads are seen to belong together."""
+    loads = with_taps(loads, lon_lat(farms))
     check_near(farms, "farm", loads, "load", feedback, needed=True)
     if len(loads) > 1:
         check_near(loads, "load", farms, "farm", feedback, needed=False)

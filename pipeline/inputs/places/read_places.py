@@ -18,6 +18,7 @@ from pipeline.inputs.places.farm_turbines import marked_offshore, read_turbines,
 from pipeline.inputs.places.ids import identify, made_unique
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.inputs.places.positions import check_near
+from pipeline.inputs.places.taps import SHORTEST_LINE_KM, lines_to_tap
 from pipeline.study.places import FarmsSection, LayerSection, LoadSection, SitesSection
 from pipeline.text import counted, listed
 from windcore.arrays import Bools, Floats
@@ -73,7 +74,20 @@ def read_loads(section: LoadSection, feedback: Feedback) -> Places:
         lon, lat = np.array([[section.lon], [section.lat]], dtype=float)
         loads = Places(("load",), ("load",), wrapped(lon), lat)
     else:
-        loads = _places(load_layer(section, feedback), section, "load", limits.MAX_LOADS)
+        layer = load_layer(section, feedback)
+        lines, shapes = lines_to_tap(layer), layer.frame.geometry.to_numpy().copy()
+        drawn = shapely.get_dimensions(shapes) == 1
+        drawn[drawn] = ~shapely.is_closed(shapes[drawn])
+        shapes[drawn] = shapely.line_interpolate_point(shapes[drawn], 0.5, normalized=True)
+        layer = replace(layer, frame=layer.frame.set_geometry(list(shapes), crs=layer.frame.crs))
+        loads = _places(layer, section, "load", limits.MAX_LOADS)
+        if tapped := int(np.count_nonzero(~shapely.is_missing(lines))):
+            feedback.note("Load", f"{counted(tapped, 'line')} that may be tapped anywhere")
+            loads = replace(loads, lines=lines)
+        if short := int(drawn.sum()) - tapped:
+            feedback.note(
+                "Load", f"{counted(short, 'line')} under {SHORTEST_LINE_KM:g} km, taken for substations"
+            )
     feedback.note("Load", f"{counted(len(loads), 'load')} at {extent_text(loads.lon, loads.lat)}")
     return loads
 

@@ -11,6 +11,7 @@ from scipy.ndimage import label, maximum_filter
 from pipeline.feedback import Feedback
 from pipeline.geodesy import WGS84, lon_lat, project
 from pipeline.inputs.places.points import Farms, Places, Sites
+from pipeline.inputs.places.taps import TappedLines
 from pipeline.terrain.routing.paths import line_cost
 from pipeline.terrain.surface.cost_surface import Surface
 from pipeline.terrain.surface.elevation import GAP_REMEDY, refuse_off_dem
@@ -49,7 +50,7 @@ class AccessFinder:
     """Finds access paths. A *region* is a connected stretch of open cells. Region 0 is the blocked ones."""
 
     def __init__(self, surface: Surface) -> None:
-        self.surface, self.grid = surface, surface.grid
+        self.surface, self.grid, self.multiplier = surface, surface.grid, surface.multiplier
         self.regions, self.region_count = label(np.isfinite(surface.multiplier))
         self.exclusions = shapely.STRtree(surface.exclusions)
 
@@ -151,26 +152,62 @@ def weigh(lengths_km: Floats, positions: Floats, costs: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
+class Taps:
+    """A load that is a line, in positions, and one position on it in each open cell that it passes."""
+
+    line: shapely.Geometry
+    positions: Floats
+    cells: Ints
+
+
+@dataclass(frozen=True, eq=False)
 class NodeAccess:
     """An access path for each load and each site, the farms being the first sites.
 
-    `served` says of each region whether it holds a load.
+    `served` says of each region whether it holds a load. `taps` has the loads that are lines on open ground.
     """
 
     loads: list[AccessPath]
     sites: list[AccessPath]
     served: Bools
+    taps: dict[int, Taps]
+
+    def load_cells(self) -> Ints:
+        """Every cell in which a line may end."""
+        cells = np.concatenate([cells_of(self.loads), *(taps.cells for taps in self.taps.values())])
+        return cells[cells >= 0]
 
 
 def find_node_access(finder: AccessFinder, farms: Farms, loads: Places, sites: Sites) -> NodeAccess:
     near_farms = finder.wanted(finder.grid.cells_at(_positions(finder, farms)), largest=True)
     load_paths = find_access_paths(finder, loads, near_farms)
-    served = finder.wanted(cells_of(load_paths))
+    taps = _find_taps(finder, loads)
+    for load, own in taps.items():
+        away = np.hypot(*(own.positions - load_paths[load].vertices[0]).T)
+        first = np.lexsort((away, ~near_farms[finder.regions.flat[own.cells]]))[0]
+        load_paths[load] = AccessPath(own.positions[[first]], int(own.cells[first]))
+    nodes = NodeAccess(load_paths, [], near_farms, taps)
+    served = finder.wanted(nodes.load_cells())
     site_paths = find_access_paths(finder, sites, served)
     refuse_off_dem("farm", farms, np.array([path.off_dem for path in site_paths[: len(farms)]]))
     if not served.any():
         refuse_off_dem("load", loads, np.array([path.off_dem for path in load_paths]))
-    return NodeAccess(load_paths, site_paths, served)
+    return replace(nodes, sites=site_paths, served=served)
+
+
+def _find_taps(finder: AccessFinder, loads: Places) -> dict[int, Taps]:
+    grid, lines, found = finder.grid, TappedLines.of(loads, finder.grid.crs), {}
+    within = shapely.clip_by_rect(
+        shapely.transform(lines.shapes, grid.positions), 0, 0, grid.width, grid.height
+    )
+    for load, line in zip(lines.loads.tolist(), within, strict=True):
+        positions = shapely.get_coordinates(shapely.segmentize(line, 0.4))
+        positions = positions[grid.holds(positions)]
+        positions = positions[np.argsort(np.hypot(*(positions % 1 - 0.5).T), kind="stable")]
+        cells, nearest_middle = np.unique(grid.cells_at(positions), return_index=True)
+        if (is_open := finder.regions.flat[cells] > 0).any():
+            found[load] = Taps(line, positions[nearest_middle[is_open]], cells[is_open])
+    return found
 
 
 def find_access_paths(

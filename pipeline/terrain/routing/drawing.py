@@ -37,11 +37,15 @@ class PackedClasses:
 
 @dataclass(frozen=True, eq=False)
 class Corners:
-    """The cells at which the lines of one search turn, line after line in the rising order of `ends`."""
+    """The cells at which the lines of one search turn, line after line in the rising order of `ends`.
+
+    `taps` has, by the end of each line to or from a load that is a line, the position at which it taps that.
+    """
 
     ends: Ints
     offsets: Ints
     cells: Ints
+    taps: dict[int, list[float]]
 
     def to(self, end: int) -> Ints | None:
         at = int(np.searchsorted(self.ends, end))
@@ -72,16 +76,20 @@ class RouteDrawer:
     exclusions: shapely.GeometryCollection
 
     def draw(self, start: int, end: int, weighted_km: float) -> Route:
-        cells = np.empty(0, dtype=int)  # nodes that share a position have no corners
+        cells, tap = np.empty(0, dtype=int), None  # nodes that share a position have no corners
         for source, target, step in ((end, start, -1), (start, end, 1)):
             if source in self.corners and (found := self.corners[source].to(target)) is not None:
-                cells = found[::step]
+                cells, tap = found[::step], self.corners[source].taps.get(target)
         leaving, arriving = self.access_paths[start], self.access_paths[end][::-1]
+        ends = self.xy[[start, end]]
+        if tap is not None:
+            arriving = np.array([tap])
+            ends[1] = project(self.grid.xy(arriving), self.grid.crs, self.crs)[0]
         positions = np.vstack([leaving, self.grid.centres(cells), arriving])
-        if (positions[0] == positions[-1]).all():
+        if np.allclose(positions[0], positions[-1], rtol=0, atol=1e-6):
             crossings = None if self.roads is None else 0
-            return Route(shapely.LineString(self.xy[[start, end]]), 0.0, 0.0, {}, {}, 0.0, crossings)
-        return replace(self._survey(positions, self.xy[[start, end]]), weighted_km=weighted_km)
+            return Route(shapely.LineString(ends), 0.0, 0.0, {}, {}, 0.0, crossings)
+        return replace(self._survey(positions, ends), weighted_km=weighted_km)
 
     def measure(self, geometry: shapely.LineString) -> Route:
         xy = close_vertices(geometry, self.crs, 1.1 * LONGEST_EDGE_M / 1000)

@@ -4,7 +4,8 @@ from pipeline.feedback import Feedback
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.study.services import PUBLIC, ServicesSection
 from pipeline.study.terrain import TerrainSection
-from pipeline.terrain.routing.pooling import flat_lattice, with_pooling_points
+from pipeline.terrain.routing.lattice import FlatLattice
+from pipeline.terrain.routing.pooling import with_junctions
 from pipeline.terrain.routing.routes import Routes, geodesic_routes
 from windcore.models import RouteNeed
 
@@ -23,7 +24,7 @@ def find_routes(
 ) -> Routes:
     """Price the cheapest lines between the sites and loads that a model will `need`.
 
-    `generate` adds pooling points to the sites. `crs` is that of the result, in which lines are drawn.
+    `generate` adds proposed junctions to the sites. `crs` is that of the result, in which lines are drawn.
     Raises InputError if a layer cannot be used, or a farm or every load lies off the DEM.
     """
     if section.has_layers:
@@ -42,7 +43,7 @@ def find_routes(
         )
     check_terrain(section, farms, loads, sites, crs=crs, feedback=feedback)
     if generate:
-        sites = with_pooling_points(farms, loads, sites, flat_lattice(farms, loads))
+        sites = with_junctions(farms, loads, sites, FlatLattice(farms, loads), need)
     return geodesic_routes(farms, loads, sites, crs, need)
 
 

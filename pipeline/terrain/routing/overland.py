@@ -1,32 +1,30 @@
 """Routes over terrain: from the layers to a cost surface, which is widened until the lines have room."""
 
-import math
 import zlib
 from dataclasses import replace
 
 import numpy as np
 import shapely
 from pyproj import CRS
-from scipy.spatial import KDTree
 
 from pipeline.feedback import Feedback
 from pipeline.geodesy import WGS84, lon_lat, nearest, project
 from pipeline.inputs.places.points import Farms, Places, Sites
+from pipeline.inputs.places.taps import with_taps
 from pipeline.study.services import ServicesSection
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.routing.access import (
     AccessFinder,
     NodeAccess,
-    cells_of,
     find_access_paths,
     find_node_access,
     report_access,
 )
 from pipeline.terrain.routing.drawing import PackedClasses, RouteDrawer
-from pipeline.terrain.routing.least_cost import least_costs
-from pipeline.terrain.routing.pooling import Lattice, lattice_size, with_pooling_points
+from pipeline.terrain.routing.pooling import with_junctions
 from pipeline.terrain.routing.routes import Routes
 from pipeline.terrain.routing.searches import Router
+from pipeline.terrain.routing.terrain_lattice import terrain_lattice
 from pipeline.terrain.surface.areas import area_layer
 from pipeline.terrain.surface.cost_surface import Surface, build_surface
 from pipeline.terrain.surface.doubts import DOUBTS
@@ -35,13 +33,10 @@ from pipeline.terrain.surface.extent import MARGINS, open_layers
 from pipeline.terrain.surface.geotiffs import cost_surface_tif, relief_tif
 from pipeline.terrain.surface.multipliers import SLOPE_NAMES
 from pipeline.text import percent
-from windcore.arrays import Floats, Ints
 from windcore.models import RouteNeed
-from windcore.parallel import on_all_cores
 
 # Less of the ground than this is not worth a warning.
 NOTABLE_SHARE = 0.01
-BLOCKED_MULTIPLIER = 20
 
 
 class _DeferredFeedback(Feedback):
@@ -72,14 +67,16 @@ def overland_routes(
     feedback: Feedback,
 ) -> Routes:
     all_pairs = need == "all_pairs"
-    layers = open_layers(section, farms, loads, given, crs, feedback, spare_loads=all_pairs)
+    layers = open_layers(
+        section, farms, with_taps(loads, lon_lat(given)), given, crs, feedback, spare_loads=all_pairs
+    )
     grid, margins = layers.first_grid, iter(MARGINS[1:])
     while True:
         held = _DeferredFeedback(feedback)
         here = layers.over(grid, services, feedback, fetch=True)
         surface = build_surface(here, grid, held)
         finder = AccessFinder(surface)
-        sites, nodes = _sites_and_access(finder, farms, loads, given, generate)
+        sites, nodes = _sites_and_access(finder, farms, loads, given, generate, need)
         router = Router(surface, nodes, len(farms))
         with feedback.step("Finding routes to the loads", len(router.load_groups)) as done:
             router.search_from_loads(done)
@@ -150,7 +147,7 @@ def check_layers(
     services: ServicesSection,
     feedback: Feedback,
 ) -> None:
-    layers = open_layers(section, farms, loads, sites, crs, feedback)
+    layers = open_layers(section, farms, with_taps(loads, lon_lat(sites)), sites, crs, feedback)
     here = layers.over(layers.first_grid, services, feedback, fetch=False)
     surface = build_surface(here, layers.first_grid, feedback)
     _report_surface(surface, farms, loads, feedback)
@@ -162,12 +159,14 @@ def check_layers(
 
 
 def _sites_and_access(
-    finder: AccessFinder, farms: Farms, loads: Places, given: Sites, generate: bool
+    finder: AccessFinder, farms: Farms, loads: Places, given: Sites, generate: bool, need: RouteNeed
 ) -> tuple[Sites, NodeAccess]:
     nodes = find_node_access(finder, farms, loads, given)
-    if not generate or not (lattice := terrain_lattice(finder, nodes, len(farms))):
+    if not generate or not (
+        lattice := terrain_lattice(finder, nodes, len(farms), for_tree=need == "all_pairs")
+    ):
         return given, nodes
-    sites = with_pooling_points(farms, loads, given, lattice)
+    sites = with_junctions(farms, loads, given, lattice, need)
     more = find_access_paths(finder, sites, nodes.served, len(given))
     return sites, replace(nodes, sites=nodes.sites + more)
 
@@ -198,47 +197,3 @@ def _report_surface(surface: Surface, farms: Farms, loads: Places, feedback: Fee
                 f"{doubt.finding[0].upper()}{doubt.finding[1:]} for {percent(share)} of the ground between "
                 f"the farms and loads, which is priced as {doubt.price}. {doubt.remedy}"
             )
-
-
-def terrain_lattice(finder: AccessFinder, nodes: NodeAccess, farms: int) -> Lattice | None:
-    """Open places from which a load can be reached, priced on a coarse surface. None if there are none."""
-    grid, multiplier = finder.grid, finder.surface.multiplier
-    farm_cells, load_cells = cells_of(nodes.sites[:farms]), cells_of(nodes.loads)
-    linked = np.flatnonzero((farm_cells >= 0) & nodes.served[finder.regions.flat[farm_cells]])
-    if not len(linked):
-        return None
-    farm_cells, load_cells = farm_cells[linked], load_cells[load_cells >= 0]
-
-    step = math.ceil(math.sqrt(grid.height * grid.width / lattice_size(farms)))
-    tops, lefts = np.arange(0, grid.height, step), np.arange(0, grid.width, step)
-    strips = [
-        np.nan_to_num(multiplier[top : top + step], posinf=BLOCKED_MULTIPLIER).mean(axis=0) for top in tops
-    ]
-    coarse = np.add.reduceat(strips, lefts, axis=1) / np.diff(lefts, append=grid.width)
-    rows, columns = (tops + step // 2).clip(0, grid.height - 1), (lefts + step // 2).clip(0, grid.width - 1)
-    cells = np.append(farm_cells, rows[:, None] * grid.width + columns)
-
-    def coarsen(fine: Ints) -> Ints:
-        return np.column_stack(np.divmod(fine, grid.width)) // step
-
-    places = coarsen(cells)
-
-    def costs_from(fine: Ints) -> Floats:
-        starts = coarsen(fine)
-        costs = least_costs(coarse, starts @ (len(lefts), 1))[tuple(places.T)]
-        closest = starts[KDTree(starts).query(places)[1]] if len(starts) > 1 else starts
-        return costs / _overstatement(places - closest)
-
-    from_loads, *from_farms = on_all_cores(costs_from, [load_cells, *farm_cells[:, None]])
-    usable = nodes.served[finder.regions.flat[cells]]
-    usable[: len(linked)] &= [nodes.sites[farm].excluded_km is None for farm in linked]
-    if not usable.any():
-        return None
-    return Lattice(grid.crs, grid.xy(grid.centres(cells)), usable, linked, np.array(from_farms), from_loads)
-
-
-def _overstatement(offsets: Ints) -> Floats:
-    """How many times longer than a straight line sixteen neighbours make each offset, on flat ground."""
-    short, long = np.abs(offsets).min(axis=1), np.abs(offsets).max(axis=1).clip(1)
-    knights = np.minimum(short, long - short)
-    return (knights * 5**0.5 + (short - knights) * 2**0.5 + (long - short - knights)) / np.hypot(short, long)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import shapely
 
 from pipeline.terrain.routing.least_cost import DIAGONAL, INFINITY, KNIGHT, STRAIGHT
 from windcore.arrays import Floats, Ints
@@ -15,6 +16,8 @@ MOVES = np.array(
 # How many corners ahead the last stage of straightening looks for a short cut. Twice as many gain
 # under 0.001% on average, and take four times as long.
 LOOK_AHEAD = 4
+# The shares of the way from a tap to the foot of the perpendicular that are tried.
+SLIDES = (1, 0.5, 0.25)
 NO_DEARER = 1 + 1e-9
 CORNER = 1e-9
 # A line between two dear cells that meet at a corner must cross this much of one, as a knight's move does.
@@ -53,6 +56,21 @@ def straighten(multiplier: Floats, positions: Floats) -> tuple[Ints, Floats]:
     before, totals = np.empty(count, dtype=np.int64), np.empty(count)
     first = _cut_short(multiplier, positions, kept[:count], stretches, before, totals)
     return kept[first:count], stretches[first + 1 : count]
+
+
+def slide_end(
+    multiplier: Floats, corners: Floats, stretches: Floats, line: shapely.Geometry
+) -> tuple[Floats, Floats]:
+    """Let a path that ends on a line meet it more squarely from one of its last corners, if no dearer."""
+    last = np.arange(max(len(corners) - 1 - LOOK_AHEAD, 0), len(corners) - 1).repeat(len(SLIDES))
+    aims = corners[-1] + np.resize(SLIDES, len(last))[:, None] * (corners[last] - corners[-1])
+    feet = shapely.get_coordinates(shapely.shortest_line(shapely.points(aims), line))[1::2]
+    best = corners, stretches
+    for corner, foot in zip(last, feet.clip(0, np.array(multiplier.shape[::-1]) - CORNER), strict=True):
+        (x, y), limit = corners[corner], best[1].sum() - stretches[:corner].sum()
+        if (cost := line_cost(multiplier, x, y, foot[0], foot[1], limit)) < limit:
+            best = np.vstack([corners[: corner + 1], foot]), np.append(stretches[:corner], cost)
+    return best
 
 
 @compiled

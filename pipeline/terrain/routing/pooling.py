@@ -6,66 +6,39 @@ over a dense lattice of places, several times and for several rates of rise, and
 """
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 
-from pipeline.geodesy import WGS84, local_crs, lon_lat, nearest, project
+from pipeline.geodesy import WGS84, lon_lat, project
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.limits import MAX_SITES
-from windcore.arrays import Bools, Floats, Ints
+from pipeline.terrain.routing.lattice import Lattice
+from pipeline.terrain.routing.merging import merging_points, most_junctions
+from windcore.arrays import Floats, Ints
+from windcore.models import RouteNeed
 
 # The rating at which a line costs twice as much as the smallest. The cost presets put it at 450 to 650 MW.
 DOUBLING_MW = (550, 250, 1200, 400, 800, 150, 2500)
 ROUNDS = 2
 TYPICAL_FARM_MW = 100.0
-FEWEST_PLACES, MOST_PLACES, MOST_PAIRS = 2_500, 60_000, 3_000_000
+SAME_PLACE_M = 10.0
 # A junction is dropped if another site is nearer than this share of the mean length of its collectors.
 CROWDING = 0.03
 
 
-@dataclass(frozen=True, eq=False)
-class Lattice:
-    """Places at `xy` in `crs`, with the cost of a line to each from each farm and from the cheapest load.
-
-    `farms` lists the farms that the rows stand for. The first places are those farms themselves.
-    """
-
-    crs: str
-    xy: Floats
-    usable: Bools
-    farms: Ints
-    from_farms: Floats
-    from_loads: Floats
-
-
-def lattice_size(farms: int) -> int:
-    return min(max(MOST_PAIRS // farms, FEWEST_PLACES), MOST_PLACES)
-
-
-def flat_lattice(farms: Farms, loads: Places) -> Lattice:
-    points = lon_lat(farms)
-    used = lon_lat(loads)[np.unique(nearest(points, lon_lat(loads))[0])]
-    crs = local_crs(np.vstack([points, used]))
-    farm_xy, load_xy = project(points, WGS84, crs), project(used, WGS84, crs)
-    # A junction lies among its farms, or a little way toward the load.
-    ends = np.vstack([farm_xy, load_xy])
-    room = 0.5 * np.ptp(farm_xy, axis=0).max()
-    low = np.maximum(farm_xy.min(axis=0) - room, ends.min(axis=0))
-    high = np.minimum(farm_xy.max(axis=0) + room, ends.max(axis=0))
-    size = lattice_size(len(farms))
-    spacing = max(np.sqrt(np.prod(high - low) / size), (high - low).max() / size, 1.0)
-    grid = np.meshgrid(*(np.arange(low[axis], high[axis] + spacing, spacing) for axis in (0, 1)))
-    xy = np.vstack([farm_xy, np.stack(grid, axis=-1).reshape(-1, 2)])
-    usable, from_loads = np.ones(len(xy), dtype=bool), KDTree(load_xy).query(xy)[0]
-    return Lattice(crs, xy, usable, np.arange(len(farms)), cdist(farm_xy, xy), from_loads)
-
-
-def with_pooling_points(farms: Farms, loads: Places, sites: Sites, lattice: Lattice) -> Sites:
-    """The sites, followed by at most about one generated site for each farm."""
-    points = project(_propose(farms, sites, lattice), lattice.crs, WGS84)
+def with_junctions(farms: Farms, loads: Places, sites: Sites, lattice: Lattice, need: RouteNeed) -> Sites:
+    """The sites, followed by those that are proposed for a tree, or else for two levels."""
+    megawatts = np.nan_to_num(farms.capacity_mw[lattice.farms], nan=TYPICAL_FARM_MW)
+    kept = project(lon_lat(sites), WGS84, lattice.crs)
+    if need == "all_pairs":
+        for point in merging_points(
+            lattice, megawatts, min(most_junctions(len(farms)), MAX_SITES - len(sites))
+        ):
+            if np.hypot(*(kept - point).T).min() > SAME_PLACE_M:
+                kept = np.vstack([kept, point])
+    else:
+        kept = _with_pooling_points(kept, megawatts[:, None], lattice)
+    points = project(kept[len(sites) :], lattice.crs, WGS84)
     taken = {name.casefold() for name in (*sites.ids, *sites.names, *loads.ids)}
     free = (name for number in itertools.count(1) if (name := f"P{number}").casefold() not in taken)
     ids = tuple(itertools.islice(free, len(points)))
@@ -79,11 +52,10 @@ def with_pooling_points(farms: Farms, loads: Places, sites: Sites, lattice: Latt
     )
 
 
-def _propose(farms: Farms, sites: Sites, lattice: Lattice) -> Floats:
+def _with_pooling_points(kept: Floats, megawatts: Floats, lattice: Lattice) -> Floats:
+    """These points, followed by at most about one more for each farm."""
     count, random = len(lattice.farms), np.random.default_rng(0)
-    megawatts = np.nan_to_num(farms.capacity_mw[lattice.farms], nan=TYPICAL_FARM_MW)[:, None]
-    kept = project(lon_lat(sites), WGS84, lattice.crs)
-    most = min(len(sites) + max(count, 8), MAX_SITES)
+    most = min(len(kept) + max(count, 8), MAX_SITES)
     opening = np.where(lattice.usable, lattice.from_loads, np.inf)
     for doubling_mw in DOUBLING_MW * ROUNDS if count > 1 else ():
         joining = lattice.from_farms + megawatts / doubling_mw * (lattice.from_farms + lattice.from_loads)
@@ -92,11 +64,13 @@ def _propose(farms: Farms, sites: Sites, lattice: Lattice) -> Floats:
         for place in places[(places >= count) & (pooled > 1)]:
             point = lattice.xy[place]
             collector_m = np.hypot(*(lattice.xy[:count][junction_of == place] - point).T).mean()
-            if len(kept) < most and np.hypot(*(kept - point).T).min() > max(CROWDING * collector_m, 10.0):
+            if len(kept) < most and np.hypot(*(kept - point).T).min() > max(
+                CROWDING * collector_m, SAME_PLACE_M
+            ):
                 kept = np.vstack([kept, point])
         if len(kept) >= most:
             break
-    return kept[len(sites) :]
+    return kept
 
 
 class _FacilityLocation:

@@ -1,7 +1,7 @@
 """Every line that could be built. Without terrain these are geodesics on the WGS84 ellipsoid."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal, Protocol
 
@@ -9,8 +9,9 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from pipeline.geodesy import GEOD, WGS84, distance_km, lon_lat, nearest, project
+from pipeline.geodesy import GEOD, WGS84, distance_km, local_crs, lon_lat, nearest, project
 from pipeline.inputs.places.points import Farms, Places, Sites
+from pipeline.inputs.places.taps import TappedLines
 from windcore.arrays import Floats
 from windcore.models import RouteNeed
 from windcore.parallel import on_all_cores
@@ -110,7 +111,10 @@ class Routes:
     attribution: str = ""
 
     def route(self, start: int, end: int) -> Route:
-        """The line from a site to any node. Raises LookupError if it was not priced."""
+        """The line from a site to any node, or to its own tap on a load that is a line.
+
+        Raises LookupError if it was not priced.
+        """
         sites = len(self.sites)
         km = float(self.site_km[start, end] if end < sites else self.load_km[start, end - sites])
         if km == float("inf"):
@@ -124,13 +128,19 @@ class Routes:
 
 @dataclass(frozen=True, eq=False)
 class Geodesics:
-    """Draws geodesics between nodes, which are given as longitude and latitude."""
+    """Draws geodesics between nodes, which are given as longitude and latitude.
+
+    `lines` numbers the loads that are lines as nodes.
+    """
 
     crs: str
     points: Floats
+    lines: TappedLines
 
     def draw(self, start: int, end: int, weighted_km: float) -> Route:
         first, last, km = self.points[start], self.points[end], weighted_km
+        if len(tapped := np.flatnonzero(self.lines.loads == end)):
+            last = self.lines.taps(first[None], tapped)[0]
         count = math.floor(km / VERTEX_SPACING_KM)
         between = GEOD.npts(first[0], first[1], last[0], last[1], count) if count else []
         line = shapely.LineString(project(np.array([first, *between, last]), WGS84, self.crs))
@@ -166,6 +176,12 @@ def geodesic_routes(farms: Farms, loads: Places, sites: Sites, crs: str, need: R
         load_km = np.full((len(sites), len(loads)), np.inf)
         load, km = nearest(site_points, load_points)
         load_km[np.arange(len(sites)), load] = km
+    lines = TappedLines.of(loads, WGS84 if loads.lines is None else local_crs(site_points))
+    if len(lines.loads):
+        for line in range(len(lines.loads)) if all_pairs else np.unique(lines.nearest_lines(site_points)):
+            load_km[:, lines.loads[line]] = distance_km(site_points, lines.taps(site_points, line))
+        if not all_pairs:
+            load_km[np.arange(len(loads)) != load_km.argmin(axis=1)[:, None]] = np.inf
     return Routes(
         crs=crs,
         sites=sites,
@@ -174,5 +190,7 @@ def geodesic_routes(farms: Farms, loads: Places, sites: Sites, crs: str, need: R
         site_length_km=site_km if all_pairs else None,
         load_length_km=load_km if all_pairs else None,
         areas=gpd.GeoDataFrame({"kind": np.array([], dtype=object)}, geometry=[], crs=crs),
-        drawing=Geodesics(crs, np.vstack([site_points, load_points])),
+        drawing=Geodesics(
+            crs, np.vstack([site_points, load_points]), replace(lines, loads=lines.loads + len(sites))
+        ),
     )

@@ -9,7 +9,7 @@ import numpy as np
 from pipeline.terrain.routing.access import NodeAccess, cells_of, weigh
 from pipeline.terrain.routing.drawing import Corners
 from pipeline.terrain.routing.least_cost import ROUNDING_ALLOWANCE, least_costs, least_in_tiles
-from pipeline.terrain.routing.paths import Tracer, straighten
+from pipeline.terrain.routing.paths import Tracer, slide_end, straighten
 from pipeline.terrain.surface.cost_surface import Surface
 from windcore.arrays import Floats, Ints
 from windcore.models import RouteNeed
@@ -43,7 +43,9 @@ class Router:
         self.surface, self.farms, self.sites = surface, farms, len(nodes.sites)
         self.paths = nodes.sites + nodes.loads
         self.cells = cells_of(self.paths)
+        self.taps = {self.sites + load: taps for load, taps in nodes.taps.items()}
         self.points = np.array([path.vertices[0] for path in self.paths])
+        self.entries = np.array([path.entry for path in self.paths])
         self.access_km = np.array([(path.weighted_km, path.length_km) for path in self.paths])
         self.cells_per_km = 1000 / surface.grid.cell_m
         self.loads = self.sites + np.flatnonzero(self.cells[self.sites :] >= 0)
@@ -174,6 +176,10 @@ class Router:
         centre = sites[np.lexsort((off_centre, np.isinf(self.cheapest_km[sites])))[0]]
         central = least_costs(self.surface.multiplier, self.cells[[centre]])
         radius, tile_radius = central.flat[self.cells].astype(float), least_in_tiles(central)
+        farthest = radius.copy()
+        for node, taps in self.taps.items():
+            along = central.flat[taps.cells]
+            farthest[node] = along.max(initial=0, where=np.isfinite(along))
         sites = sites[np.argsort(-radius[sites], kind="stable")]
         loads = self.loads[: 0 if len(self.loads) <= LOAD_GROUPS else None]
 
@@ -182,7 +188,7 @@ class Router:
             if np.isinf(radius[start[0]]):  # walled off from the central site
                 return self._search(start, ends)[0]
             ends = ends[np.isfinite(radius[ends])]
-            reach = radius[ends].max(initial=0)
+            reach = farthest[ends].max(initial=0)
             via_centre = self.access_km[start[0], 0] * self.cells_per_km + radius[start[0]] + reach
             limit, onward = via_centre * ROUNDING_ALLOWANCE, np.maximum(tile_radius - reach, 0)
             return self._search(start, ends, limit=limit, targets=self.cells[ends], onward=onward)[0]
@@ -197,27 +203,46 @@ class Router:
 
         return on_all_cores(work, items, MOST_CELLS_IN_SEARCHES // self.surface.multiplier.size)
 
+    def _entries(self, nodes: Ints) -> tuple[Ints, Ints, Floats]:
+        """The node, cell and position of each place where a line may leave these nodes."""
+        ways = [(nodes, self.cells[nodes], self.entries[nodes])]
+        for node in nodes[np.isin(nodes, list(self.taps))].tolist():
+            taps = self.taps[node]
+            ways.append((np.full(len(taps.cells), node), taps.cells, taps.positions))
+        owners, cells, positions = map(np.concatenate, zip(*ways, strict=True))
+        return owners, cells, positions
+
     def _search(self, starts: Ints, ends: Ints, limit: float = np.inf, **aim: Any) -> tuple[Lines, Floats]:
         """The line to each end from its cheapest start, and the cost of every cell."""
         grid, multiplier = self.surface.grid, self.surface.multiplier
-        starts = starts[self.cells[starts] >= 0]
-        start_cells, start_costs = self.cells[starts], self.access_km[starts, 0] * self.cells_per_km
+        starts, start_cells, entries = self._entries(starts[self.cells[starts] >= 0])
+        start_costs = self.access_km[starts, 0] * self.cells_per_km
         costs = least_costs(multiplier, start_cells, start_costs, limit=limit, **aim)
-        reached = costs.flat[self.cells[ends]]
-        ends = ends[(self.cells[ends] >= 0) & np.isfinite(reached) & (reached <= limit)]
+        end_cells, exits = self.cells[ends], self.entries[ends]
+        for at in np.flatnonzero(np.isin(ends, list(self.taps))):
+            taps = self.taps[ends[at]]
+            cheapest = costs.flat[taps.cells].argmin()
+            end_cells[at], exits[at] = taps.cells[cheapest], taps.positions[cheapest]
+        reached = costs.flat[end_cells]
+        found = (end_cells >= 0) & np.isfinite(reached) & (reached <= limit)
+        ends, end_cells, exits = ends[found], end_cells[found], exits[found]
 
         tracer, chosen, lines, stretches = Tracer(multiplier, costs, start_cells), [], [], []
-        for end in ends:
-            first, positions = tracer.path(self.cells[end])
-            entry, at = self.paths[end].entry, 0
+        for end, cell, entry in zip(ends.tolist(), end_cells, exits, strict=True):
+            (first, positions), at = tracer.path(cell), 0
             if len(starts) > 1:
                 sharing = np.flatnonzero(start_cells == first)
-                gaps = [start_costs[at] + np.hypot(*(self.paths[starts[at]].entry - entry)) for at in sharing]
-                at = sharing[np.argmin(gaps)]
-            positions[0], positions[-1] = self.paths[starts[at]].entry, entry
+                at = sharing[np.argmin(start_costs[sharing] + np.hypot(*(entries[sharing] - entry).T))]
+            positions[0], positions[-1] = entries[at], entry
             kept, line_costs = straighten(multiplier, positions)
+            line = positions.take(kept, axis=0)
+            if end in self.taps:
+                line, line_costs = slide_end(multiplier, line, line_costs, self.taps[end].line)
+            elif starts[at] in self.taps:
+                back = slide_end(multiplier, line[::-1], line_costs[::-1], self.taps[starts[at]].line)
+                line, line_costs = back[0][::-1], back[1][::-1]
             chosen.append(at)
-            lines.append(positions.take(kept, axis=0))
+            lines.append(line)
             stretches.append(line_costs)
 
         km = self.access_km[starts[chosen]] + self.access_km[ends]
@@ -231,5 +256,10 @@ class Router:
             km += np.add.reduceat(both, firsts[:-1])
         cells = grid.cells_at(np.vstack([np.empty((0, 2)), *(line[1:-1] for line in lines)]))
         offsets = firsts - 2 * np.arange(len(firsts))
-        corners = Corners(ends.astype(np.int32), offsets.astype(np.int32), cells.astype(np.int32))
+        taps_at = {
+            end: line[-1 if end in self.taps else 0].tolist()
+            for start, end, line in zip(starts[chosen].tolist(), ends.tolist(), lines, strict=True)
+            if start in self.taps or end in self.taps
+        }
+        corners = Corners(ends.astype(np.int32), offsets.astype(np.int32), cells.astype(np.int32), taps_at)
         return Lines(starts[chosen], corners, km[:, 0], km[:, 1]), costs

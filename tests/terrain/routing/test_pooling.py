@@ -10,6 +10,7 @@ import shapely
 import windcore
 from pipeline.geodesy import lon_lat
 from pipeline.terrain.routing import pooling
+from pipeline.terrain.routing.lattice import FlatLattice
 from tests.terrain.making import UTM, degrees, moved, on_map, paint, patches, places, route, trunk
 
 FARMS, LOAD = [(0, 0), (1, 12), (0, 20), (9, 21), (13, 20), (6, 1)], [(22, 9)]
@@ -78,7 +79,9 @@ def test_generated_ids_are_new_and_the_site_limit_holds(monkeypatch):
     farms, loads, sites = places(degrees(FARMS), degrees(LOAD))
     sites, loads = replace(sites, ids=("P1", "p2", "a", "b", "c", "d")), replace(loads, ids=("P3",))
     monkeypatch.setattr(pooling, "MAX_SITES", 8)
-    assert pooling.with_pooling_points(farms, loads, sites, pooling.flat_lattice(farms, loads)).ids[6:] == (
+    assert pooling.with_junctions(farms, loads, sites, FlatLattice(farms, loads), "farms_to_all_sites").ids[
+        6:
+    ] == (
         "P4",
         "P5",
     )
