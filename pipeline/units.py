@@ -29,6 +29,7 @@ POWER_UNITS |= dict.fromkeys(("cf", "pu", "p.u.", "capacity factor", "capacityfa
 _UNIT_AT_THE_END = "|".join([*RATING_SPELLINGS, "[kmg]wh?|cf|%|m[/_]?s|mps|km[/_]?h|kph|mph|knots|kts?"])
 _M_S = {
     r"(m|met(er|re)s?)(/|per)?s(ec(ond)?)?(-1)?|mps": 1.0,
+    r"(in)?01m/s|dm/s": 0.1,
     r"cm/?s(-1)?": 0.01,
     r"km/?hr?(-1)?|kph": 1 / 3.6,
     r"kn|kts?|knots?": 1852 / 3600,

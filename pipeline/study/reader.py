@@ -25,7 +25,7 @@ _REPLACES = {"load.path": ("lon", "lat"), "load.lon": ("path",), "load.lat": ("p
 
 
 def read_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
-    """Read a study file and check its settings. The files that it names are not opened.
+    """Read a study file and check its settings. The files that it names are not read.
 
     Parameters
     ----------

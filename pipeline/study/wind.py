@@ -1,6 +1,7 @@
 """The [wind] section."""
 
 import re
+from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -19,6 +20,9 @@ Series = Annotated[
     Literal["open_meteo", "nasa_power"] | Sources, or_download("open_meteo", "nasa_power", several=True)
 ]
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+_FREQUENCY_TABLE = rb".*\n(N){3}\s*\n[ \t]*\d\d?(?!\S)(N){2,3}\s*\n(?!(N){3}\s*\n(N){3}\s*\n)"
+FREQUENCY_TABLE = re.compile(_FREQUENCY_TABLE.replace(b"N", rb"[ \t]*[-+]?\d+([.,]\d*)?(?!\S)"))
+"""A title; a position and a height; the sectors and their factors; and then no more rows of three."""
 
 
 class WindSection(Section):
@@ -135,7 +139,7 @@ class WindSection(Section):
     @property
     def has_series(self) -> bool:
         """Whether the source gives output hour by hour, as the hourly model needs."""
-        return bool(self.series or self.power)
+        return bool(self.power or (self.series and not any(map(is_frequency_table, self.series))))
 
     @property
     def stand_ins(self) -> tuple[str, ...]:
@@ -194,6 +198,16 @@ class WindSection(Section):
 def last_whole_year() -> int:
     """The latest year that can be downloaded. The services run some days behind."""
     return (date.today() - timedelta(days=10)).year - 1
+
+
+def is_frequency_table(source: object) -> bool:
+    """Whether a .tab file, or the first of a pattern, holds frequencies and so no times. It may be either."""
+    if isinstance(source, Path) and source.suffix.lower() == ".tab":
+        with suppress(OSError, ValueError):
+            found = source if source.exists() else next(source.parent.glob(source.name), source)
+            with found.open("rb") as file:
+                return bool(FREQUENCY_TABLE.match(file.read(2000)))
+    return False
 
 
 def is_curve_file(turbine: object) -> bool:

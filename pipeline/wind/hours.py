@@ -36,10 +36,10 @@ def merge(all_series: Sequence[TimeSeries], request: WindRequest) -> TimeSeries:
         step, row = clashes[0]
         files = list(dict.fromkeys(series.source for series in all_series if times[step] in series.seconds))
         remedy = "Leave out one of the files." if len(files) > 1 else "Remove one of the two."
-        if len(files) == 1 and np.sum(seconds == times[step]) > 2:
+        if len(files) == 1 and (np.sum(seconds == times[step]) > 2 or len(clashes) > len(times) / 2):
             remedy = (
                 "Name the column of times in wind.time_field, and any of farms or units in wind.id_field. "
-                "Keep one kind of value in the table."
+                "If the rows hold several kinds of value, name one in wind.value_field, or keep only that."
             )
         elif len(files) == 1 and request.section.time_zone is None:
             remedy += ' If these are local clock times, set wind.time_zone, such as "Europe/Berlin".'

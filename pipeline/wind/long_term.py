@@ -1,4 +1,4 @@
-"""Long-term rasters, such as those of the Global Wind Atlas, and the statistics that follow from them."""
+"""Wind without times, from long-term rasters or frequency tables, and the statistics that follow."""
 
 import re
 from pathlib import Path
@@ -13,6 +13,7 @@ from pipeline.inputs.maps.rasters import opened_raster, raster_addresses
 from pipeline.text import spanned
 from pipeline.wind.conversion import Conversion
 from pipeline.wind.formats.farm_points import not_covered
+from pipeline.wind.formats.frequency_tables import read_climates
 from pipeline.wind.formats.raster_cells import place_on, read_bands
 from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.hub_speed import fixed_exponent, interpolate
@@ -23,26 +24,17 @@ from windcore.errors import InputError
 from windcore.wind import Wind
 
 RAYLEIGH_SHAPE = 2.0
+_MIDDLES_M_S = (SPEEDS_M_S[1:] + SPEEDS_M_S[:-1]) / 2
 _PLAUSIBLE = {"mean_speed": (0.5, 20.0), "weibull_a": (0.5, 23.0), "weibull_k": (0.8, 5.0)}
 _NAMED = {"weibull_a": r"weib(ull)?[\W_]*a(?![a-z])", "mean_speed": r"^(?!.*weib).*(wind|mean)[\W_]*speed"}
 
 
-def from_rasters(bulk_interval_h: int, request: WindRequest) -> WindRecord:
-    """Moments of the Weibull distribution through the power curve, with assumed correlations."""
+def from_climate(bulk_interval_h: int, request: WindRequest) -> WindRecord:
+    """Moments of the distribution of speed through the power curve, with assumed correlations."""
     section, capacity_mw = request.section, request.farms.capacity_mw
     conversion = Conversion(request)
-    if section.weibull_a is not None:
-        scale_m_s, shape = sample_raster("weibull_a", request), sample_raster("weibull_k", request)
-    else:
-        shape = np.full(len(capacity_mw), RAYLEIGH_SHAPE)
-        scale_m_s = sample_raster("mean_speed", request) / gamma(1 + 1 / shape)
-        request.feedback.warn("With a mean speed alone, the Weibull shape is assumed to be 2 at every farm.")
-    height_m = raster_height_m(request)
-    exponents = [fixed_exponent(height_m, farm, request) for farm in range(len(capacity_mw))]
-    scale_m_s *= (request.hub_height_m / height_m) ** exponents
-    speeds_m_s = (SPEEDS_M_S[1:] + SPEEDS_M_S[:-1]) / 2
-    chances = -np.diff(np.exp(-((SPEEDS_M_S / scale_m_s[:, None]) ** shape[:, None])), axis=1)
-    shares = np.array([conversion.output(farm, speeds_m_s, row) for farm, row in enumerate(chances)])
+    chances, mean_m_s = _from_tables(request) if section.series else _from_rasters(request)
+    shares = np.array([conversion.output(farm, _MIDDLES_M_S, row) for farm, row in enumerate(chances)])
     conversion.describe(is_coarse=False)
     mean = (chances * shares).sum(axis=1)
     std_mw = capacity_mw * np.sqrt(np.maximum((chances * shares**2).sum(axis=1) - mean**2, 0))
@@ -50,7 +42,8 @@ def from_rasters(bulk_interval_h: int, request: WindRequest) -> WindRecord:
     correlation = np.exp(-arc_km(cdist(places, places)) / section.correlation_length_km)
     bulk_std_mw = std_mw * bulk_fraction(section.daily_std_fraction, bulk_interval_h)
     request.feedback.warn(
-        "Long-term rasters do not say how the wind varies in time. Correlations between farms are assumed to "
+        f"{'Frequency tables' if section.series else 'Long-term rasters'} do not say how the wind varies in "
+        "time. Correlations between farms are assumed to "
         f"fall with distance over {section.correlation_length_km:g} km (wind.correlation_length_km), and "
         f"daily output to vary {section.daily_std_fraction:g} times as much as hourly output "
         "(wind.daily_std_fraction). An hourly series gives a surer plan."
@@ -58,7 +51,35 @@ def from_rasters(bulk_interval_h: int, request: WindRequest) -> WindRecord:
     wind = Wind(
         capacity_mw, capacity_mw * mean, std_mw, correlation, bulk_std_mw, correlation, bulk_interval_h
     )
-    return WindRecord(wind, None, conversion.factors * scale_m_s * gamma(1 + 1 / shape))
+    return WindRecord(wind, None, conversion.factors * mean_m_s)
+
+
+def _from_rasters(request: WindRequest) -> tuple[Floats, Floats]:
+    """The chance of each speed at each farm's hubs, by a Weibull distribution, and the mean speeds."""
+    if request.section.weibull_a is not None:
+        scale_m_s, shape = sample_raster("weibull_a", request), sample_raster("weibull_k", request)
+    else:
+        shape = np.full(len(request.farms), RAYLEIGH_SHAPE)
+        scale_m_s = sample_raster("mean_speed", request) / gamma(1 + 1 / shape)
+        request.feedback.warn("With a mean speed alone, the Weibull shape is assumed to be 2 at every farm.")
+    height_m = raster_height_m(request)
+    scale_m_s *= [_to_hub(height_m, farm, request) for farm in range(len(request.farms))]
+    chances = -np.diff(np.exp(-((SPEEDS_M_S / scale_m_s[:, None]) ** shape[:, None])), axis=1)
+    return chances, scale_m_s * gamma(1 + 1 / shape)
+
+
+def _from_tables(request: WindRequest) -> tuple[Floats, Floats]:
+    """The same from frequency tables."""
+    below = [
+        climate.share_below(SPEEDS_M_S / _to_hub(climate.height_m, farm, request))
+        for farm, climate in enumerate(read_climates(request))
+    ]
+    chances = np.maximum(np.diff(below, axis=1), 0)
+    return chances, chances @ _MIDDLES_M_S
+
+
+def _to_hub(height_m: float, farm: int, request: WindRequest) -> float:
+    return float((request.hub_height_m[farm] / height_m) ** fixed_exponent(height_m, farm, request))
 
 
 def bulk_fraction(daily_fraction: float, interval_h: int) -> float:

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pipeline.inputs.tables.headings import column_named
 from pipeline.inputs.tables.time_columns import names_time
 from pipeline.limits import LARGEST_FARM_MW
 from pipeline.text import in_words, when
@@ -25,7 +24,8 @@ from pipeline.wind.formats.farm_points import Extent, FarmPoints, describe_sites
 from pipeline.wind.formats.farm_units import FILL_VALUES, unit_of_output, whole_farms
 from pipeline.wind.formats.registry import format_of, read_modelled_output
 from pipeline.wind.formats.request import WindRequest, sources_named
-from pipeline.wind.formats.site_tables import TimedColumns, TimeTable, open_table, read_parts
+from pipeline.wind.formats.site_tables import TimedColumns, read_parts
+from pipeline.wind.formats.time_table import TimeTable, open_table
 from pipeline.wind.formats.variables import TimeSeries
 from pipeline.wind.hours import longest_run, merge, to_hours, usual_step_s
 from windcore.arrays import Floats
@@ -35,12 +35,14 @@ MOST_OF_CAPACITY = 1.5
 _OTHER_UNITS = 'If the values are not in MW, set wind.power_unit: "kW", "capacity_factor" or "percent".'
 
 _POWER = re.compile(
-    r"((wind|active|net|actual|mean|avg|scada|metered) ?)*(power|output|generation|production|electricity"
-    r"|energy|leistung|einspeisung|erzeugung|puissance|potencia|value|p|gen|quantity|volume)"
-    r"( output| avg| mean)?"
+    r"((wind|active|net|actual|mean|avg|scada|(tele)?metered) ?)*(power|output|generation|production|energy"
+    r"|electricity|(wirk)?leistung|einspeisung|erzeugung|puissance|potencia|value|p|gen|quantity|volume"
+    r"|aggregated)( ?output| active| avg| mean)?"
 )
 _AMOUNT = re.compile(r"quantity|volume|menge", re.IGNORECASE)
-_VAGUE = re.compile(r"quantity|volume|scada|metered|[\W_](avg|mean)", re.IGNORECASE)
+_VAGUE = re.compile(
+    r"quantity|volume|scada|metered|aggregated|wirk|\woutput|[\W_](avg|mean|active)", re.IGNORECASE
+)
 
 Offers = dict[int, list[tuple[float, Extent | None, TimeSeries]]]
 """For each farm, the series that could be its output, each with the km to its site and that site."""
@@ -62,7 +64,7 @@ def read_power(sources: Sequence[Path | pd.DataFrame], key: str, request: WindRe
             unused += [
                 text for text in opened.headings if opened.finder(text) is None and not names_time(text)
             ]
-        named = column_named(opened.table, request.section.value_field, "wind.value_field")
+        named = opened.value_column
         parts += read_parts(opened, _power_column(opened) if named is None else [named], request)
     for part in whole_farms(parts, request, is_output=True):
         locations.append(part.located)
@@ -123,6 +125,7 @@ def _in_mw(part: TimedColumns, row: int, farm: int, request: WindRequest) -> tup
     values = np.where(np.isin(part.values[row], FILL_VALUES), np.nan, part.values[row])
     is_id = heading in (request.farms.ids[farm], request.farms.names[farm])
     given, stated = request.section.power_unit, None if is_id else unit_of_output(heading)
+    stated = stated or part.preamble.power_unit
     if not is_id and speed_factor(split_unit(heading)[1]):
         raise InputError(f'"{heading}" in {part.source} is a speed. Give the table as wind.series.')
     if (

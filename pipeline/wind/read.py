@@ -42,9 +42,9 @@ def read_wind(
         if section.has_series:
             record = _to_record(_read_outputs(request), bulk_interval_h, request)
         else:
-            from pipeline.wind.long_term import from_rasters
+            from pipeline.wind.long_term import from_climate
 
-            record = from_rasters(bulk_interval_h, request)
+            record = from_climate(bulk_interval_h, request)
     _describe(record, request)
     return replace(record, basis=(_source_of(record, request), *request.basis))
 
@@ -115,7 +115,8 @@ def _warn_of_idle_farms(hourly: TimeSeries, request: WindRequest) -> None:
 
 def _source_of(record: WindRecord, request: WindRequest) -> str:
     if record.times is None:
-        return "The energy rests on long-term maps of the wind."
+        what = "frequency tables" if request.section.series else "long-term maps"
+        return f"The energy rests on {what} of the wind."
     period = f"{len(record.times):,} hours from {record.times[0]:%Y-%m-%d} to {record.times[-1]:%Y-%m-%d}"
     if record.mean_speed_m_s is not None:
         hubs_m = spanned(request.hub_height_m, ".0f")

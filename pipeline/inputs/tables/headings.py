@@ -1,18 +1,20 @@
 """What a table says beside its headings: units and heights below them, and a place or a zone above."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import chain, pairwise, repeat, takewhile
+from itertools import accumulate, chain, islice, pairwise, repeat, takewhile
 
 import numpy as np
 
 from pipeline.inputs.tables.table import Table
+from pipeline.inputs.tables.time_columns import names_time
 from pipeline.inputs.tables.times import is_stamp
 from pipeline.inputs.tables.zones import fixed_zone, loose_zone_in, zone_in
 from pipeline.numerals import is_blank, is_number
 from pipeline.text import in_words
-from pipeline.units import HOUR_S, METRES_PER, is_unit, split_unit
+from pipeline.units import HOUR_S, METRES_PER, POWER_UNITS, is_unit, speed_factor, split_unit
 from windcore.errors import InputError
 
 NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
@@ -20,13 +22,20 @@ _OTHER_UNIT = re.compile(r".{0,8}/ ?[kM]Wh|°?[CK]|[hk]?Pa|mbar|atm", re.IGNOREC
 _HEIGHT_ROW = re.compile(r"(hub |measurement )?(heights?|höhe|z)( ?[(\[]?m[)\]]?)?", re.IGNORECASE)
 _DEGREES = (
     rf"(?:(?P<before>[nsew]) ?)?(?P<degrees>{NUMBER})(?: ?(?:°|deg\w*))?"
-    r"(?: ?(?P<minutes>[\d.]+) ?['′](?: ?(?P<seconds>[\d.]+) ?(?:\"|″|''))?)?"
+    r"(?: ?(?P<minutes>\d+\.?\d*) ?['′](?: ?(?P<seconds>\d+\.?\d*) ?(?:\"|″|''))?)?"
     r"(?: ?(?P<after>[nsew])(?:orth|outh|ast|est)?\b)?"
 )
 _ABOVE_GROUND = (
     r"(?:hub|measurement|measuring|sensor|anemometer|wind)[ _-]?height|(?:mess|naben)höhe"
     r"|height[ _](?:above[ _]ground(?: level)?|agl)"
 )
+
+_ONE_UNIT = re.compile(
+    r"^\W*(?:(?:wind )?(?:speed |power )?units?|einheit|(?:all |alle )?(?:wind )?"
+    r"(?:speeds?|values|data|output|power|werte|angaben)(?: are| is)? in)[:= ]+[(\[]?([^\s()\[\]]+?)[)\].]*$",
+    re.MULTILINE,
+)
+_HEIGHT_IN_BRACKETS = re.compile(r" ?[(\[](\d+(?:\.\d+)?) ?m[)\]]")
 
 Rows = Sequence[Sequence[str]]
 
@@ -39,30 +48,64 @@ class Stated:
     lat: float | None = None
     zone: str | None = None
     height_m: float | None = None
+    speed_unit: str | None = None
+    power_unit: str | None = None
 
 
 def with_full_headings(table: Table, *, heights_below: bool = False) -> Table:
     """The table from its first row of data, with the units and heights below its headings joined to them.
 
-    A row of heights says so in its first cell, unless `heights_below` says that the first row of numbers is.
+    With `heights_below`, the first row of numbers is one of heights, although nothing says so.
     """
-    headings, first_row = list(table.columns), table.first_row
+    headings, first_row = [_HEIGHT_IN_BRACKETS.sub(r" \1m", text) for text in table.columns], table.first_row
     below = [at for at in range(table.first_row, len(table.top)) if any(table.top[at])][:-1]
-
-    def is_heading(at: int) -> bool:
-        return bool(_HEIGHT_ROW.fullmatch(table.top[at][0])) or not any(map(_is_value, table.top[at]))
-
-    lower = list(takewhile(is_heading, below))
+    lower = list(
+        takewhile(lambda at: _is_heights(at, table) or not any(map(_is_value, table.top[at])), below)
+    )
     heights = below[len(lower) :][:1] if heights_below else []
     for at in (*lower, *heights):
-        cells, first_row = chain(table.top[at], repeat("")), at + 1
-        join = _with_height if at in heights or _HEIGHT_ROW.fullmatch(table.top[at][0]) else _with_lower
-        headings = [join(heading, cell) for heading, cell in zip(headings, cells, strict=False)]
-    above = [" ".join(row).strip() for row in table.top[: table.header_row]]
+        cells, first_row = list(islice(chain(table.top[at], repeat("")), len(headings))), at + 1
+        if at in heights or _is_heights(at, table):
+            headings = list(map(_with_height, headings, cells))
+        else:
+            headings = list(map(_with_lower, _told_apart(headings, cells), cells))
+    if (
+        table.header_row
+        and _is_heights(at := table.header_row - 1, table)
+        and len(table.top[at]) == len(headings)
+    ):
+        headings = list(map(_with_height, headings, table.top[at])) if len(headings) > 2 else headings
+    above = [" ".join(row).strip("# ") for row in table.above]
     for at, heading in enumerate(headings):  # a legend, such as "WS50M  Wind speed at 50 metres (m/s)"
         if legend := next((line for line in above if heading and line.startswith(f"{heading} ")), None):
             headings[at] = _with_lower(heading, legend)
     return replace(table, first_row=first_row, joined=tuple(headings))
+
+
+def _is_heights(at: int, table: Table) -> bool:
+    """A row of heights says so in its first cell, or has no time, and metres or headings that need them."""
+    first, *others = table.top[at] or ("",)
+    if first or not any(others):
+        return bool(_HEIGHT_ROW.fullmatch(first))
+    named = list(filter(None, table.columns))
+    is_needed = len(set(named)) < len(named) and any(is_stamp(row[0]) for row in table.sample[:3])
+    return all(re.fullmatch(r"[\d.]+ ?m" + "?" * is_needed, cell) for cell in others if cell)
+
+
+def _told_apart(headings: Sequence[str], lower: Sequence[str]) -> list[str]:
+    """A heading that spans several columns, repeated or in merged cells, gains the words below it."""
+    spread = list(accumulate(headings, lambda before, heading: heading or before))
+    counts = Counter(heading for heading, text in zip(spread, lower, strict=True) if text)
+    return [
+        f"{wide} - {text}"
+        if text[:1].isalpha() and wide and counts[wide] > 1 and not (names_time(wide) or _is_unit(text))
+        else own
+        for own, wide, text in zip(headings, spread, lower, strict=True)
+    ]
+
+
+def _is_unit(text: str) -> bool:
+    return is_unit(text) or bool(_OTHER_UNIT.fullmatch(text)) or text.lower() in ("deg", "degrees")
 
 
 def _is_value(cell: str) -> bool:
@@ -121,7 +164,13 @@ def stated_in(above: Rows, label: str) -> Stated:
     height = stated_after(_ABOVE_GROUND, rf"(?P<number>{NUMBER})(?P<feet>[ ;]?f(?:ee)?t)?", above)
     in_feet = height and (height["feet"] or height["unit"] in ("ft", "feet"))
     height_m = number(height["number"]) * METRES_PER["ft" if in_feet else "m"] if height else None
-    return Stated(lon, lat, _zone(above, lon), height_m)
+    units = set(_ONE_UNIT.findall("\n".join(" ".join(row).strip() for row in above).lower()))
+    speeds, powers = (
+        set(filter(speed_factor, units)),
+        {POWER_UNITS.get(unit) for unit in units} - {None, "percent"},
+    )
+    speed_unit, power_unit = (found.pop() if len(found) == 1 else None for found in (speeds, powers))
+    return Stated(lon, lat, _zone(above, lon), height_m, speed_unit, power_unit)
 
 
 def _degrees(key: str, above: Rows) -> float | None:
@@ -135,7 +184,7 @@ def _degrees(key: str, above: Rows) -> float | None:
 
 def _zone(above: Rows, lon: float | None) -> str | None:
     text = "\n".join(" ".join(row) for row in above).lower()
-    if lon is not None and re.search(r"(?s)solar time|nasa.power.*\blst\b", text):
+    if lon is not None and says_solar_time(text):
         return solar_zone(lon)
     keys = {"data time ?zone": 1, "utc_offset_seconds": HOUR_S, r"(?<!site.)(?<!local.)time[ _]?zone": 1}
     for key, per_hour in keys.items():
@@ -149,6 +198,11 @@ def _zone(above: Rows, lon: float | None) -> str | None:
     return zone_in(found[1]) if found else None
 
 
+def says_solar_time(text: str) -> bool:
+    """LST may also be local standard time, unless it is NASA POWER's."""
+    return bool(re.search(r"(?is)solar[ _]?time|sonnenzeit|nasa.power.*\blst\b", text))
+
+
 def solar_zone(lon: float) -> str:
     """Local solar time as weather services keep it: whole hours, in bands of 15 degrees."""
     return fixed_zone(np.floor((lon - 360 * (lon > 180)) / 15 + 0.5))
@@ -156,7 +210,7 @@ def solar_zone(lon: float) -> str:
 
 def listed_places(table: Table) -> tuple[int, dict[str, Stated]] | None:
     """A list of places above the headings: the column that refers to it, and each place by its id."""
-    above = table.top[: table.header_row]
+    above = table.above
     for at, names in enumerate(above):
         if len(names) > 2 and names[0] and names[0] in table.columns:
             rows = takewhile(lambda row: row and not is_blank(row[0]), above[at + 1 :])

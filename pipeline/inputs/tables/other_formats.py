@@ -17,6 +17,7 @@ _BY_START = {
         "a document or a picture",
         "Ask for its figures as CSV or XLSX.",
     ),
+    (b"<?xml", b"\xef\xbb\xbf<?xml"): ("an XML document", "Download or export the table as CSV or XLSX."),
     (b"MATLAB ",): ("a MATLAB file", _EXPORT),
     (b"\x0e\x03\x13\x01",): ("an HDF4 file", "Download it as NetCDF, or convert it with h4tonccf."),
     (b"BUFR",): ("a BUFR file", "Download the observations as CSV."),

@@ -20,7 +20,7 @@ from pipeline.inputs.tables.other_formats import refuse_other_formats
 from pipeline.inputs.tables.workbooks import read_sheets
 from pipeline.numerals import is_doubtful, is_number, proven_marks
 from pipeline.text import listed
-from windcore.arrays import Floats
+from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
 TOP_ROWS = 100
@@ -55,6 +55,7 @@ class Table:
 
     `top` holds the first rows as text, titles and empty rows included. `header_row` and `first_row`, where
     the data begins, count from 0 in `top`. `form` says how the file is written, for a note.
+    A table that was reshaped has the `row_numbers` in the file that its rows came from.
     """
 
     label: str
@@ -66,6 +67,13 @@ class Table:
     given: NumberStyle
     feedback: Feedback
     joined: tuple[str, ...] | None = None
+    row_numbers: Ints | None = None
+    preamble: tuple[tuple[str, ...], ...] | None = None
+
+    @property
+    def above(self) -> tuple[tuple[str, ...], ...]:
+        """The rows above the headings."""
+        return self.top[: self.header_row] if self.preamble is None else self.preamble
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -90,6 +98,12 @@ class Table:
         """The same table with another row as its header, and its data from `first_row` on."""
         first_row = header_row + 1 if first_row is None else first_row
         return replace(self, header_row=header_row, first_row=first_row, joined=None)
+
+    def reshaped(self, headings: Sequence[str], columns: Sequence[Any], row_numbers: Ints) -> "Table":
+        """A table of these columns, which keeps the name and the preamble of this one."""
+        body = pd.DataFrame(dict(enumerate(columns))).set_axis(list(headings), axis=1)
+        table = replace(self.with_header(0), top=_top(body), body=body)
+        return replace(table, row_numbers=row_numbers, preamble=self.above)
 
     def most_rows(self) -> int:
         """A bound on the number of data rows, found without holding them in memory."""
@@ -154,7 +168,7 @@ class Table:
     def _read_frame(self, frame: pd.DataFrame, text: Sequence[int], numbers: Sequence[int]) -> Cells:
         kept = np.flatnonzero(frame.notna().any(axis=1))
         kept = kept[kept >= self.first_row - 1]
-        rows, style = (kept + 2).tolist(), self.style
+        rows, style = (kept + 2 if self.row_numbers is None else self.row_numbers[kept]).tolist(), self.style
         values = np.empty((len(rows), len(numbers)))
         for place, position in enumerate(numbers):
             column = frame.iloc[kept, position]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from dateutil.parser import parserinfo
 
 from pipeline.inputs.tables.times import (
     TimeSettings,
@@ -16,6 +17,7 @@ from pipeline.inputs.tables.times import (
     is_stamp,
     parse_stamps,
 )
+from pipeline.inputs.tables.zones import ZONE, offset_s, zone_in
 from pipeline.numerals import readings
 from pipeline.units import DAY_S, HOUR_S
 from windcore.arrays import Bools, Floats
@@ -30,15 +32,18 @@ _PARTS = {
     "year": "year|yyyy|yy|yr|jahr|año|ano|année",
     "month": "month|mo|mm|monat|mes|mois",
     "day": "day|dd|dy|doy|tag|d[ií]a|jour",
-    "hour": f"{_OF_A_MARKET}(?:hours?|hr|hh|he|stunde|hora|heure|ora)",
+    "hour": f"{_OF_A_MARKET}(?:hours?|hr|hh|he|h$|stunde|hora|heure|ora)",
     "minute": "minutes?|minuto|min|mi|mn",
-    "period": f"{_OF_A_MARKET}(?:period[eo]?|période|interval|half ?hour|quarter ?hour|viertelstunde|tp)",
+    "period": f"{_OF_A_MARKET}(?:period[eo]?|période|interval|half ?hour|quarter ?hour|viertelstunde"
+    "|tp|sp|ptu|isp)",
 }
 _END = re.compile(r"\b(end|ending|ende|fin|he)\b|(endtime|enddate)|\b(to|bis|until)( utc| local)?$")
 _START = re.compile(r"\b(start\w*|begin\w*|from|von|début)\b")
+_ZONE_HEADING = re.compile(r"time ?zone|zeitzone|tz$|utc offset$")
 _CLERICAL = re.compile(r"publish|creat|updat|modif|issue|chang|version")
 _LIKE_A_TIME = re.compile(r"\d:\d\d|\d[-/.]\w+[-/.]\d|\d{4}-\d")
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
+_NAMES = parserinfo()
 _EXCEL_1970 = 25_569
 
 
@@ -47,13 +52,14 @@ class TimeColumns:
     """A `stamp`, or else the `parts` year, month and day. Either may have more columns for the time of day.
 
     `clock` holds times of day, hours or the numbers of periods. `minute` holds minutes, or with a `clock`
-    perhaps the parts of its hour. A table without times has none of them.
+    perhaps the parts of its hour. `zone` holds the zone of each time. A table without times has none of them.
     """
 
     parts: tuple[int, ...] = ()
     stamp: int | None = None
     clock: int | None = None
     minute: int | None = None
+    zone: int | None = None
 
     @property
     def positions(self) -> list[int]:
@@ -65,13 +71,14 @@ class ClockTimes:
     """What each row says, in seconds: the `clock` since 1970, and its offset from UTC or NaN.
 
     On a day when clocks change, numbered periods go on counting: their `clock` is midnight, and `elapsed` the
-    time since then. With `ends`, a time is the end of its step.
+    time since then. With `ends`, a time is the end of its step. `zone` is the one that a column names.
     """
 
     clock: Floats
     offsets: Floats
     elapsed: Floats
     ends: bool = False
+    zone: str | None = None
 
 
 def _words(heading: str) -> str:
@@ -102,12 +109,16 @@ def find_time_columns(
     """
     filled = {at: [row[at] for row in rows if at < len(row) and row[at]] for at in range(len(headings))}
     cells = {at: texts for at, texts in filled.items() if texts and at not in skip}
-    whole = [at for at in cells if re.fullmatch(r"\d+([.,]0+)?", cells[at][0])]
+    whole = [at for at in cells if re.fullmatch(r"\d+([.,]0+)?", cells[at][0]) or _month(cells[at][0])]
     year, month, day, hour, minute, period = (
         next((at for at in (cells if part == "hour" else whole) if _is_part(part, headings[at])), None)
         for part in _PARTS
     )
-    named = [at for at in cells if names_time(headings[at]) and "zone" not in headings[at].lower()]
+    if period is not None and (_numbers(cells[period]) > 300).any():
+        period = None  # "sp" is also the pressure at the surface
+    named = [
+        at for at in cells if names_time(headings[at]) and not re.search("(?i)zone|offset", headings[at])
+    ]
     dated = [at for at, texts in cells.items() if is_stamp(texts[0]) and clock_s(texts[0]) is None]
     stamps = [at for at in dated if at in named or not cells[at][0].isdigit()]
     clocks = [at for at, texts in cells.items() if clock_s(texts[0]) is not None]
@@ -139,9 +150,11 @@ def find_time_columns(
     clock = others[0] if others else None
     if minute is None and clock is not None and clock == hour != period:
         minute = period
-    if stamps:
-        return TimeColumns(stamp=min(stamps, key=rank), clock=clock, minute=minute)
-    return TimeColumns(parts=parts, clock=clock, minute=minute)
+    zones = [at for at in cells if _ZONE_HEADING.match(_words(headings[at]))]
+    stamp = min(stamps, key=rank, default=None)
+    is_local = stamp is None or not zone_in(headings[stamp])
+    zone = min(zones, key=lambda at: _names_end(headings[at]), default=None) if is_local else None
+    return TimeColumns(() if stamps else parts, stamp, clock, minute, zone)
 
 
 def clock_times(
@@ -159,10 +172,14 @@ def clock_times(
     elif np.isnan(_numbers(first[:1])[0]) or all(map(is_stamp, first[:100])):
         clock, offsets = parse_stamps(first, where, settings)
     else:
+        has_days = all(any(_is_part(part, text) for text in headings) for part in ("month", "day"))
+        if has_days and not (_numbers(first) > 24).any():
+            raise InputError(f'{source} has months and days, but no year. Add a column "Year".')
         clock, offsets = _from_numbers(first, where, source, settings)
-    ends = _names_end(headings[columns.positions[0]]) and not is_range(first[0])
+    heading, is_date = headings[columns.positions[0]], not (clock % DAY_S).any()
+    is_settled = _words(heading).replace(" ", "") == "settlementdate" and not is_date  # when it is over
+    ends = (_names_end(heading) or is_settled) and not is_range(first[0])
     times = ClockTimes(clock, offsets, np.zeros(len(clock)), ends)
-    is_date = not (clock % DAY_S).any()
     if columns.clock is not None and is_date:
         times = _with_time_of_day(times, headings[columns.clock], texts[columns.clock], where)
     if columns.minute is not None and (is_date or columns.clock is None) and not (times.clock % HOUR_S).any():
@@ -171,6 +188,10 @@ def clock_times(
         if _is_part("period", headings[columns.minute]):
             minutes = _parts_of_an_hour(minutes)
         most = 1440 if is_of_the_day else 60
+        if is_of_the_day and not (minutes > 60).any():
+            raise InputError(
+                f'{source} has dates and "{headings[columns.minute]}", but no hours. Add a column "Hour".'
+            )
         fits = (minutes >= 0) & (minutes <= most)
         if is_date or fits.all():  # beside a full time, "min" may well be a minimum
             _need(fits, texts[columns.minute], "its minute", "Write a whole number of minutes.", where)
@@ -181,7 +202,19 @@ def clock_times(
                 times.elapsed + 60 * minutes * is_counted,
             )
             times = replace(times, clock=clock, elapsed=elapsed)
-    return times
+    return times if columns.zone is None else _with_zones(times, texts[columns.zone])
+
+
+def _with_zones(times: ClockTimes, texts: list[str]) -> ClockTimes:
+    """A column may hold each time's offset, or name one zone for all."""
+    offsets = {text: offset_s(text) if re.fullmatch(ZONE, text.lower()) else np.nan for text in set(texts)}
+    own = np.array([offsets[text] for text in texts])
+    zone = zone_in(texts[0]) if len(offsets) == 1 else None
+    return replace(times, offsets=np.where(np.isnan(times.offsets), own, times.offsets), zone=zone)
+
+
+def _month(text: str) -> int | None:
+    return _NAMES.month(text.rstrip(".")) if text[:3].isalpha() else None
 
 
 def _parts_of_an_hour(numbers: Floats) -> Floats:
@@ -212,7 +245,8 @@ def _from_parts(texts: Sequence[list[str]], where: Where, settings: TimeSettings
 
 def _numbers(texts: Sequence[str]) -> Floats:
     codes, distinct = pd.factorize(np.asarray(texts, dtype=object))
-    values = [next((value for value in readings(text) if value is not None), np.nan) for text in distinct]
+    plain = (re.sub(r"(?i)^(he|tp|sp|h) ?(?=\d+$)", "", text) for text in distinct)
+    values = [next((n for n in (*readings(text), _month(text)) if n is not None), np.nan) for text in plain]
     return np.array(values, dtype=float)[codes]
 
 

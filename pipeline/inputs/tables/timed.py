@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.inputs.tables.headings import stated_in
+from pipeline.inputs.tables.headings import says_solar_time, stated_in
 from pipeline.inputs.tables.table import Cells, Table, is_total
 from pipeline.inputs.tables.time_columns import ClockTimes, clock_times, find_time_columns
-from pipeline.inputs.tables.times import TimeSettings, counted_from_start, to_utc, without_drift
+from pipeline.inputs.tables.times import TimeSettings, counted_from_start, is_range, to_utc, without_drift
 from pipeline.inputs.tables.zones import EUROPEAN, changes_shown, localize, loose_zone_in, zone_in
 from pipeline.study.values import zone_named
 from pipeline.text import when
@@ -21,12 +21,18 @@ from pipeline.units import DAY_S
 from windcore.arrays import Bools, Floats, Ints
 from windcore.errors import InputError
 
+_STAMPED_AT_THE_END = re.compile(
+    r"(?im)^\W*(?:time ?stamps?|times)\b(?!.*\b(?:not|start|beginning)\b).*\bend of (?:the |each )?"
+    r"(?:time |averaging )?(?:step|interval|period|hour)"
+)
+
 
 @dataclass(frozen=True, eq=False)
 class TimedRows:
     """The wanted `cells` of a table, and its times, which stand under `time_headings`.
 
-    `times` is None for a table without any. `blank` marks the rows that hold no value.
+    `times` is None for a table without any. `blank` marks the rows that hold no value. With
+    `is_solar`, the times are in local solar time, and the zone of each series follows from its place.
     """
 
     source: str
@@ -35,6 +41,7 @@ class TimedRows:
     times: ClockTimes | None
     blank: Bools
     settings: TimeSettings
+    is_solar: bool = False
 
     @property
     def is_taken_as_utc(self) -> bool:
@@ -103,23 +110,30 @@ def read_timed(
     """Read the values in `numbers` with their times. `other_numbers`, such as positions, follow them."""
     columns = find_time_columns(table.columns, table.sample, {*numbers, *other_numbers, *text}, time_column)
     label, positions = table.label, columns.positions
+    if columns.zone is not None:
+        positions = [*positions, columns.zone]
     cells = table.read(text=[*positions, *text], numbers=[*numbers, *other_numbers], ragged=ragged)
     cells = _without_footers(cells, len(numbers)) if positions else cells
     if not len(cells.rows):
         raise InputError(f"{label} has headings but no values.")
     blank = np.isnan(cells.numbers[:, : len(numbers)]).sum(axis=1) == len(numbers)
-    headings, times = [table.columns[at] for at in positions], None
+    headings, times = [table.columns[at] for at in columns.positions], None
+    above = "\n".join(" ".join(row) for row in table.above)
+    is_solar = says_solar_time(f"{above} {headings}") and not zone_in(" ".join(headings))
     if positions:
         texts = dict(zip(positions, cells.text, strict=False))
         times = clock_times(
             columns, table.columns, texts, lambda at: f"{label}, row {cells.rows[at]}", label, settings
         )
         settings.count_hours(int(times.clock.min()), int(times.clock.max()), label)
-        if np.isnan(times.offsets).any():
+        if _STAMPED_AT_THE_END.search(above) and not (
+            is_range(cells.text[0][0]) or columns.parts or columns.clock
+        ):
+            times = replace(times, ends=True)
+        if np.isnan(times.offsets).any() and not is_solar:
             settings = replace(settings, time_zone=_zone(table, headings, cells, times, blank, settings))
-    return TimedRows(
-        label, replace(cells, text=cells.text[len(positions) :]), headings, times, blank, settings
-    )
+    cells = replace(cells, text=cells.text[len(positions) :])
+    return TimedRows(label, cells, headings, times, blank, settings, is_solar)
 
 
 def _zone(
@@ -127,8 +141,8 @@ def _zone(
 ) -> str | None:
     """The zone that the file states, or else the study's, or else the one that its changes of clock prove."""
     said, key = " ".join(headings).lower(), f"{settings.section}.time_zone"
-    in_cells = zone_in(cells.text[0][0]) if np.isnan(times.offsets[0]) else None
-    above = None if "local" in said else stated_in(table.top[: table.header_row], table.label).zone
+    in_cells = times.zone or (zone_in(cells.text[0][0]) if np.isnan(times.offsets[0]) else None)
+    above = None if "local" in said else stated_in(table.above, table.label).zone
     if zone := in_cells or zone_in(said) or above or settings.time_zone:
         return zone
     clock = _minutes((times.clock + times.elapsed)[~blank])

@@ -20,7 +20,7 @@ _UNIT_NUMBER = re.compile(
     r"(?i)(.+?)(?:[-_ ./#]+(?:t|wtg?|wea|turbine|unit|phase|u|g)?[-_ ]?|(?<=\D))\d{1,3}"
 )
 HEIGHT_AT_THE_END = re.compile(r"[ _](\d+(?:\.\d+)?) ?m$")
-_OUTPUT_WORD = re.compile(r"(?i)^(power|output|leistung)[\W_]+|[\W_]+(power|output|generation|leistung)$")
+OUTPUT_WORD = re.compile(r"(?i)^(power|output|leistung)[\W_]+|[\W_]+(power|output|generation|leistung)$")
 _DATE = re.compile(r"(?<!\d)(19|20)\d\d([-_.])[01]\d(\2[0-3]\d)?(?!\d)")
 
 
@@ -47,7 +47,7 @@ class FarmFinder:
             return self._exact[text], 0
         name, unit = split_unit(text)
         name = name if is_unit(unit) else text
-        forms = text, name, _OUTPUT_WORD.sub("", name), HEIGHT_AT_THE_END.sub("", name)
+        forms = text, name, OUTPUT_WORD.sub("", name), HEIGHT_AT_THE_END.sub("", name)
         for looseness, form in enumerate(forms, 1):
             if form and (farm := self._loose.get(_plain(form))) is not None:
                 return farm, looseness
@@ -80,7 +80,7 @@ class FarmFinder:
 
     def owner_of(self, unit: str) -> int | None:
         """The farm of a numbered unit or turbine, such as ``north-2`` or ``north T07``."""
-        found = _UNIT_NUMBER.fullmatch(_OUTPUT_WORD.sub("", split_unit(unit)[0]))
+        found = _UNIT_NUMBER.fullmatch(OUTPUT_WORD.sub("", split_unit(unit)[0]))
         return self(found[1]) if found and not is_stamp(unit) and not is_number(unit) else None
 
     def id_column(self, table: Table, skip: Sequence[int]) -> int | None:

@@ -1,4 +1,4 @@
-"""The JSON replies of Open-Meteo and NASA POWER, as one long table of place, time and values."""
+"""JSON as a table: a list of records, or the replies of Open-Meteo and NASA POWER."""
 
 import json
 import re
@@ -29,14 +29,21 @@ def read_json(path: Path) -> pd.DataFrame:
         raise InputError(f"{path.name} is JSON that is damaged or cut short. Download it again.") from None
     try:
         places = reply if isinstance(reply, list) else [reply]
+        for rows in (places, *(places[0].values() if len(places) == 1 else ())):
+            if isinstance(rows, list) and len(rows) > 1 and all(map(_is_record, rows)):
+                return pd.DataFrame(rows)
         return pd.concat([_place(place, path.name) for place in places], ignore_index=True)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError):
         raise InputError(
-            f"{path.name} is JSON, but not an hourly series from Open-Meteo or NASA POWER. Download hourly "
-            "values, or save the series as CSV."
+            f"{path.name} is JSON, but not an hourly series from Open-Meteo or NASA POWER, nor a list of "
+            "records. Download hourly values, or save the series as CSV."
         ) from None
+
+
+def _is_record(row: Any) -> bool:
+    return isinstance(row, dict) and not any(isinstance(cell, dict | list) for cell in row.values())
 
 
 def _place(reply: Any, name: str) -> pd.DataFrame:

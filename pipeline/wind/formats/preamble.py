@@ -30,8 +30,8 @@ class Preamble(Stated):
     srw_year: int | None = None
 
 
-def read_preamble(table: Table) -> tuple[Table, list[str], Preamble]:
-    """The table from its first row of data, its full headings, and the facts above them."""
+def read_preamble(table: Table) -> tuple[Table, Preamble]:
+    """The table from its first row of data with its full headings, and the facts above them."""
     above = table.top[: table.header_row]
     facts = Preamble(**asdict(stated_in(above, table.label)))
     if re.search("renewables.ninja|date_from", str(above).lower()):
@@ -40,8 +40,7 @@ def read_preamble(table: Table) -> tuple[Table, list[str], Preamble]:
     is_srw = "speed" in map(str.lower, table.columns) and (site := _srw_site(above, table)) is not None
     if is_srw and site:
         facts = replace(facts, srw_year=site[0], lat=site[1], lon=site[2])
-    table = with_full_headings(table, heights_below=is_srw)
-    return table, list(table.columns), facts
+    return with_full_headings(table, heights_below=is_srw), facts
 
 
 def _srw_site(above: Rows, table: Table) -> tuple[int, float | None, float | None] | None:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from pipeline.file_errors import reading
 from pipeline.inputs.files import split_layer
+from pipeline.study.wind import FREQUENCY_TABLE
 from pipeline.text import in_words
 from pipeline.wind.formats.request import WindRequest
 from pipeline.wind.formats.site_tables import TimedColumns
@@ -69,6 +70,11 @@ def format_of(path: Path, key: str) -> str:
         start = file.read(4096)
     if start.lstrip()[:14].lower().startswith((b"<!doctype html", b"<html")):
         raise InputError(f"{path.name} is a web page, not data: the download failed. Download it again.")
+    if FREQUENCY_TABLE.match(start):
+        raise InputError(
+            f"{path.name} is a frequency table of speeds, with no times. Give it as wind.series, unpacked "
+            "and with a name that ends in .tab."
+        )
     otherwise = "ZIP" if start.startswith(b"PK\x03\x04") else "table"
     kind = next((name for name, (starts, _) in FORMATS.items() if start.startswith(starts)), otherwise)
     if sheet or (kind == "ZIP" and (path.suffix.lower() in (".xlsx", ".xlsm", ".ods") or _is_workbook(path))):

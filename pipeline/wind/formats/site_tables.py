@@ -1,35 +1,29 @@
 """Tables through time, of speed or of power: a column a farm, a run of rows a farm, or a file a site."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from pipeline import limits
 from pipeline.geodesy import distance_km, lon_lat
-from pipeline.inputs.files import split_layer
-from pipeline.inputs.tables.headings import column_named, listed_places
-from pipeline.inputs.tables.table import Table, read_table
-from pipeline.inputs.tables.time_columns import names_time
+from pipeline.inputs.tables.headings import column_named, listed_places, solar_zone
+from pipeline.inputs.tables.reshape import MEASURE_HEADING
 from pipeline.inputs.tables.timed import read_timed
-from pipeline.inputs.tables.times import is_stamp
 from pipeline.numerals import is_number
 from pipeline.text import in_words
 from pipeline.units import is_unit, split_unit
-from pipeline.wind.formats.farm_names import UNIT_HEADING, FarmFinder
+from pipeline.wind.formats.farm_names import UNIT_HEADING
 from pipeline.wind.formats.farm_points import FarmPoints, among_sites, by_name
-from pipeline.wind.formats.json_series import is_json, read_json
-from pipeline.wind.formats.preamble import Preamble, read_preamble, srw_times
+from pipeline.wind.formats.preamble import Preamble, srw_times
 from pipeline.wind.formats.request import WindRequest
+from pipeline.wind.formats.time_table import TimeTable
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
 _PLACE = {"lon": r"(lon|long|longitude)", "lat": r"(lat|latitude)"}
-_finder_of = lru_cache(maxsize=1)(FarmFinder)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,53 +41,6 @@ class TimedColumns:
     values: Floats
     preamble: Preamble
     member: str | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class TimeTable:
-    """An opened table, with what its first rows show. `key` is the study key that names it."""
-
-    table: Table
-    headings: list[str]
-    preamble: Preamble
-    stem: str
-    finder: FarmFinder
-    key: str
-
-
-def open_table(
-    source: Path | pd.DataFrame, key: str, is_value: Callable[[str], bool], request: WindRequest
-) -> TimeTable:
-    """Find the headings of a table: the row that names farms, or time beside something to read."""
-    finder, section = _finder_of(request.farms.ids, request.farms.names), request.section
-    chosen = {name.casefold() for name in (section.id_field, section.time_field, section.value_field) if name}
-
-    def is_header(row: Sequence[str]) -> bool:
-        words = [cell for cell in row if cell and not is_number(cell)]
-        is_comment = any(cell.startswith("#") and len(cell.split()) > 2 for cell in row)
-        if is_comment or any(map(is_stamp, words)):
-            return False
-        farms = sum(finder(cell) is not None for cell in words)
-        values = sum(is_value(cell) or split_unit(cell)[0].casefold() in chosen for cell in words)
-        return farms > 1 or values + farms > 0 < len(words) - 1
-
-    body = read_json(source) if isinstance(source, Path) and is_json(source) else source
-    feedback, mark = request.feedback, section.decimal
-    table = read_table(
-        body, key=key, feedback=feedback, decimal=mark, is_header=is_header, settings=["decimal"]
-    )
-    if not isinstance(source, Path):
-        return TimeTable(*read_preamble(replace(table, label=key)), "", finder, key)
-    if body is not source:
-        table = replace(table, label=source.name, form="JSON")
-    if not any(map(names_time, table.columns)):  # a logger's first line may name the farm
-        later = range(table.header_row + 1, min(table.header_row + 10, len(table.top)))
-        timed = (at for at in later if any(map(names_time, table.top[at])) and is_header(table.top[at]))
-        table = table.with_header(next(timed, table.header_row))
-    above = table.top[table.header_row - 1] if table.header_row else ()
-    if sum(finder(cell) is not None for cell in above) > 1 and is_header(above):
-        table = table.with_header(table.header_row - 1)  # the farms, over a row such as "Power (kW)"
-    return TimeTable(*read_preamble(table), split_layer(source)[1] or source.stem, finder, key)
 
 
 def read_parts(
@@ -133,7 +80,8 @@ def read_parts(
     def part(located: FarmPoints, rows: Ints, places: slice, facts: Preamble) -> TimedColumns:
         if facts.srw_year is None:
             is_own = facts.zone != opened.preamble.zone or facts.ninja_capacity_kw
-            rows, seconds = timed.series(rows, facts.zone if is_own else None)
+            zone = _solar_zone(located, facts, label, request) if timed.is_solar else None
+            rows, seconds = timed.series(rows, zone or (facts.zone if is_own else None))
         else:
             seconds = srw_times(facts.srw_year, len(rows), label)
         request.check_period(seconds, label)
@@ -158,6 +106,19 @@ def read_parts(
         yield own
 
 
+def _solar_zone(located: FarmPoints, facts: Preamble, label: str, request: WindRequest) -> str | None:
+    """That of the place which the file states, or else the study's zone, or else that of its farms."""
+    if facts.lon is not None:
+        return solar_zone(facts.lon)
+    zones = set(map(solar_zone, request.farms.lon[located.farms]))
+    if len(zones) > 1 and not request.section.time_zone:
+        raise InputError(
+            f"{label} is in local solar time, which differs between its farms. Give a file for each farm, "
+            'or set wind.time_zone to an offset, as "UTC-7".'
+        )
+    return request.section.time_zone or min(zones, default=None)
+
+
 def _column(headings: Sequence[str], pattern: str) -> int | None:
     return next((at for at, text in enumerate(headings) if re.fullmatch(pattern, text.lower())), None)
 
@@ -170,7 +131,8 @@ def _layout(
     Those are the farm's `id`, a `member` of it, the `measure` of the value, and a `place` of the preamble.
     """
     table, finder, section = opened.table, opened.finder, request.section
-    wide = {} if section.value_field or section.id_field else finder.columns(opened.headings, table.label)
+    is_long = opened.value_column is not None or section.id_field
+    wide = {} if is_long else finder.columns(opened.headings, table.label)
     named = column_named(table, section.id_field, "wind.id_field")
     if named is None and (places := listed_places(table)):
         return {}, {}, {"place": places[0]}
@@ -186,9 +148,7 @@ def _layout(
         cells = [row[at] for row in table.sample if at < len(row)]
         if at in value_columns or at == named:
             continue
-        if re.fullmatch(r"units?|uom|einheit|measure(ment)?.?unit", heading.lower()) and any(
-            map(is_unit, cells)
-        ):
+        if MEASURE_HEADING.fullmatch(heading) and any(map(is_unit, cells)):
             texts["measure"] = at
         elif named is not None and UNIT_HEADING.fullmatch(heading):
             texts.setdefault("member", at)

@@ -5,14 +5,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from pipeline.inputs.tables.headings import column_named, number
+from pipeline.inputs.tables.headings import number
 from pipeline.numerals import is_number
 from pipeline.units import speed_factor, split_unit
 from pipeline.wind.formats.farm_names import HEIGHT_AT_THE_END
 from pipeline.wind.formats.farm_points import by_name
 from pipeline.wind.formats.farm_units import whole_farms
 from pipeline.wind.formats.request import WindRequest
-from pipeline.wind.formats.site_tables import TimeTable, open_table, read_parts
+from pipeline.wind.formats.site_tables import read_parts
+from pipeline.wind.formats.time_table import TimeTable, open_table
 from pipeline.wind.formats.variables import (
     WindFileData,
     identify,
@@ -48,8 +49,7 @@ def read_speed_table(source: Path | pd.DataFrame, request: WindRequest) -> list[
         return heading.lower() == "electricity" or meaning(heading)[0] is not None
 
     opened = open_table(source, "wind.series", is_value, request)
-    label, found = opened.table.label, []
-    column_named(opened.table, request.section.value_field, "wind.value_field")
+    label, found, stated_unit = opened.table.label, [], opened.preamble.speed_unit or ""
     height_column, stated_m = _height_column(opened, request)
     for at, heading in enumerate(opened.headings):
         kind, height_m = meaning(heading)
@@ -75,13 +75,16 @@ def read_speed_table(source: Path | pd.DataFrame, request: WindRequest) -> list[
                 height_m = float(own[1]) if own else opened.preamble.height_m
                 speed = quantity_of("speed", height_m, f"the wind in {label}", request)
                 files.append(WindFileData(label, by_name([farm])))
-                files[-1].add(speed, "Farms' columns", unit, part.seconds, values[None], request)
+                files[-1].add(
+                    speed, "Farms' columns", unit or stated_unit, part.seconds, values[None], request
+                )
         else:
             files.append(WindFileData(label, part.located))
             for quantity, heading, values in zip(columns, part.headings, part.values, strict=True):
                 if height_column is not None and quantity.height_m:
                     quantity = quantity._replace(height_m=part.preamble.height_m or quantity.height_m)
-                files[-1].add(quantity, *split_unit(heading), part.seconds, values[None], request)
+                name, unit = split_unit(heading)
+                files[-1].add(quantity, name, unit or stated_unit, part.seconds, values[None], request)
     return files
 
 
@@ -104,7 +107,7 @@ def _height_column(opened: TimeTable, request: WindRequest) -> tuple[int | None,
 
 def _height_in(heading: str, kind: str, request: WindRequest) -> float | None:
     """The height in the name of a column that the study chose, such as Spd100mN, unless it sets one."""
-    found = re.search(r"(?<![\d.])(\d{2,3}(?:\.\d)?) ?m(?![a-z])", split_unit(heading)[0])
+    found = re.search(r"(?<![\d.])(\d{2,3}(?:\.\d\d?)?) ?m(?![a-z])", split_unit(heading)[0])
     given_m = request.section.series_height_m
     if not found or kind not in ("speed", "east", "north"):
         return None
