@@ -15,7 +15,7 @@ def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{grouping} '])(?:\d{{3}}(?P=mark))*\d{{3}}"
     indian = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if grouping == "," else ""
     return re.compile(
-        rf"[+-]?(?:(?:{grouped}{indian})(?:[{decimal}]\d*)?|(?:\d+[{decimal}]?\d*|[{decimal}]\d+)(?:[eE][+-]?\d+)?)"
+        rf"[+-]?(?:(?:{grouped}{indian})(?:[{decimal}]\d*)?|(?:\d++[{decimal}]?\d*|[{decimal}]\d+)(?:[eE][+-]?\d+)?)"
     )
 
 

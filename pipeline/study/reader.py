@@ -140,7 +140,7 @@ _TYPOGRAPHY = str.maketrans(
     | dict.fromkeys("\xa0\u202f\u2009\u3000", " ")
     | dict.fromkeys("\ufeff\u200b\x1a\0")
 )
-_SETTING = re.compile(r"(?P<key>\s*[\w.\- ]+?\s*=\s*)(?P<value>[^#]*?)(?P<rest>\s*(#.*)?)")
+_SETTING = re.compile(r"(?P<key>\s*+[\w.\- ]++\s*+=\s*+)(?P<value>([^#]*[^#\s])?)(?P<rest>\s*(#.*)?)")
 _MOST_REPAIRS = 2000
 
 

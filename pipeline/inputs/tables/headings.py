@@ -193,7 +193,7 @@ def _zone(above: Rows, lon: float | None) -> str | None:
             hours += np.copysign(int(found["minutes"] or 0) / 60, hours)
             if abs(hours) <= 14:
                 return fixed_zone(hours)
-    lead = r"(?<!site )(?<!local )time[ _]?zone\W+|zeitzone\W+|\b(?:time(?:stamp)?s?|dates)\b.*\bin "
+    lead = r"(?<!site )(?<!local )time[ _]?zone\W+|zeitzone\W+|\b(?:time(?:stamp)?s?|dates)\b.{0,120}\bin "
     found = re.search(rf"(?:{lead})(\S+(?: [+-]\S+)?)", text)
     return zone_in(found[1]) if found else None
 

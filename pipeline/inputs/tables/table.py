@@ -24,6 +24,7 @@ from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
 TOP_ROWS = 100
+LONGEST_HEADING = 1000
 LONGEST_PREAMBLE = 1100
 LARGE_BYTES = 200_000
 _TOTAL = re.compile(
@@ -53,7 +54,8 @@ class Cells:
 class Table:
     """A table whose header is known, and whose body is read on request.
 
-    `top` holds the first rows as text, titles and empty rows included. `header_row` and `first_row`, where
+    `top` holds the first rows as text, titles and empty rows included, and long cells cut.
+    `header_row` and `first_row`, where
     the data begins, count from 0 in `top`. `form` says how the file is written, for a note.
     A table that was reshaped has the `row_numbers` in the file that its rows came from.
     """
@@ -259,7 +261,7 @@ def _rows_of(body: Body) -> Iterator[list[Any]]:
 
 
 def _top(body: Body, count: int = TOP_ROWS) -> tuple[tuple[str, ...], ...]:
-    rows = [tuple(map(cell_text, row)) for row in islice(_rows_of(body), count)]
+    rows = [tuple(cell_text(cell)[:LONGEST_HEADING] for cell in row) for row in islice(_rows_of(body), count)]
     if isinstance(body, list):  # a sheet's rows stop at their last filled cell
         width = max(map(len, rows), default=0)
         rows = [row + ("",) * (width - len(row)) for row in rows]

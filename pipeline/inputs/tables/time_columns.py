@@ -260,6 +260,8 @@ def _with_time_of_day(dates: ClockTimes, heading: str, texts: list[str], where: 
         hours = np.array([clock_s(text) for text in distinct], dtype=float)[codes] / HOUR_S
     elif "hhmm" in heading.lower() or (most >= 100 and (hours % 100 < 60).all()):
         hours = np.where(hours % 100 < 60, hours // 100 + hours % 100 / 60, np.nan)
+    elif most > 1 and _has_minutes_after_a_point(hours):
+        hours = hours // 1 + np.round(hours % 1 * 100) / 60
     elif 0 < most < 1:  # a spreadsheet's share of a day
         hours = hours * 24
     elif least >= 0 and not (hours % 1).any() and (is_period or (least >= 1 and (ends or most >= 24))):
@@ -278,6 +280,12 @@ def _with_time_of_day(dates: ClockTimes, heading: str, texts: list[str], where: 
     if 0 < hours.min() <= 1 and hours.max() == 24:  # each names the end of its step
         hours, ends = hours - hours.min(), False
     return replace(dates, clock=dates.clock + hours * HOUR_S, ends=ends)
+
+
+def _has_minutes_after_a_point(hours: Floats) -> bool:
+    """Whether 13.30 is half past one: the hundredths then divide sixty minutes evenly, and not a hundred."""
+    minutes = np.unique(np.round(hours % 1 * 100, 3))
+    return len(minutes) > 1 and bool((np.diff(minutes, append=minutes[0] + 60) == 60 / len(minutes)).all())
 
 
 def _closes_its_day(dates: Floats, hours: Floats) -> Bools:
