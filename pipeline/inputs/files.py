@@ -19,8 +19,8 @@ from windcore.errors import InputError
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_BESIDE_ANY = (".aux.xml", ".msk", "-wal")
-_BESIDE_RASTER = (".prj", ".wld", ".tfw", ".tifw", ".hdr")
+_BESIDE_ANY = (".aux.xml", ".xml", ".msk", "-wal")
+_BESIDE_RASTER = (".prj", ".wld", ".tfw", ".tifw", ".hdr", ".xml")
 _BESIDE = {
     ".shp": (".dbf", ".shx", ".prj", ".cpg"),
     ".tab": (".dat", ".map", ".id"),
@@ -91,6 +91,8 @@ def label_of(source: Any, key: str) -> str:
 
 
 def _sidecar_names(path: Path) -> list[Path]:
+    if path.suffix.lower() in (".gz", ".bz2", ".xz"):
+        return _sidecar_names(path.with_suffix(""))
     endings = _BESIDE.get(path.suffix.lower(), ())
     return [path.with_name(path.name + ending) for ending in (*_BESIDE_ANY, ".ovr")] + [
         path.with_suffix(spelt) for ending in endings for spelt in (ending, ending.upper())

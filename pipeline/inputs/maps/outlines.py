@@ -49,14 +49,17 @@ def _ends_meet(lines: np.ndarray) -> np.ndarray:
     return np.asarray((gap <= 1e-4 * shapely.length(lines)) & (shapely.get_num_points(lines) > 3))
 
 
-def stated_radii_m(layer: gpd.GeoDataFrame) -> Floats | None:
-    """The radius of each point that states its size, and 0 for other shapes. None if none does."""
-    shapes = layer.geometry.to_numpy()
-    for name in layer.columns:
-        if size := _AREA_FIELDS.get("".join(words_of(str(name)))):
-            stated = pd.to_numeric(layer[name].astype(str).str.replace(",", "."), errors="coerce")
-            area = stated.to_numpy(float, na_value=0) * size / shapely.get_num_geometries(shapes).clip(1)
-            area[(shapely.get_dimensions(shapes) != 0) | ~(area > 0) | np.isinf(area)] = 0
-            if area.any():
-                return np.asarray(np.sqrt(area / np.pi))
-    return None
+def size_fields(layer: gpd.GeoDataFrame) -> dict[str, float]:
+    """The fields that give an area, each with its unit in m²."""
+    units = {name: _AREA_FIELDS.get("".join(words_of(str(name)))) for name in layer.columns}
+    return {name: unit for name, unit in units.items() if unit}
+
+
+def stated_radii_m(layer: gpd.GeoDataFrame) -> Floats:
+    """The radius of each point that states its size, and 0 for other shapes."""
+    shapes, area = layer.geometry.to_numpy(), np.zeros(len(layer))
+    for name, unit in size_fields(layer).items():
+        stated = pd.to_numeric(layer[name].astype(str).str.replace(",", "."), errors="coerce")
+        area = np.fmax(area, stated.to_numpy(float, na_value=0) * unit)
+    area[(shapely.get_dimensions(shapes) != 0) | np.isinf(area)] = 0
+    return np.asarray(np.sqrt(area / shapely.get_num_geometries(shapes).clip(1) / np.pi))

@@ -1,9 +1,10 @@
 """Opens every raster of a study, and joins the tiles that share one lattice of pixels."""
 
+import re
+import sqlite3
 import warnings
-import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,14 +17,39 @@ from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
 from pipeline.geodesy import WGS84, distance_km, project
-from pipeline.inputs.files import expand
+from pipeline.inputs.files import expand, file_of, with_sidecars
+from pipeline.inputs.maps.archives import Member, members_of, side_names
 from pipeline.inputs.maps.crs import crs_name, on_earth, parse_crs
+from pipeline.inputs.maps.offline import OFFLINE, refuse_remote
+from pipeline.inputs.maps.vectors import holds_layers
+from pipeline.text import listed
 from windcore.arrays import Bools, Floats, Ints
 from windcore.errors import InputError
 
-IN_ARCHIVES = (".tif", ".tiff", ".img", ".asc", ".hgt", ".bil", ".flt", ".dem")
+IN_ARCHIVES = (
+    ".tif",
+    ".tiff",
+    ".img",
+    ".asc",
+    ".hgt",
+    ".bil",
+    ".flt",
+    ".dem",
+    ".xyz",
+    ".dt1",
+    ".dt2",
+    ".jp2",
+)
+# The masks and counts that come with the tiles of ASTER, ALOS and Copernicus.
+_AUXILIARY = r"(?i)_(num|msk|stk|edm|flm|hem|wbm|ql\w*)\.tiff?$"
 # What rasters hold where they have no value, whether or not they declare it.
 BLANKS = (-32768.0, -32767.0, -999.0, -9999.0, -99999.0, -999999.0, 32767.0, 65535.0)
+_STATED_UNITS = (
+    r"(?im)^\s*(?:z[ _]?units?|data units)[ \t=]+([\w.][\w. ]*)",
+    r'(?s)VERT_?(?:CS|CRS)\[.*?UNIT\["([^"]+)"',
+    r"<altunits[^>]*>([^<]+)<",
+)
+_UNITS_PER_METRE = {1.0: "m", 3.3: "ft", 10.0: "dm", 100.0: "cm"}
 VARIABLES = ("lccs_class", "elevation", "dem", "z", "band1")
 
 
@@ -127,13 +153,29 @@ class Mosaic:
 
 
 def is_raster(path: Path, key: str) -> bool:
-    return path.suffix.lower() in IN_ARCHIVES
+    """For a key that takes both rasters and layers. A file that holds both is a layer."""
+    if path != file_of(path):
+        return False
+    suffix, members = path.suffix.lower(), members_of(path, key)
+    if members is not None:
+        return not holds_layers(members) and any(one.name.lower().endswith(IN_ARCHIVES) for one in members)
+    if suffix == ".vrt":
+        return b"<VRTDataset" in Member(path.name, path).read(4096)
+    if suffix == ".gpkg":
+        with (
+            suppress(sqlite3.Error),
+            closing(sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)) as file,
+        ):
+            kinds = {kind for (kind,) in file.execute("SELECT data_type FROM gpkg_contents")}
+            return bool(kinds) and kinds <= {"tiles", "2d-gridded-coverage"}
+    return suffix in (*IN_ARCHIVES, ".nc", ".adf") or (path / "hdr.adf").exists()
 
 
 def open_tiles(sources: Any, key: str, crs: str | None) -> list[Tile]:
     """Read the header of each raster. `crs` serves those that state none."""
     with warnings.catch_warnings(action="ignore"):
-        return [_header(address, path.name, key, crs) for path, address in raster_addresses(sources, key)]
+        tiles = [(path, *one) for path in expand(sources, key) for one in _rasters_in(path, key)]
+        return [_header(address, path.name, key, crs, beside) for path, address, beside in tiles]
 
 
 def join_tiles(tiles: list[Tile], key: str, centre: tuple[float, float]) -> list[Mosaic]:
@@ -182,7 +224,7 @@ def _either_side_of_date_line(tile: Tile, centre_lon: float) -> list[Tile]:
 def opened_raster(address: str | Path, name: str, key: str) -> Iterator[Any]:
     """The raster, with GDAL's failures as messages."""
     try:
-        with rasterio.Env(GDAL_CACHEMAX=64 * 2**20), rasterio.open(address) as raster:
+        with rasterio.Env(GDAL_CACHEMAX=64 * 2**20, **OFFLINE), rasterio.open(address) as raster:
             yield raster
     except RasterioError as error:
         raise InputError(
@@ -193,28 +235,45 @@ def opened_raster(address: str | Path, name: str, key: str) -> Iterator[Any]:
 
 def raster_addresses(sources: Any, key: str) -> list[tuple[Path, str]]:
     """Each tile that a key stands for: its file, and the address at which GDAL opens it."""
-    return [(path, address) for path in expand(sources, key) for address in _addresses(path, key)]
+    return [(path, address) for path in expand(sources, key) for address, _ in _rasters_in(path, key)]
 
 
-def _addresses(path: Any, key: str) -> list[str]:
-    """What GDAL opens: the file, the rasters in a zip, or the right variable of a NetCDF file."""
+def _rasters_in(path: Any, key: str) -> list[tuple[str, list[Member]]]:
+    """The address of each raster in a file or an archive, and its side files."""
     if not isinstance(path, Path):
         raise InputError(f"{key} must be a raster file, such as a GeoTIFF, not a table.")
-    if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
-        if members := sorted(name for name in names if name.lower().endswith(IN_ARCHIVES)):
-            return [f"/vsizip/{path.as_posix()}/{name}" for name in members]
+    if (members := members_of(path, key)) is None:
+        members = [Member(one.name, one) for one in [path, *with_sidecars(path)[1:]]]
+        refuse_remote(members[0], key)
+        return [(_variable(path, key), _side_files(members[0], members))]
+    found = [one for one in members if one.name.lower().endswith((*IN_ARCHIVES, "/hdr.adf"))]
+    if not (found := [one for one in found if not re.search(_AUXILIARY, one.name)] or found):
+        if len(members) == 1:
+            return _rasters_in(members[0].on_disk(), key)
+        names = listed(one.name for one in members) or "folders"
+        raise InputError(f"{path.name} holds no raster, only {names}. Give a GeoTIFF as {key}.")
+    for member in found:
+        refuse_remote(member, key)
+    return [(member.address, _side_files(member, members)) for member in found]
+
+
+def _side_files(raster: Member, members: list[Member]) -> list[Member]:
+    names = side_names(raster.name.lower())
+    return [member for member in members if member.name.lower() in names]
+
+
+def _variable(path: Path, key: str) -> str:
+    """The file, or the right variable of a NetCDF file."""
     with opened_raster(str(path), path.name, key) as raster:
         if raster.count:
-            return [str(path)]
+            return str(path)
         known = [name for name in raster.subdatasets if name.rsplit(":", 1)[-1].lower() in VARIABLES]
     if len(known) != 1:
         raise InputError(f"{path.name} holds several rasters. Save the one meant for {key} as a GeoTIFF.")
-    return known
+    return str(known[0])
 
 
-def _header(address: str, name: str, key: str, fallback_crs: str | None) -> Tile:
+def _header(address: str, name: str, key: str, fallback_crs: str | None, beside: list[Member]) -> Tile:
     with opened_raster(address, name, key) as raster:
         if sum(band.name != "alpha" for band in raster.colorinterp) > 1:
             raise InputError(
@@ -233,9 +292,27 @@ def _header(address: str, name: str, key: str, fallback_crs: str | None) -> Tile
                 f"{name} is taken to be in {crs.name}, but its coordinates are not degrees. Correct the "
                 "file's coordinate system, or terrain.crs if it states none."
             )
-        unit = raster.units[0] or raster.tags(1).get("units", "")
+        unit = raster.units[0] or _tagged_unit(raster.tags() | raster.tags(1))
         if not unit and crs.is_compound:
             unit = crs.axis_info[-1].unit_name
+        unit = unit or _unit_beside(beside)
         packing, size = (raster.scales[0], raster.offsets[0]), (raster.height, raster.width)
         stored = raster.nodata, "int" in raster.dtypes[0]
         return Tile(name, address, crs.to_2d().to_wkt(), raster.transform, *size, *packing, unit, *stored)
+
+
+def _tagged_unit(tags: dict[str, str]) -> str:
+    names = r"(?i)(z|vertical|elevation|height|data)?[ _]?units?([ _]?type)?"
+    return next((value for name, value in tags.items() if re.fullmatch(names, name)), "")
+
+
+def _unit_beside(side_files: list[Member]) -> str:
+    """The unit of the values as ArcInfo's or Esri's .prj, a .hdr, or FGDC metadata state it."""
+    for member in side_files:
+        text = member.read(2**20).decode("latin-1")
+        for pattern in _STATED_UNITS:
+            if (found := re.search(pattern, text)) and found[1].strip().upper() != "NO":
+                with suppress(ValueError):  # ArcInfo may give the units in a metre
+                    return _UNITS_PER_METRE.get(round(float(found[1]), 1), "")
+                return found[1].strip()
+    return ""

@@ -14,11 +14,12 @@ from pyproj.exceptions import ProjError
 from pipeline.feedback import Feedback
 from pipeline.geodesy import WGS84, transformer
 from pipeline.inputs.files import expand, label_of, split_filter, split_layer
+from pipeline.inputs.maps.archives import members_of
 from pipeline.inputs.maps.coordinates import read_table_layer
 from pipeline.inputs.maps.crs import crs_name, on_earth, parse_crs
 from pipeline.inputs.maps.filters import filtered
 from pipeline.inputs.maps.layer import Layer, LayerRequest, unique_names
-from pipeline.inputs.maps.vectors import read_vector
+from pipeline.inputs.maps.vectors import holds_layers, read_vector
 from pipeline.inputs.tables.columns import NumberStyle
 from pipeline.text import counted, listed
 from windcore.arrays import Floats
@@ -63,6 +64,7 @@ def open_layer(source: Path | pd.DataFrame, request: LayerRequest, bbox: Box | N
         first, name = split_layer(first)
         both = f"({subset}) AND ({request.filter})" if subset and request.filter else subset or request.filter
         request = replace(request, layer=request.layer or name, filter=both)
+        first = _table_within(first, request.key) or first
     if isinstance(first, gpd.GeoDataFrame) and first.active_geometry_name in first.columns:
         layer = filtered(_from_memory(first, request))
     elif isinstance(first, Path) and first.suffix.lower() not in _TABLES:
@@ -74,6 +76,16 @@ def open_layer(source: Path | pd.DataFrame, request: LayerRequest, bbox: Box | N
     else:
         layer = _with_prj(read_table_layer(first, request), first)
     return _with_crs(_repaired(layer))
+
+
+def _table_within(path: Path, key: str) -> Path | None:
+    """The one table of an archive that holds no map layer. A text file counts only where it is alone."""
+    members = None if path.suffix.lower() in _TABLES else members_of(path, key)
+    if not members or holds_layers(members):
+        return None
+    tables = [one for one in members if one.name.lower().endswith(_TABLES)]
+    tables = [one for one in tables if len(members) == 1 or not one.name.lower().endswith(".txt")]
+    return tables[0].on_disk() if len(tables) == 1 else None
 
 
 def _from_memory(given: gpd.GeoDataFrame, request: LayerRequest) -> Layer:

@@ -1,30 +1,32 @@
 """A layer from a GIS file, through GDAL."""
 
 import io
-import json
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from pipeline.encoding import decode
 from pipeline.file_errors import reading
 from pipeline.inputs.files import with_sidecars
+from pipeline.inputs.maps.archives import Member, members_of
+from pipeline.inputs.maps.json_layers import clean_json, warn_if_cut_short
 from pipeline.inputs.maps.layer import Layer, LayerRequest, unique_names
+from pipeline.inputs.maps.offline import refuse_remote, vectors_offline
 from pipeline.inputs.tables.columns import NumberStyle, cell_text
 from pipeline.numerals import proven_marks
 from pipeline.text import listed
 from windcore.errors import InputError
 
-_IN_ARCHIVES = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".gml", ".fgb", ".tab", ".gdb")
+_IN_ARCHIVES: tuple[str, ...] = (".shp", ".gpkg", ".geojson", ".json", ".kml", ".gml", ".fgb", ".tab", ".gdb")
+_IN_ARCHIVES += (".dxf", ".mif", ".gpx", ".sqlite", ".geojsonl")
 _KML_TIMES = ("timestamp", "begin", "end")
 _KML_DISPLAY = ("altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon")
 _PROGRAM_ID = re.compile(r"|[0-9A-F]{20}|ID_\d{5,}|[A-Za-z].*\.\d+")  # Google Earth, ArcGIS, QGIS
@@ -33,11 +35,20 @@ Window = Callable[[dict[str, Any]], tuple[float, ...] | None]
 """From what GDAL says of a layer to the box to read, in the layer's own coordinates."""
 
 
+class _Found(NamedTuple):
+    """A layer's dataset, its place there, its own name, and the inner archive that it came in."""
+
+    dataset: str | bytes
+    number: int
+    name: str
+    part: str
+
+
 def read_vector(path: Path, request: LayerRequest, window: Window) -> Layer:
     """The features of the chosen layer as the file has them."""
     with reading(path, request.key), _gdal(path, request):
         chosen = _choose(path, _layers_in(path, request), request)
-        parts = [_read(path, dataset, number, request, window) for dataset, number in chosen.values()]
+        parts = [_read(path, one.dataset, one.number, request, window) for one in chosen.values()]
         if len(parts) > 1 and len({frame.crs for frame, _ in parts}) > 1:
             raise InputError(
                 f"The layers of {path.name} have different coordinate systems. Give them one by one."
@@ -54,7 +65,7 @@ def read_vector(path: Path, request: LayerRequest, window: Window) -> Layer:
 def _gdal(path: Path, request: LayerRequest) -> Iterator[None]:
     """Keep GDAL's remarks off the terminal, and turn its failures into a message."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with warnings.catch_warnings(action="ignore"), vectors_offline():
             yield
     except InputError:
         raise
@@ -71,73 +82,70 @@ def _gdal(path: Path, request: LayerRequest) -> Iterator[None]:
         ) from None
 
 
-def _datasets(path: Path, request: LayerRequest) -> list[str | bytes]:
-    """What to hand to GDAL: the file, the members of an archive, or text turned into UTF-8."""
-    suffix = path.suffix.lower()
-    misread = "!" in str(path) or ";" in path.name  # pyogrio takes these for parts of an address
-    whole = f"/vsisubfile/0,{path}" if misread else str(path)
-    if path.is_dir():
-        return [whole]
-    with path.open("rb") as file:
-        start = file.read(28)
-    if suffix in (".dbf", ".shx", ".prj", ".cpg"):
+def holds_layers(members: list[Member]) -> bool:
+    return bool(_layer_files(members))
+
+
+def _layer_files(members: list[Member]) -> list[Member]:
+    """The members that are map layers. A File Geodatabase is a folder, and stands once."""
+    found = {}
+    for member in members:
+        if inside := re.search(r"(?i)(?<=\.gdb)/[^/]*$", member.name):
+            entry = member.entry and member.entry.removesuffix(inside[0])
+            file = member.file if member.entry else member.file.parent
+            member = Member(member.name.removesuffix(inside[0]), file, entry, member.part)
+        if member.name.lower().endswith(_IN_ARCHIVES):
+            found[member.name] = member
+    return [one for name, one in found.items() if not name.lower().endswith(".json")] or list(found.values())
+
+
+def _files(path: Path, request: LayerRequest) -> list[Member]:
+    """The file, or the map layers in it if it is an archive."""
+    if path.suffix.lower() in (".dbf", ".shx", ".prj", ".cpg"):
         raise InputError(f"{path.name} is one part of a shapefile. Give {path.stem}.shp as {request.key}.")
-    if suffix == ".shp":
-        _check_parts(path.name, [one.name for one in with_sidecars(path)], request)
-        if 2 * int.from_bytes(start[24:], "big") > path.stat().st_size:
-            raise InputError(
-                f"{path.name} is damaged: it is shorter than it says. Copy or download it again."
-            )
-    if start.startswith(b"PK\x03\x04"):
-        return [f"/vsizip/{{{path}}}/{member}" for member in _members(path, request)]
-    if suffix in (".geojson", ".json"):
-        return [_clean_json(path, request)]
-    if suffix == ".kml":
-        return [_clean_kml(path) or whole]
-    return [whole]
-
-
-def _clean_kml(path: Path) -> bytes | None:
-    """The file in UTF-8, where it declares a Windows code page, which GDAL does not read."""
-    data = path.read_bytes()
-    declared = re.match(rb"""(?i)<\?xml[^>]*encoding=["'](?:windows-?|cp)(125[0-8])["'][^>]*>""", data)
-    if not declared:
-        return None
-    return data[declared.end() :].decode(f"cp{int(declared[1])}", errors="replace").encode()
-
-
-def _clean_json(path: Path, request: LayerRequest) -> bytes:
-    """GDAL wants UTF-8, and passes over a feature without a word if its "type" is misspelt."""
-    data, key = path.read_bytes(), request.setting("encoding") if request.of_points else None
-    text = decode(data, path.name, encoding=request.encoding, encoding_key=key, feedback=request.feedback)[0]
-    try:
-        content = json.loads(text, strict=False, object_hook=lambda one: one | {"coordinates": None})
-    except (ValueError, RecursionError) as error:
-        if "Extra data" in str(error):  # one feature a line
-            return text.encode()
-        raise InputError(f"{path.name} is not valid GeoJSON ({error}). Export it again.") from None
-    if isinstance(content, dict) and content.get("type") == "FeatureCollection":
-        for number, feature in enumerate(content.get("features") or [], 1):
-            if not isinstance(feature, dict) or feature.get("type") != "Feature":
-                raise InputError(f'{path.name}, feature {number} lacks "type": "Feature". Export it again.')
-    return text.encode()
-
-
-def _members(path: Path, request: LayerRequest) -> list[str]:
-    with zipfile.ZipFile(path) as archive:
-        names = [name for name in archive.namelist() if "__MACOSX" not in name and not name.endswith("/")]
-    found = sorted({re.sub(r"(?i)(\.gdb)/.*", r"\1", name) for name in names})
-    found = [name for name in found if name.lower().endswith(_IN_ARCHIVES)]
-    found = [name for name in found if not name.lower().endswith(".json")] or found
+    if (members := members_of(path, request.key)) is None:
+        found, names = [Member(path.name, path)], [one.name for one in with_sidecars(path)]
+    else:
+        found, names = _layer_files(members), [member.name for member in members]
     if not found:
         raise InputError(
             f"{path.name} holds no map layer, only {listed(names) or 'folders'}. Unpack it, and give the "
             "file inside."
         )
-    for name in found:
-        if name.lower().endswith(".shp"):
-            _check_parts(name, names, request)
+    for member in found:
+        if member.name.lower().endswith(".shp"):
+            _check_parts(member.name, names, request)
     return found
+
+
+def _dataset(member: Member, request: LayerRequest) -> str | bytes:
+    """What to hand to GDAL: an address, or text turned into UTF-8."""
+    suffix, name = PurePosixPath(member.name).suffix.lower(), PurePosixPath(member.name).name
+    misread = "!" in member.address or ";" in name  # pyogrio takes these for parts of an address
+    whole = f"/vsisubfile/0,{member.file}" if misread and not member.entry else member.address
+    if suffix == ".gdb" or member.file.is_dir():
+        return whole
+    refuse_remote(member, request.key)
+    start = member.read(4096)
+    if (
+        suffix == ".shp"
+        and not member.entry
+        and 2 * int.from_bytes(start[24:28], "big") > member.file.stat().st_size
+    ):
+        raise InputError(f"{name} is damaged: it is shorter than it says. Copy or download it again.")
+    if suffix in (".geojson", ".json") or start.lstrip(b"\xef\xbb\xbf \r\n\t").startswith(b"{"):
+        return clean_json(member.read(), name, request)
+    if suffix in (".gml", ".xml"):
+        warn_if_cut_short(start.decode("latin-1"), name, request)
+    return (_clean_kml(member.read()) if suffix == ".kml" else None) or whole
+
+
+def _clean_kml(data: bytes) -> bytes | None:
+    """The file in UTF-8, where it declares a Windows code page, which GDAL does not read."""
+    declared = re.match(rb"""(?i)<\?xml[^>]*encoding=["'](?:windows-?|cp)(125[0-8])["'][^>]*>""", data)
+    if not declared:
+        return None
+    return data[declared.end() :].decode(f"cp{int(declared[1])}", errors="replace").encode()
 
 
 def _check_parts(shapefile: str, present: list[str], request: LayerRequest) -> None:
@@ -156,19 +164,31 @@ def _info(dataset: str | bytes, number: int) -> Any:
     return pyogrio.read_info(_handle(dataset), layer=number)
 
 
-def _layers_in(path: Path, request: LayerRequest) -> dict[str, tuple[str | bytes, int]]:
+def _layers_in(path: Path, request: LayerRequest) -> dict[str, _Found]:
     """The layers with geometry, by name."""
     found = [
-        (str(name), dataset, number)
-        for dataset in _datasets(path, request)
+        _Found(
+            dataset,
+            number,
+            PurePosixPath(member.name).stem if name.startswith("pyogrio_") else name,
+            member.part,
+        )
+        for member in _files(path, request)
+        for dataset in [_dataset(member, request)]
         for number, (name, geometry) in enumerate(pyogrio.list_layers(_handle(dataset)))
         if geometry is not None
     ]
-    names = unique_names(path.stem if name.startswith("pyogrio_") else name for name, _, _ in found)
-    return {name: (dataset, number) for name, (_, dataset, number) in zip(names, found, strict=True)}
+    return dict(zip(unique_names(one.name for one in found), found, strict=True))
 
 
-def _choose(path: Path, layers: dict[str, Any], request: LayerRequest) -> dict[str, Any]:
+def _are_parts(layers: Collection[_Found]) -> bool:
+    """Whether they are one layer, split over inner archives, or into its polygons and its points."""
+    parts = {one.part for one in layers}
+    kinds = {re.sub(r"(?i)[\W\d_]|poly(gons?)?|points?", "", one.name) for one in layers}
+    return all(parts) and len(kinds) == 1
+
+
+def _choose(path: Path, layers: dict[str, _Found], request: LayerRequest) -> dict[str, _Found]:
     if not layers:
         raise InputError(f"{path.name} has no layer with geometry. Check {request.key}.")
     remedy = (
@@ -184,12 +204,14 @@ def _choose(path: Path, layers: dict[str, Any], request: LayerRequest) -> dict[s
             raise InputError(
                 f'{path.name} has no layer "{request.layer}", only {listed(layers, 30)}. {remedy}.'
             )
-        return {found[0]: layers[found[0]]}
+        first = layers[found[0]]
+        parts = {name: one for name, one in layers.items() if one.part and one.name == found[0]}
+        return parts or {found[0]: first}
     if len(layers) > 1:
-        filled = {name: at for name, at in layers.items() if _info(*at)["features"]}
+        filled = {name: at for name, at in layers.items() if _info(at.dataset, at.number)["features"]}
         layers = filled or dict([next(iter(layers.items()))])
     folders = path.suffix.lower() in (".kml", ".kmz") and not request.of_points
-    if len(layers) > 1 and request.layer != "*" and not folders:
+    if len(layers) > 1 and request.layer != "*" and not folders and not _are_parts(layers.values()):
         raise InputError(
             f"{path.name} has several layers: {listed(layers, 30)}. {remedy}, or write * for all."
         )

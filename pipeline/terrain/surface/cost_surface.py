@@ -8,14 +8,8 @@ from scipy.ndimage import label, maximum_filter
 
 from pipeline.feedback import Feedback
 from pipeline.terrain.surface import doubts
-from pipeline.terrain.surface.areas import (
-    Priced,
-    all_shapes,
-    area_factor,
-    cells_within,
-    excluded_cells,
-    read_constraints,
-)
+from pipeline.terrain.surface.areas import area_factor, cells_within, excluded_cells
+from pipeline.terrain.surface.constraints import Priced, all_shapes, read_constraints
 from pipeline.terrain.surface.extent import Layers
 from pipeline.terrain.surface.grid import Grid
 from pipeline.terrain.surface.ground import Ground
