@@ -121,6 +121,7 @@ _CHOICES = {
     "worldcover": "ESA WorldCover",
     "highs": "HiGHS",
     "geojson": "GeoJSON",
+    "pypsa": "PyPSA",
     **{word: word.upper() for word in ("nlcd", "corine", "scip", "mosek", "kml", "csv")},
 }
 _WORDS = {"crs": "coordinate system", "dem": "DEM", "id": "ID", "url": "URL"}

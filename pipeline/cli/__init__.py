@@ -194,6 +194,7 @@ class Format(StrEnum):
     geojson = "geojson"
     kml = "kml"
     csv = "csv"
+    pypsa = "pypsa"
 
 
 @app.command()
@@ -212,7 +213,7 @@ def export(
     ] = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write the layers of a result as shapefiles, GeoJSON, KML or CSV."""
+    """Write the layers of a result as shapefiles, GeoJSON, KML or CSV, or its network for PyPSA."""
     _open(result).export(
         output,
         format=format.value,

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pipeline.outputs import money_text
 from pipeline.outputs.money_text import whole
+from pipeline.outputs.result.tree import built_voltages
 from pipeline.text import amount, counted, in_words, listed, readable, share
 from windcore.models import MODELS
 
@@ -132,7 +133,7 @@ def _network_text(summary: dict[str, Any], farms: int, lines: pd.DataFrame) -> s
         if summary["storage_sites"]
         else "no storage"
     )
-    voltages = sorted(set(lines["voltage_kv"][lines["line_type"].notna()]))
+    voltages = built_voltages(lines)
     at = f" at {in_words(f'{kv:g}' for kv in voltages)} kV," if voltages else ""
     return (
         f"The plan connects {who} through {counted(summary['junctions'], 'junction')}, "

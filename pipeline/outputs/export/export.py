@@ -13,7 +13,7 @@ import pyproj
 import shapely
 
 from pipeline.geodesy import local_crs
-from pipeline.outputs.export import formats, kml
+from pipeline.outputs.export import formats, kml, pypsa
 from pipeline.outputs.result.contents import Contents, map_layers
 from pipeline.outputs.result.fields import FIELDS, as_multipolygon, conform
 from pipeline.outputs.safe import atomic_files, atomic_write
@@ -28,7 +28,9 @@ _WRITERS: dict[str, Callable[[Contents, Layers, Path], None]] = {
     "geojson": formats.write_geojson,
     "kml": kml.write,
     "csv": formats.write_tables,
+    "pypsa": pypsa.write,
 }
+_ALWAYS_WGS84 = {"kml": "KML", "pypsa": "A PyPSA network"}
 _WGS84 = pyproj.CRS.from_epsg(4326)
 _FILE_SUFFIXES = (".shp", ".geojson", ".json", ".kml", ".kmz", ".csv", ".gpkg", ".tif", ".html", ".xlsx")
 
@@ -76,6 +78,8 @@ def _check(result: Contents, path: Path, options: Options) -> None:
         raise InputError(
             f"The corridor width must be from 1 to {WIDEST_CORRIDOR_M:,} metres, not {width_m!r}."
         )
+    if width_m is not None and options.format == "pypsa":
+        raise InputError("A PyPSA network has no corridors. Leave the width out, or choose another format.")
     if options.cost_surface and result._details.cost_surface_tif is None:
         raise InputError(
             "This result has no cost surface, because its study has no terrain layers. "
@@ -95,7 +99,7 @@ def _check_no_corridors(folder: Path, suffixes: set[str]) -> None:
 
 def _chosen_crs(result: Contents, options: Options) -> pyproj.CRS:
     if options.crs is None:
-        return _WGS84 if options.format in ("geojson", "kml") else result.farms.crs
+        return _WGS84 if options.format in ("geojson", *_ALWAYS_WGS84) else result.farms.crs
     try:
         crs = pyproj.CRS.from_user_input(options.crs)
     except pyproj.exceptions.CRSError as error:
@@ -104,8 +108,11 @@ def _chosen_crs(result: Contents, options: Options) -> pyproj.CRS:
         ) from error
     if not (crs.is_projected or crs.is_geographic):
         raise InputError(f"{crs.name} is not a coordinate system for maps. Give a code such as EPSG:25832.")
-    if options.format == "kml" and not crs.equals(_WGS84, ignore_axis_order=True):
-        raise InputError("KML is always in WGS84. Leave the coordinate system out, or choose another format.")
+    if options.format in _ALWAYS_WGS84 and not crs.equals(_WGS84, ignore_axis_order=True):
+        raise InputError(
+            f"{_ALWAYS_WGS84[options.format]} is always in WGS84. Leave the coordinate system out, or choose "
+            "another format."
+        )
     if options.format == "geojson" and crs.to_authority(min_confidence=100) is None:
         raise InputError(
             "GeoJSON can only name a coordinate system by its code, such as EPSG:25832. "

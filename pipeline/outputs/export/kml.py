@@ -13,6 +13,7 @@ from pipeline.outputs import palette
 from pipeline.outputs.export.formats import write_key
 from pipeline.outputs.result.contents import Contents
 from pipeline.outputs.result.fields import FLAG, REAL, Field, added_fields
+from pipeline.outputs.result.tree import built_voltages
 from pipeline.outputs.sheets import write_csv
 from pipeline.outputs.templates import fill
 from pipeline.text import amount
@@ -30,6 +31,7 @@ _KML_TYPES = {"string": "string", "float64": "double", "Int64": "int", "bool": "
 def write(result: Contents, layers: dict[str, gpd.GeoDataFrame], folder: Path) -> None:
     """A folder of placemarks for each layer."""
     largest_mw = max([1e-9, *result.lines["capacity_mw"]])
+    by_kv = palette.voltage_colours(built_voltages(result.lines))
     known = {name: result._details.fields(name) for name in layers}
     fields = {name: (*known[name], *added_fields(layer, known[name])) for name, layer in layers.items()}
     document = fill(
@@ -38,7 +40,7 @@ def write(result: Contents, layers: dict[str, gpd.GeoDataFrame], folder: Path) -
         attribution=result._details.attribution,
         schemas={name: {field.name: _KML_TYPES[field.dtype] for field in fields[name]} for name in layers},
         folders={name: layer.to_dict("records") for name, layer in layers.items()},
-        placemark=lambda name, row: _placemark(name, row, fields[name], largest_mw),
+        placemark=lambda name, row: _placemark(name, row, fields[name], largest_mw, by_kv),
         coordinates=_coordinates,
     )
     (folder / "plan.kml").write_text(document, encoding="utf-8")
@@ -46,7 +48,9 @@ def write(result: Contents, layers: dict[str, gpd.GeoDataFrame], folder: Path) -
     write_key(result, [*layers, "costs"], folder)
 
 
-def _placemark(layer: str, row: dict[str, Any], fields: Sequence[Field], largest_mw: float) -> dict[str, Any]:
+def _placemark(
+    layer: str, row: dict[str, Any], fields: Sequence[Field], largest_mw: float, by_kv: dict[float, str]
+) -> dict[str, Any]:
     """`balloon` is HTML, in which the user's text is escaped: a viewer shows it in place of the raw data."""
     given = {field: row[field.name] for field in fields if not pd.isna(row[field.name])}
     cells = (
@@ -58,7 +62,7 @@ def _placemark(layer: str, row: dict[str, Any], fields: Sequence[Field], largest
         "balloon": f"<table>{''.join(cells)}</table>",
         "data": {field.name: int(value) if field.dtype == FLAG else value for field, value in given.items()},
         "shape": row["geometry"],
-        "colour": bytes.fromhex(_colour(layer, row)[1:])[::-1].hex(),  # blue, green, red
+        "colour": bytes.fromhex(_colour(layer, row, by_kv)[1:])[::-1].hex(),  # blue, green, red
         "width": round(1.5 + 5 * row["capacity_mw"] / largest_mw, 1) if layer == "lines" else 1,
     }
 
@@ -69,7 +73,11 @@ def _shown(value: Any, field: Field) -> str:
     return amount(value) if field.dtype == REAL else str(value)
 
 
-def _colour(layer: str, row: dict[str, Any]) -> str:
+def _colour(layer: str, row: dict[str, Any], by_kv: dict[float, str]) -> str:
+    if layer in ("lines", "junctions") and row["voltage_kv"] in by_kv and not row.get("has_storage"):
+        return by_kv[row["voltage_kv"]]
+    if layer == "loads" and not row["trunk_mw"]:
+        return palette.MUTED
     if row.get("has_storage") or row.get("kind") == "economic":
         return palette.STORAGE
     if layer == "lines":

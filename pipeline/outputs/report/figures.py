@@ -1,6 +1,7 @@
 """The charts of the report. Call each inside `charts.style`."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,7 @@ def duration_curves(hourly: pd.DataFrame, junctions: pd.DataFrame) -> Figure:
         axes.fill_between(
             percent, flow, color=palette.COLLECTOR, alpha=0.3, linewidth=0, label="Flow on the line out"
         )
-        axes.plot(percent, inflow, color=palette.FARM, linewidth=1.3, label="Inflow from the farms")
+        axes.plot(percent, inflow, color=palette.FARM, linewidth=1.3, label="Output of its farms")
         axes.axhline(junction.trunk_mw, color=palette.TRUNK, linewidth=1, linestyle="--", label="Line rating")
         axes.set_title(f"{charts.label(junction.name, 20)}: {amount(junction.trunk_mw)} MW", fontsize=8)
         axes.set(xlim=(0, 100), ylim=(0, 1.08 * max(inflow[0], junction.trunk_mw) or 1))
@@ -72,6 +73,42 @@ def storage_levels(hourly: pd.DataFrame, junctions: pd.DataFrame) -> Figure:
         axes.yaxis.set_major_formatter(charts.thousands())
     locator = dates.AutoDateLocator(minticks=4, maxticks=13)
     panels[-1].xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
+    return figure
+
+
+def busiest_week(level_mwh: pd.Series) -> pd.DatetimeIndex:
+    """The hours, from a midnight on, of the seven days in which a store moves the most energy."""
+    days = level_mwh.asfreq("h").diff().abs().resample("D").sum()
+    start = days[::-1].rolling(7, min_periods=1).sum()[::-1].head(max(len(days) - 6, 1)).idxmax()
+    return pd.date_range(start, periods=7 * 24, freq="h")
+
+
+def dispatch(hours: pd.DataFrame, junction: Any, prices: pd.Series | None, currency: str) -> Figure:
+    """A junction's wind, line and store, hour by hour. `hours` has its three series in their usual order."""
+    figure = charts.new_figure(3.2 if prices is None else 4.2)
+    heights = [2, 1] if prices is None else [2, 1, 1]
+    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    times, (wind, sent, level) = hours.index.tz_localize(None), hours.to_numpy().T
+    for low, high, colour, label in (
+        (0, np.minimum(wind, sent), palette.COLLECTOR, "Wind sent"),
+        (np.minimum(wind, sent), sent, palette.STORAGE, "Sent from storage"),
+        (np.minimum(wind, sent), wind, palette.FARM, "Stored, curtailed or lost"),
+    ):
+        panels[0].fill_between(times, low, high, step="post", color=colour, alpha=0.6, lw=0, label=label)
+    panels[0].axhline(junction.trunk_mw, color=palette.TRUNK, lw=1, linestyle="--", label="Line rating")
+    panels[0].set(ylabel="MW", ylim=0)
+    panels[1].fill_between(times, level, color=palette.STORAGE, alpha=0.35, linewidth=0)
+    panels[1].axhline(junction.storage_mwh, color=palette.INK, linewidth=0.7, linestyle="--")
+    panels[1].set(ylabel="Stored, MWh", ylim=(0, 1.08 * junction.storage_mwh))
+    if prices is not None:
+        panels[2].step(times, prices.reindex(hours.index), where="post", color=palette.INK, linewidth=0.9)
+        panels[2].axhline(0, color=palette.MUTED, linewidth=0.6)
+        panels[2].set_ylabel(f"{charts.label(currency) or 'Price'} a MWh")
+    for axes in panels:
+        axes.margins(x=0)
+        axes.yaxis.set_major_formatter(charts.thousands())
+    panels[-1].xaxis.set(major_locator=dates.DayLocator(), major_formatter=dates.DateFormatter("%Y-%m-%d"))
+    figure.legend(loc="outside upper center", ncols=4)
     return figure
 
 

@@ -1,13 +1,12 @@
 """The map of the report: the network over shaded relief, north up and true to scale."""
 
 import math
-import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import rasterio
 import shapely
 from matplotlib.artist import Artist
@@ -21,7 +20,10 @@ from rasterio.warp import Resampling, reproject
 
 from pipeline.geodesy import local_crs
 from pipeline.outputs import charts, palette
+from pipeline.outputs.report.labels import Labeller
+from pipeline.outputs.report.tables import equipment
 from pipeline.outputs.result.contents import Contents
+from pipeline.outputs.result.tree import built_voltages, used_loads
 from pipeline.text import amount
 from windcore.arrays import Floats
 
@@ -30,10 +32,6 @@ _RELIEF_PIXELS = 1100
 _THINNEST_PT, _THICKEST_PT = 0.7, 4.2
 _MOST_LABELS, _MOST_BOLD_LABELS = 60, 20
 _BACKGROUND = "#f6f5f1"
-_DIRECTIONS = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
-_CLEAR_PT = 4.5
-_FURTHER_PT = (0, 12, 24, 40, 60, 85)
-_ON_A_LINE, _COVERING, _OFF_THE_MAP = 1, 4, 10_000
 
 
 @dataclass(frozen=True)
@@ -56,77 +54,6 @@ class _Frame:
 
     def points(self, layer: gpd.GeoDataFrame) -> Floats:
         return shapely.get_coordinates(layer.geometry.to_crs(self.crs))
-
-
-class Labeller:
-    """Gives each label the first free place around its point. Lengths are in points of the page."""
-
-    def __init__(self, axes: Axes, metres_per_pt: float, lines: list[shapely.Geometry]) -> None:
-        self.axes, self.scale = axes, metres_per_pt
-        self.lines = shapely.GeometryCollection(lines)
-        shapely.prepare(self.lines)
-        self.taken = np.empty((0, 4))
-        self.labels: list[shapely.Polygon] = []
-
-    def reserve(self, points: Floats, half_width_pt: float, half_height_pt: float | None = None) -> None:
-        """Keep labels off a box around each point."""
-        reach = np.array([half_width_pt, half_height_pt or half_width_pt]) * self.scale
-        self.taken = np.vstack([self.taken, np.hstack([points - reach, points + reach])])
-
-    def place(
-        self, text: str, anchors: Floats, colour: str, size_pt: float, *, names_a_line: bool = False
-    ) -> None:
-        """Label one of the anchors, or none where no place is free. A line's label lies on no other line."""
-        half = _half_size(text, size_pt)
-        centres = self._around(anchors, half, _CLEAR_PT)
-        faults = [self._faults(centre, half) for centre in centres]
-        if min(faults) <= (0 if names_a_line else _ON_A_LINE):
-            self._write(text, centres[np.argmin(faults)], half, {"color": colour, "fontsize": size_pt})
-
-    def insist(self, text: str, anchor: Floats, colour: str, size_pt: float) -> None:
-        """Label a point in bold: beside it, or else further off with a pointer."""
-        half = _half_size(text, size_pt) * (1.12, 1)
-        places = [
-            (
-                self._faults(centre, half) + self._crosses_a_label(anchor, centre) + further_pt / 30,
-                further_pt,
-                centre,
-            )
-            for further_pt in _FURTHER_PT
-            for centre in self._around(anchor[None], half, 2 * _CLEAR_PT + further_pt)
-        ]
-        _, further_pt, centre = min(places, key=lambda place: place[0])
-        self._write(text, centre, half, {"color": colour, "fontsize": size_pt, "weight": "bold"})
-        if further_pt:
-            edge = np.clip(anchor, centre - half * self.scale, centre + half * self.scale)
-            self.axes.plot(*np.array([anchor, edge]).T, color=palette.MUTED, linewidth=0.5, zorder=5)
-            self.reserve(np.linspace(anchor, edge, 12), 1)
-
-    def _around(self, anchors: Floats, half: Floats, clear_pt: float) -> list[Floats]:
-        return [
-            anchor + np.array(direction) * (half + clear_pt / np.hypot(*direction)) * self.scale
-            for anchor in anchors
-            for direction in _DIRECTIONS
-        ]
-
-    def _faults(self, centre: Floats, half: Floats) -> int:
-        low, high = centre - half * self.scale, centre + half * self.scale
-        (west, east), (south, north) = self.axes.get_xlim(), self.axes.get_ylim()
-        outside = low[0] < west or high[0] > east or low[1] < south or high[1] > north
-        covered = np.all((self.taken[:, :2] < high) & (self.taken[:, 2:] > low), axis=1).sum()
-        on_line = self.lines.intersects(shapely.box(*low, *high))
-        return int(_OFF_THE_MAP * outside + _COVERING * covered + _ON_A_LINE * on_line)
-
-    def _crosses_a_label(self, anchor: Floats, centre: Floats) -> int:
-        pointer = shapely.LineString([anchor, centre])
-        return _COVERING * sum(pointer.intersects(label) for label in self.labels)
-
-    def _write(self, text: str, centre: Floats, half: Floats, font: dict[str, Any]) -> None:
-        self.reserve(centre[None], *half)
-        self.labels.append(shapely.box(*self.taken[-1]))
-        # A box, since a halo would turn the letters into shapes, which only the installed fonts could give.
-        backing = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.7}
-        self.axes.text(centre[0], centre[1], text, font, ha="center", va="center", bbox=backing, zorder=20)
 
 
 def draw_map(
@@ -153,7 +80,7 @@ def draw_map(
 
 def _frame(result: Contents) -> _Frame:
     """Around the farms, the lines and the loads in use, with room for labels and the scale bar."""
-    used = result.loads[result.loads["id"].isin(result.junctions["load_id"])]
+    used = result.loads[used_loads(result)]
     shown = [result.farms, result.lines, used if len(used) else result.loads]
     crs = local_crs(shapely.get_coordinates(result.farms.geometry.to_crs(4326)))
     points = np.vstack([shapely.get_coordinates(layer.geometry.to_crs(crs)) for layer in shown])
@@ -208,11 +135,16 @@ def _draw_areas(axes: Axes, frame: _Frame, areas: gpd.GeoDataFrame) -> list[Arti
 def _draw_lines(axes: Axes, lines: gpd.GeoDataFrame) -> list[Artist]:
     trunk, economic = lines["role"] == "trunk", lines["kind"] == "economic"
     legend: list[Artist] = []
-    for chosen, label, colour, dashes in (
+    by_voltage = [
+        (lines["voltage_kv"] == kv, f"{kv:g} kV", colour, None)
+        for kv, colour in reversed(palette.voltage_colours(built_voltages(lines)).items())
+    ]
+    by_role = [
         (~trunk & ~economic, "Collector", palette.COLLECTOR, None),
         (trunk & ~economic, "Trunk", palette.TRUNK, None),
         (economic, "Line from storage", palette.STORAGE, (2.6, 1.2)),
-    ):
+    ]
+    for chosen, label, colour, dashes in by_voltage or by_role:
         if chosen.any():
             shares = lines["capacity_mw"][chosen] / max(lines["capacity_mw"].max(), 1e-9)
             widths = list(_THINNEST_PT + (_THICKEST_PT - _THINNEST_PT) * shares)
@@ -226,14 +158,20 @@ def _draw_lines(axes: Axes, lines: gpd.GeoDataFrame) -> list[Artist]:
 
 def _draw_points(axes: Axes, frame: _Frame, result: Contents) -> list[Artist]:
     left_out, storage = result.farms["junction_id"].isna(), result.junctions["has_storage"]
-    shrink = _shrink(result)
+    shrink, used, plain = _shrink(result), used_loads(result), result.junctions[~storage]
+    colours = palette.voltage_colours(built_voltages(result.lines))
+    for kv, colour in colours.items():
+        x, y = frame.points(plain[plain["voltage_kv"] == kv]).T
+        axes.plot(x, y, "s", ms=8.5 * shrink, mfc=colour, mec="white", mew=0.7, zorder=6.5)
+    junction = "Station, by voltage" if colours else "Junction"
     legend: list[Artist] = []
     for order, layer, label, marker, size_pt, fill, edge in (
         (9, result.farms[~left_out], "Wind farm", "o", 5.5 * shrink, palette.FARM, "white"),
         (8, result.farms[left_out], "Wind farm left out", "o", 5.5 * shrink, "white", palette.LOSS),
-        (6, result.junctions[~storage], "Junction", "s", 8 * shrink, palette.TRUNK, "white"),
+        (6, plain, junction, "s", 8 * shrink, palette.MUTED if colours else palette.TRUNK, "white"),
         (7, result.junctions[storage], "Junction with storage", "D", 9.5 * shrink, palette.STORAGE, "white"),
-        (10, result.loads, "Load", "*", 16, palette.LOAD, "white"),
+        (10, result.loads[used], "Load", "*", 16, palette.LOAD, "white"),
+        (5, result.loads[~used], "Load, not used", "*", 10, "white", palette.LOAD),
     ):
         if len(layer):
             x, y = frame.points(layer).T
@@ -271,13 +209,13 @@ def _draw_labels(labeller: Labeller, frame: _Frame, result: Contents, lines: gpd
     shrink = _shrink(result)
     for layer, radius_pt in ((result.farms, 2.5 * shrink), (result.junctions, 4 * shrink), (result.loads, 6)):
         labeller.reserve(frame.points(layer), radius_pt)
-    loads = result.loads.sort_values("trunk_mw", ascending=False, kind="stable").head(_MOST_BOLD_LABELS)
+    used = used_loads(result)
+    loads = result.loads[used].nlargest(_MOST_BOLD_LABELS, "trunk_mw")
     for load, point in zip(loads.itertuples(), frame.points(loads), strict=True):
         if shapely.contains_xy(shapely.box(*frame.bounds), *point):
             labeller.insist(charts.label(load.name), point, palette.LOAD, 8)
-    junctions = result.junctions.sort_values(["has_storage", "trunk_mw"], ascending=False).head(
-        _MOST_BOLD_LABELS
-    )
+    junctions = result.junctions.sort_values(["has_storage", "trunk_mw"], ascending=False)
+    junctions = junctions.head(_MOST_BOLD_LABELS)
     for row, point in zip(junctions.itertuples(), frame.points(junctions), strict=True):
         text = charts.label(row.name) + (f"\n{row.storage}" if row.has_storage else "")
         labeller.insist(text, point, palette.STORAGE_TEXT if row.has_storage else palette.TRUNK, 7)
@@ -285,6 +223,9 @@ def _draw_labels(labeller: Labeller, frame: _Frame, result: Contents, lines: gpd
     if len(result.farms) <= _MOST_LABELS:
         for name, point in zip(farms["name"], frame.points(farms), strict=True):
             labeller.place(charts.label(name, 22), point[None], palette.INK, 6.5)
+    if (~used).sum() <= _MOST_BOLD_LABELS:
+        for name, point in zip(result.loads["name"][~used], frame.points(result.loads[~used]), strict=True):
+            labeller.place(charts.label(name, 22), point[None], palette.MUTED, 6.5)
     _label_trunks(labeller, frame, lines[lines["role"] == "trunk"])
 
 
@@ -298,18 +239,6 @@ def _label_trunks(labeller: Labeller, frame: _Frame, trunks: gpd.GeoDataFrame) -
         alone = along[~shapely.dwithin(along[:, None], others, 7 * frame.metres_per_pt).any(axis=1)]
         if len(alone):
             colour = palette.STORAGE_TEXT if line.kind == "economic" else palette.TRUNK
-            text = f"{line.id}: {amount(line.capacity_mw)} MW"
+            size = equipment(line) if pd.notna(line.line_type) else f"{amount(line.capacity_mw)} MW"
+            text = f"{line.id}: {charts.label(size)}"
             labeller.place(text, shapely.get_coordinates(alone), colour, 6.5, names_a_line=True)
-
-
-def _half_size(text: str, size_pt: float) -> Floats:
-    rows = text.split("\n")
-    return np.array([max(map(_width, rows)), 1.2 * len(rows)]) * size_pt / 2
-
-
-def _width(text: str) -> float:
-    """An estimate, in units of the font size."""
-    return 0.4 + sum(
-        1.0 if unicodedata.east_asian_width(letter) in "WF" else 0.36 if letter in " iljtfr.,'I" else 0.64
-        for letter in text
-    )

@@ -6,12 +6,15 @@ from dataclasses import replace
 from pathlib import PureWindowsPath
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
-from pipeline.outputs import charts, money_text, wording
+from pipeline.outputs import charts, money_text, palette, wording
 from pipeline.outputs.report import figures as report_charts
 from pipeline.outputs.report import tables as report_tables
+from pipeline.outputs.report.diagram import Diagram
 from pipeline.outputs.report.network_map import draw_map
+from pipeline.outputs.result import tree
 from pipeline.outputs.result.contents import Contents, upper_triangle
 from pipeline.outputs.templates import fill
 from pipeline.text import amount, counted, listed, share
@@ -26,6 +29,7 @@ def render(result: Contents) -> str:
         figures = {
             "map": embedded(draw_map(brief), _map_caption(result)),
             "durations": _durations(brief),
+            "week": _week(brief),
             "levels": _levels(brief),
             "correlations": _correlations(brief),
         }
@@ -36,6 +40,9 @@ def render(result: Contents) -> str:
         "report/report.html.j2",
         summary=summary,
         version=details.version,
+        planned_on=details.planned_on,
+        diagram=Diagram(brief),
+        palette=palette,
         attribution=details.attribution,
         assumptions=wording.assumptions(summary),
         left_out=listed(result.farms["name"][result.farms["junction_id"].isna()], 40),
@@ -74,23 +81,36 @@ def embedded(figure: Figure, caption: str) -> dict[str, str]:
     return {"source": f"data:image/svg+xml;base64,{data}", "caption": caption}
 
 
-def _large(value: float) -> str:
-    for size, word in ((1e9, "billion"), (1e6, "million")):
-        if value >= size:
-            return f"{value / size:,.{1 if value >= 100 * size else 2}f} {word}"
-    return amount(value)
-
-
 def _headlines(result: Contents) -> list[tuple[str, str, str]]:
     """The title, the figure and a remark."""
     summary, junctions, energy = result.summary, result.junctions, result.summary["energy_mwh_per_year"]
-    cost, bound = summary["cost_per_year"], summary["lower_bound_per_year"]
-    headlines = [("Cost a year", _large(cost), "of what is built and of lost energy")]
-    if bound is not None:
-        covered = summary["bound_covers"].partition(" (")[0]
-        remark = f"at most {money_text.bound_distance(summary)} lower, for any {covered}"
-        remark += " in the model" if summary["estimates_cost"] else ""
-        headlines.append(("Lower bound", _large(bound), remark))
+    currency, earned = summary["currency"], summary["earnings"]
+
+    def money(value: float) -> str:
+        return money_text.rounded(value, currency)
+
+    if earned:
+        captured = earned["captured_per_mwh"]
+        headlines = [
+            ("Cost a year", money(summary["built_per_year"]), "of what is built"),
+            (
+                "Revenue a year",
+                money(earned["revenue_per_year"]),
+                f"{money(captured)} a MWh" if captured else "",
+            ),
+        ]
+    else:
+        per_mwh = summary["cost_per_mwh"]
+        remark = f": {money(per_mwh)} a delivered MWh" if per_mwh else ""
+        headlines = [
+            ("Cost a year", money(summary["cost_per_year"]), f"of what is built and of lost energy{remark}")
+        ]
+    if summary["capital_cost"]:
+        headlines.append(("Capital cost", money(summary["capital_cost"]), "of lines, stations and storage"))
+    if summary["lower_bound_per_year"] is not None:
+        remark = f"of the best {summary['bound_covers'].partition(' (')[0]}"
+        remark += ", in the model" if summary["estimates_cost"] else ""
+        headlines.append(("Proven within", money_text.bound_distance(summary), remark))
     if energy and energy["made"]:
         remark = f"a year, {share(energy['delivered'], energy['made'])} of what is made"
         headlines.append(("Delivered", f"{amount(energy['delivered'] / 1000)} GWh", remark))
@@ -128,13 +148,40 @@ def _largest(shown: int, of: int, what: str) -> str:
     return f" Shown are the {shown} largest of {of:,} {what}." if of > shown else ""
 
 
+def _with_wind(result: Contents, hourly: pd.DataFrame, junctions: pd.DataFrame) -> pd.DataFrame:
+    """The junctions' hours. Where the result holds the farms' output, that stands in for the inflow."""
+    hourly = hourly.loc[:, hourly.columns.isin(junctions["id"], level="junction_id")].copy()
+    if (shares := tree.availability(result)) is not None:
+        arriving, capacity_mw = tree.lines_into(result), result.farms.set_index("id")["capacity_mw"]
+        for id in junctions["id"]:
+            behind = capacity_mw[capacity_mw.index.isin(tree.sites_behind(arriving, id))]
+            hourly["inflow_mw", id] = shares[behind.index].to_numpy() @ behind.to_numpy("float32")
+    return hourly
+
+
+def _week(result: Contents) -> dict[str, Any] | None:
+    largest = result.junctions[result.junctions["storage_mwh"] > 0].nlargest(1, "storage_mwh")
+    if result.hourly is None or largest.empty:
+        return None
+    (junction,) = largest.itertuples()
+    hours = _with_wind(result, result.hourly, largest)
+    week = report_charts.busiest_week(hours["storage_level_mwh", junction.id])
+    return embedded(
+        report_charts.dispatch(
+            hours.reindex(week), junction, tree.prices(result), result.summary["currency"]
+        ),
+        f"The busiest week of the largest store, at {junction.name}, in UTC. The wind is that of all farms "
+        "behind it.",
+    )
+
+
 def _durations(result: Contents) -> dict[str, Any] | None:
     if result.hourly is None or result.junctions.empty:
         return None
     shown = result.junctions.nlargest(report_charts.MOST_DURATION_CURVES, "trunk_mw")
     return embedded(
-        report_charts.duration_curves(result.hourly, shown),
-        "Duration curves: the share of hours in which each level is exceeded. Inflow above the line's "
+        report_charts.duration_curves(_with_wind(result, result.hourly, shown), shown),
+        "Duration curves: the share of hours in which each level is exceeded. Output above the line's "
         f"rating is stored or lost.{_largest(len(shown), len(result.junctions), 'junctions')}",
     )
 

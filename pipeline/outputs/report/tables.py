@@ -9,9 +9,11 @@ from typing import Any
 import pandas as pd
 
 from pipeline.outputs import wording
+from pipeline.outputs.money_text import titled
 from pipeline.outputs.result.contents import Contents
+from pipeline.outputs.result.tree import built_voltages, used_loads
 from pipeline.study.keys import describe_keys
-from pipeline.text import amount, listed, readable
+from pipeline.text import amount, counted, listed, readable
 
 _BLANK = "–"
 _PRICES = ("costs.", "storage.")
@@ -41,13 +43,15 @@ def storage(result: Contents) -> Table | None:
     sites = result.junctions[result.junctions["has_storage"]]
     sized = sites["storage_mwh"] > 0
     columns = {
-        "Junction": sites["id"].map(_names(result.junctions)),
+        "Junction": sites["id"].map(names(result.junctions)),
         "Capacity, MWh": [amount(mwh) if mwh else wording.BASE_STORAGE for mwh in sites["storage_mwh"]],
         "Converter, MW": _numbers(sites["storage_mw"].where(sites["storage_mw"] > 0), 1),
         "At full power, h": _numbers((sites["storage_mwh"] / sites["storage_mw"]).where(sized), 1),
         "Cycles, a year": _numbers(sites["storage_cycles_per_year"], 1),
         "Charging loss, MWh a year": _numbers(sites["friction_mwh_per_year"].where(sized)),
-        "Overflow, MWh a year": _numbers(sites["overflow_mwh_per_year"]),
+        "Overflow, MWh a year": _numbers(_unless_all_zero(sites["overflow_mwh_per_year"])),
+        _money(result, "Cost a year"): _numbers(sites["storage_per_year"]),
+        _money(result, "Capital"): _numbers(sites["storage_capital_cost"]),
     }
     table = _table(columns, 1)
     return table if table is None or sized.all() else replace(table, note=wording.BASE_STORAGE_NOTE)
@@ -56,9 +60,9 @@ def storage(result: Contents) -> Table | None:
 def junctions(result: Contents) -> Table | None:
     table = result.junctions
     columns = {
-        "Junction": table["id"].map(_names(table)),
-        "Load": table["load_id"].map(_names(result.loads)),
-        "Storage": table["storage"],
+        "Junction": table["id"].map(names(table)),
+        "Load": table["load_id"].map(names(result.loads)),
+        "Storage": table["storage"] if table["has_storage"].any() else [],
         "Farms": _numbers(table["farm_count"]),
         "Wind, MW": _numbers(table["wind_mw"], 1),
         "Line out, MW": _numbers(table["trunk_mw"], 1),
@@ -68,32 +72,62 @@ def junctions(result: Contents) -> Table | None:
     return _table(columns, 3)
 
 
+def loads(result: Contents) -> Table | None:
+    """Only those at which a line ends."""
+    used = used_loads(result)
+    table, trunks = result.loads[used], result.junctions["id"].isin(_trunks(result)["from_id"])
+    behind = result.junctions[trunks].groupby("load_id")
+    columns = {
+        "Load": table["id"].map(names(result.loads)),
+        "Voltage, kV": [_BLANK if pd.isna(kv) else f"{kv:g}" for kv in table["voltage_kv"]],
+        "Farms": _numbers(table["id"].map(behind["farm_count"].sum())),
+        "Wind, MW": _numbers(table["id"].map(behind["wind_mw"].sum()), 1),
+        "Peak, MW": _numbers(table["peak_mw"], 1),
+        "Limit, MW": _numbers(table["capacity_mw"], 1),
+        "Delivered, MWh a year": _numbers(table["id"].map(behind["delivered_mwh_per_year"].sum(min_count=1))),
+        _money(result, "Charges a year"): _numbers(_unless_all_zero(table["connection_per_year"])),
+    }
+    idle = result.loads["name"][~used]
+    note = f"No line goes to {counted(len(idle), 'other load')}: {listed(idle, 12)}." if len(idle) else ""
+    return (shown := _table(columns, 1)) and replace(shown, note=note)
+
+
+def _trunks(result: Contents) -> pd.DataFrame:
+    return result.lines[result.lines["role"] == "trunk"]
+
+
+def equipment(line: Any) -> str:
+    """Such as ``2 × 138 kV``: the circuits and the type, or the indicative kV of a line that has no type."""
+    kind = line.line_type if pd.notna(line.line_type) else f"{line.voltage_kv:g}"
+    return f"{line.circuits} × {kind}".removeprefix("1 × ")
+
+
 def lines(result: Contents) -> Table | None:
-    table, sites, loads = result.lines, _names(result.sites), _names(result.loads)
+    """The diagram has the loading, and the type of a line that has one."""
+    table, sites, loads = result.lines, names(result.sites), names(result.loads)
+    is_built = bool(built_voltages(table))
+    figures = {
+        "Length, km": (table["length_km"], 1),
+        "Weighted, km": (table["weighted_km"], 1),
+        "Rating, MW": (table["capacity_mw"], 1),
+        "Losses, MWh a year": (_unless_all_zero(table["loss_mwh_per_year"]), 0),
+        _money(result, "Line a year"): (table["cost_per_year"], 0),
+        _money(result, "Stations a year"): (_unless_all_zero(table["station_per_year"]), 0),
+        _money(result, "Capital"): (table["capital_cost"] + table["station_capital_cost"], 0),
+    }
     columns = {
         "Line": table["id"],
         "From": [sites.get(start, start) for start in table["from_id"]],
         "To": [
             (loads if row.role == "trunk" else sites).get(row.to_id, row.to_id) for row in table.itertuples()
         ],
-        "Length, km": _numbers(table["length_km"], 1),
-        "Weighted, km": _numbers(table["weighted_km"], 1),
-        "Rating, MW": _numbers(table["capacity_mw"], 1),
+        **{title: _numbers(*column) for title, column in figures.items()},
         "Class, kV": [
-            _BLANK if pd.isna(row.voltage_kv) else f"{row.circuits} × {row.voltage_kv:g}".removeprefix("1 × ")
-            for row in table.itertuples()
+            _BLANK if is_built or pd.isna(row.voltage_kv) else equipment(row) for row in table.itertuples()
         ],
-        "Utilisation": _percents(table["utilisation"]),
-        "Cost a year": _numbers(table["cost_per_year"]),
     }
-    sums = {
-        "Length, km": ("length_km", 1),
-        "Weighted, km": ("weighted_km", 1),
-        "Cost a year": ("cost_per_year", 0),
-    }
-    return _table(
-        columns, 3, {title: _total(table[name], decimals) for title, (name, decimals) in sums.items()}
-    )
+    del figures["Rating, MW"]
+    return _table(columns, 3, {title: _total(*column) for title, column in figures.items()})
 
 
 def ground(result: Contents) -> list[Table]:
@@ -119,11 +153,11 @@ def ground(result: Contents) -> list[Table]:
 
 
 def farms(result: Contents) -> Table | None:
-    table, names = result.farms, _names(result.junctions)
+    table, junction_names = result.farms, names(result.junctions)
     columns = {
         "Farm": table["name"],
         "Id": table["id"].where(table["id"] != table["name"], _BLANK),
-        "Junction": [names.get(junction, "left out") for junction in table["junction_id"]],
+        "Junction": [junction_names.get(junction, "left out") for junction in table["junction_id"]],
         "Installed, MW": _numbers(table["capacity_mw"], 1),
         "Mean, MW": _numbers(table["mean_mw"], 1),
         "Standard deviation, MW": _numbers(table["std_mw"], 1),
@@ -132,6 +166,25 @@ def farms(result: Contents) -> Table | None:
     }
     totals = {"Installed, MW": _total(table["capacity_mw"], 1), "Mean, MW": _total(table["mean_mw"], 1)}
     return _table(columns, 3, totals)
+
+
+def shares(result: Contents) -> Table | None:
+    table = result.farms
+    if table["cost_per_year"].isna().all():
+        return None
+    sums = {
+        "Delivered, MWh a year": table["delivered_mwh_per_year"],
+        _money(result, "Built a year"): table["built_per_year"],
+        _money(result, "Energy a year"): table["cost_per_year"] - table["built_per_year"],
+        _money(result, "Total a year"): table["cost_per_year"],
+    }
+    columns = {
+        "Farm": table["id"].map(names(table)),
+        "Energy lost": _percents(table["lost_share"], 1),
+        **{title: _numbers(values) for title, values in sums.items()},
+        _money(result, "A delivered MWh"): _numbers(table["cost_per_mwh"], 2),
+    }
+    return _table(columns, 1, {title: _total(values, 0) for title, values in sums.items()})
 
 
 def prices(result: Contents) -> Table:
@@ -175,12 +228,20 @@ def _setting(value: Any) -> str:
     return path.name if path.root else str(value)
 
 
-def _names(places: pd.DataFrame) -> dict[str, str]:
+def names(places: pd.DataFrame) -> dict[str, str]:
     """What to call each id: its name, with the id where two share a name."""
     uses = Counter(places["name"])
     return {
         row.id: row.name if uses[row.name] == 1 else f"{row.name} ({row.id})" for row in places.itertuples()
     }
+
+
+def _money(result: Contents, title: str) -> str:
+    return titled(title, result.summary["currency"])
+
+
+def _unless_all_zero(values: pd.Series) -> pd.Series:
+    return values if values.any() else values * float("nan")
 
 
 def _numbers(values: Iterable[Any], decimals: int = 0) -> list[str]:
@@ -207,5 +268,6 @@ def _table(given: dict[str, Any], text_columns: int, totals: dict[str, str] | No
 
 
 TABLES = {
-    table.__name__: table for table in (storage, junctions, lines, ground, farms, prices, settings, inputs)
+    table.__name__: table
+    for table in (storage, loads, junctions, lines, ground, farms, shares, prices, settings, inputs)
 }

@@ -56,7 +56,7 @@ class Result(Contents):
         self,
         path: StrPath,
         *,
-        format: Literal["shapefile", "geojson", "kml", "csv"] = "shapefile",
+        format: Literal["shapefile", "geojson", "kml", "csv", "pypsa"] = "shapefile",
         crs: Any = None,
         corridor_width_m: float | None = None,
         cost_surface: bool = False,

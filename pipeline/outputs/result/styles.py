@@ -1,4 +1,4 @@
-"""QGIS styles: line width by MW, economic lines dashed, storage sites marked and labelled."""
+"""QGIS styles: line width by MW, lines and stations coloured by voltage, storage marked and labelled."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pipeline.outputs import palette
 from pipeline.outputs.result.contents import Contents
 from pipeline.outputs.result.fields import Field
+from pipeline.outputs.result.tree import built_voltages
 from pipeline.outputs.templates import fill
 
 THINNEST_MM, THICKEST_MM = 0.25, 1.8
@@ -41,11 +42,14 @@ def qml(layer: str, result: Contents, fields: Iterable[Field], *, short_names: b
     largest_mw = max([1e-9, *result.lines["capacity_mw"]])
     width = f"{THINNEST_MM} + {THICKEST_MM - THINNEST_MM:g} * {{capacity_mw}} / {largest_mw:.6g}"
     crowded = layer == "farms" and len(result.farms) > _MOST_LABELLED_FARMS
+    rules, labels = _RULES, _LABELS
+    if voltages := built_voltages(result.lines):
+        rules, labels = rules | _voltage_rules(voltages), labels | {"lines": _VOLTAGE_LABEL}
     return fill(
         "result/style.qml.j2",
-        rules=_RULES.get(layer, ()),
+        rules=rules.get(layer, ()),
         width=width if layer == "lines" else None,
-        label=None if crowded else _LABELS.get(layer),
+        label=None if crowded else labels.get(layer),
         aliases={names[name]: field.label for name, field in named.items()},
         title=quoted.get("name", next(iter(quoted.values()))),
         expression=lambda text: text.format_map(quoted),
@@ -75,10 +79,32 @@ def _fill(label: str, condition: str, colour: str) -> Rule:
     return Rule(label, condition, "fill", options | {"style": "solid"})
 
 
-_RULES = {
-    "loads": (_marker("Load", "", "star", 6.5, palette.LOAD),),
+def _voltage_rules(voltages_kv: list[float]) -> dict[str, tuple[Rule, ...]]:
+    """The last rule keeps a line in sight that someone draws, or gives another voltage."""
+    looks = [
+        (f"{kv:g} kV", f"abs({{voltage_kv}} - {kv:.6f}) < 0.00001", colour)
+        for kv, colour in palette.voltage_colours(voltages_kv).items()
+    ][::-1]
+    stations = (
+        _marker(f"Station, {label}", f"NOT {{has_storage}} AND {condition}", "square", 3.2, colour)
+        for label, condition, colour in looks
+    )
+    lines = (_line(*look, 1.0) for look in looks)
+    return {
+        "junctions": (_STORAGE, *stations),
+        "lines": (*lines, _line("Other", "ELSE", palette.MUTED, 0.5, "dash")),
+    }
+
+
+_STORAGE = _marker("Junction with storage", "{has_storage}", "diamond", 5.2, palette.STORAGE)
+
+_RULES: dict[str, tuple[Rule, ...]] = {
+    "loads": (
+        _marker("Load", "{trunk_mw} > 0", "star", 6.5, palette.LOAD),
+        _marker("Load, not used", "ELSE", "star", 4.0, _WHITE, palette.LOAD),
+    ),
     "junctions": (
-        _marker("Junction with storage", "{has_storage}", "diamond", 5.2, palette.STORAGE),
+        _STORAGE,
         _marker("Junction", "NOT {has_storage}", "square", 3.0, palette.TRUNK),
     ),
     "farms": (
@@ -99,7 +125,7 @@ _RULES = {
 }
 
 _LABELS = {
-    "loads": Label("{name}", palette.LOAD, 9, 9),
+    "loads": Label("if({trunk_mw} > 0, {name}, NULL)", palette.LOAD, 9, 9),
     "junctions": Label(
         "if({has_storage}, {name} || char(10) || {storage}, NULL)", palette.STORAGE_TEXT, 9, 10
     ),
@@ -111,3 +137,9 @@ _LABELS = {
         5,
     ),
 }
+_VOLTAGE_LABEL = Label(
+    "if({circuits} > 1, {circuits} || ' × ', '') || coalesce({line_type}, {voltage_kv} || ' kV')",
+    palette.INK,
+    7.5,
+    2,
+)

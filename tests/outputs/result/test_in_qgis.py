@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from pipeline.outputs import palette
-from tests.outputs.making import result_of
+from tests.outputs.making import equipped, result_of
 
 QGIS_PYTHON = "/usr/bin/python3"
 
@@ -34,6 +34,7 @@ def opened(plan, tmp_path_factory, require):
 
     files = plan.export(folder / "shapes", corridor_width_m=500)
     return {
+        "equipped": look(result_of(equipped()).write(folder / "equipped.gpkg")),
         "geopackage": look(plan.write(folder / "plan.gpkg")),
         "shapefile": look(*(file for file in files if file.suffix == ".shp" or file.name == "costs.dbf")),
     }
@@ -81,3 +82,15 @@ def test_the_shapefiles_show_the_geopackages_values(opened, names):
     assert tuple(row["id"] for row in shapes["farms"]["rows"][:6]) == names
     assert shapes["costs"]["rows"][3]["cost_yr"] == 1234567890.125
     assert shapes["corridors"]["drawn"][0]["colour"] == palette.COLLECTOR
+
+
+def test_lines_and_stations_are_drawn_by_voltage_and_an_idle_load_is_hollow(opened):
+    layers, colours = opened["equipped"]["layers"], palette.voltage_colours([34.5, 138, 230])
+    lines = layers["lines"]["drawn"]
+    assert [line["colour"] for line in lines] == [colours[kv] for kv in (230, 138, 34.5, 34.5, 34.5, 138)]
+    assert [line["label"] for line in lines[:3]] == ["2 × 230 kV", "138 kV", "4 × 35 kV"]
+    assert [each["colour"] for each in layers["junctions"]["drawn"]] == [colours[230], palette.STORAGE]
+    assert [(load["colour"], load["label"]) for load in layers["loads"]["drawn"]] == [
+        (palette.LOAD, "Übergabe"),
+        ("#ffffff", None),
+    ]
