@@ -105,6 +105,20 @@ _ON_THE_MOMENTS = (
     "The moments model takes each farm's output as spread evenly about its mean. Its cost is an estimate. "
     "Its lower bound takes storage capacity as free, and its bounds hold within that approximation."
 )
+_ON_A_TREE = (
+    "The plan minimises the yearly cost of lines, stations, storage and connection charges, plus the worth "
+    "of the energy made, less what the delivered energy sells for. Wind is curtailed where a line or a load "
+    "is full, and at a negative price."
+)
+_KNOWS_THE_RECORD = (
+    "Storage is sized and run knowing all wind and prices of the record in advance, which flatters it. It "
+    "never charges from the grid, and ends the record at the level at which it began."
+)
+_NO_POWER_FLOW = (
+    "Lines of a catalogue lose energy by their resistance, at their nominal voltage and one power factor. "
+    "Transformers lose nothing. Reactive power, voltage drop, faults, outages and the price of land are not "
+    "modelled, so the plan needs a power-flow study. Routes are for planning, and need a survey."
+)
 
 MODELS = {
     "hourly": Model(
@@ -133,7 +147,8 @@ MODELS = {
         needs_series=True,
         routes="all_pairs",
         estimates_cost=False,
-        bound_covers="tree of lines between these farms, sites and loads",
+        bound_covers="radial network (trees of any depth, built of the study's kinds of line)",
+        assumptions=(_ON_A_TREE, _KNOWS_THE_RECORD, _NO_POWER_FLOW),
         builds_equipment=True,
         gap=0.01,
         time_limit_s=60.0,

@@ -97,7 +97,7 @@ def _bound_text(summary: dict[str, Any]) -> str:
         return "These are the costs from before the plan was edited by hand. No bound holds for it as it is."
     stopped = _ENDINGS.get(summary["status"], "")
     bound, gap = summary["lower_bound_per_year"], summary["solver_gap"]
-    if bound is None or gap is None:
+    if bound is None or gap is None or gap >= 1:
         return f"{stopped}No lower bound was proven. Raise solve.time_limit_s to get one."
     covered = f"no {summary['bound_covers']} on these sites and routes costs less than the lower bound"
     if not summary["estimates_cost"]:
@@ -138,7 +138,9 @@ def _baseline_text(summary: dict[str, Any]) -> str:
     if (baseline := summary["baseline_per_year"]) is None:
         return ""
     saving, currency = baseline - summary["cost_per_year"], summary["currency"]
-    text = f"With every farm on a line of its own, the total would be {rounded(baseline, currency)} a year"
+    bare = " and no storage" if summary["storage_sites"] else ""
+    total = rounded(baseline, currency)
+    text = f"With every farm on a line of its own{bare}, the total would be {total} a year"
     if abs(saving) <= 1e-6 * abs(baseline):
         return f"{text}, which is the same."
     part = "" if summary["earnings"] else f" ({share(abs(saving), baseline)})"
@@ -186,8 +188,9 @@ def earnings(summary: dict[str, Any]) -> tuple[dict[str, Any] | None, list[str]]
     titles = ["Storage that knows", *money, "Payback, years"][: len(rows[0])]
     return {"titles": titles, "rows": rows, "totals": []}, [
         revenue,
-        "Storage earns what the same lines would sell less without it. The plan was sized knowing the whole "
-        "record, which flatters storage: count on the figure for 24 hours.",
+        "What storage earns is the revenue that the same lines would lose without it. The plan was sized "
+        "knowing the whole record, which flatters storage. The figure for 24 hours is nearer to practice, "
+        "though it too has forecasts without error.",
         "Payback is the capital cost over what is earned, before interest and running costs."
         if has_capital
         else "The payback is not known, because the study gives the cost of storage by the year only.",

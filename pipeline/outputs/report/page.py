@@ -108,9 +108,9 @@ def _headlines(result: Contents) -> list[tuple[str, str, str]]:
     if summary["capital_cost"]:
         headlines.append(("Capital cost", money(summary["capital_cost"]), "of lines, stations and storage"))
     if summary["lower_bound_per_year"] is not None:
-        remark = f"of the best {summary['bound_covers'].partition(' (')[0]}"
+        remark = f"no {summary['bound_covers'].partition(' (')[0]} on these sites and routes saves more"
         remark += ", in the model" if summary["estimates_cost"] else ""
-        headlines.append(("Proven within", money_text.bound_distance(summary), remark))
+        headlines.append(("Gap to the lower bound", money_text.bound_distance(summary), remark))
     if energy and energy["made"]:
         remark = f"a year, {share(energy['delivered'], energy['made'])} of what is made"
         headlines.append(("Delivered", f"{amount(energy['delivered'] / 1000)} GWh", remark))
@@ -181,8 +181,8 @@ def _durations(result: Contents) -> dict[str, Any] | None:
     shown = result.junctions.nlargest(report_charts.MOST_DURATION_CURVES, "trunk_mw")
     return embedded(
         report_charts.duration_curves(_with_wind(result, result.hourly, shown), shown),
-        "Duration curves: the share of hours in which each level is exceeded. Output above the line's "
-        f"rating is stored or lost.{_largest(len(shown), len(result.junctions), 'junctions')}",
+        "Duration curves: the share of hours in which each level is exceeded. Output that the line does not "
+        f"carry is stored or lost.{_largest(len(shown), len(result.junctions), 'junctions')}",
     )
 
 

@@ -90,9 +90,10 @@ def _voltage_rules(voltages_kv: list[float]) -> dict[str, tuple[Rule, ...]]:
         for label, condition, colour in looks
     )
     lines = (_line(*look, 1.0) for look in looks)
+    other = f"NOT coalesce({' OR '.join(condition for _, condition, _ in looks)}, false)"
     return {
         "junctions": (_STORAGE, *stations),
-        "lines": (*lines, _line("Other", "ELSE", palette.MUTED, 0.5, "dash")),
+        "lines": (*lines, _line("Other", other, palette.MUTED, 0.5, "dash")),
     }
 
 
@@ -101,7 +102,7 @@ _STORAGE = _marker("Junction with storage", "{has_storage}", "diamond", 5.2, pal
 _RULES: dict[str, tuple[Rule, ...]] = {
     "loads": (
         _marker("Load", "{trunk_mw} > 0", "star", 6.5, palette.LOAD),
-        _marker("Load, not used", "ELSE", "star", 4.0, _WHITE, palette.LOAD),
+        _marker("Load, not used", "{trunk_mw} = 0", "star", 4.0, _WHITE, palette.LOAD),
     ),
     "junctions": (
         _STORAGE,

@@ -65,7 +65,7 @@ def test_the_report_has_every_part_from_the_file_alone(solved_study, names, tmp_
     path = read_result(result.write(tmp_path / "plan.gpkg")).report(tmp_path / "from_file.html")
     assert path.read_bytes() == result.report(tmp_path / "direct.html").read_bytes()
     page = Page(path)
-    assert len(page.figures) == 4
+    assert len(page.figures) == 5
     assert page.figures["Map of the plan"].find(".//{*}image") is not None
     assert set(names) <= set(page.labels("Correlation matrix of the farms"))
     assert {*names[:4], "base storage only", "Excluded area"} <= set(page.labels("Map of the plan"))
