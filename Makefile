@@ -2,13 +2,17 @@
 PYTHON ?= $(shell command -v python3 || echo python)
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test coverage lint docs plugin bench clean
+.PHONY: demo test power coverage lint docs plugin bench clean
 
 demo: .venv/with-windcore
 	$(BIN)/windcore demo -o windcore_demo --overwrite
 
 test: .venv/with-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
+
+# pandapower needs an older pandas than users get, so these tests have an environment of their own.
+power: .venv/power/made
+	$(BIN:.venv/%=.venv/power/%)/python -m pytest tests/outputs/export/test_power_systems.py
 
 coverage: .venv/with-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --cov --cov-report=term:skip-covered
@@ -34,6 +38,11 @@ clean:
 .venv/made:
 	@"$(PYTHON)" -c "import sys; sys.exit(0 if sys.version_info >= (3, 11) else 'Windcore needs Python 3.11 or later. Name one, as in: make demo PYTHON=python3.12')"
 	"$(PYTHON)" -m venv .venv
+	touch $@
+
+.venv/power/made: pyproject.toml .venv/made
+	"$(PYTHON)" -m venv .venv/power
+	$(BIN:.venv/%=.venv/power/%)/python -m pip install --quiet --disable-pip-version-check --editable ".[power]"
 	touch $@
 
 .venv/with-windcore: pyproject.toml .venv/made

@@ -29,7 +29,7 @@ def test_the_files_hold_the_plans_equipment_wind_and_prices(tmp_path):
     assert list(generators.index) == [*(f"wind {name}" for name in NAMES[:5]), "load Grid"]
     assert set(generators["bus"]) <= set(kv.index)
     wind = tables["generators-p_max_pu"] * generators["p_nom"][:5]
-    assert wind.to_numpy().T == pytest.approx(solved.given.wind.power_mw[:5], abs=0.006)
+    assert wind.to_numpy() == pytest.approx(solved.given.wind.power_mw[:5].transpose(), abs=0.006)
     assert list(tables["generators-marginal_cost"]["load Grid"]) == pytest.approx(
         solved.given.network.prices_per_mwh
     )
