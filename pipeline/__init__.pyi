@@ -5,5 +5,6 @@ from .outputs.result.result import read_result as read_result
 from .run import plan as plan
 from .steering.comparison import Comparison as Comparison
 from .steering.comparison import compare as compare
+from .steering.evaluation import evaluate as evaluate
 from .study.reader import read_study as read_study
 from .study.schema import Study as Study

@@ -60,9 +60,11 @@ def open_study(
     return opened, (Path(study).absolute(), *input_files(opened))
 
 
-def run(study: Study, input_paths: tuple[Path, ...], feedback: Feedback) -> Result:
+def run(
+    study: Study, input_paths: tuple[Path, ...], feedback: Feedback, stages: Stages | None = None
+) -> Result:
     """Every stage in turn."""
-    stages, options = Stages(feedback), options_of(study)
+    stages, options = stages or Stages(feedback), options_of(study)
     model_of(study).load().check_solver(options)
     with feedback.step("Reading the farms, loads and sites"):
         points, hashes = stages.points(study), input_hashes(study)

@@ -135,14 +135,38 @@ def plan(
     _show(_plan(study, output, settings, overwrite), as_json, f"Wrote {output}.")
 
 
-def _plan(study: Path, output: Path, settings: list[str] | None, overwrite: bool) -> "pipeline.Result":
+@app.command()
+def evaluate(
+    study: StudyFile,
+    lines: Annotated[
+        Path,
+        typer.Argument(
+            help="A result, a table with from_id and to_id, or drawn lines.",
+            readable=False,
+            show_default=False,
+        ),
+    ],
+    output: Annotated[Path, output_option("The GeoPackage to write.")],
+    settings: Settings = None,
+    as_json: AsJson = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Price your own lines, and choose whatever they leave open."""
+    _show(_plan(study, output, settings, overwrite, lines), as_json, f"Wrote {output}.")
+
+
+def _plan(
+    study: Path, output: Path, settings: list[str] | None, overwrite: bool, lines: Path | None = None
+) -> "pipeline.Result":
     from pipeline.outputs.safe import check_writable
     from pipeline.run import open_study, run
+    from pipeline.steering.evaluation import files_behind, run_evaluation
 
     opened, inputs = open_study(study, overrides_of(settings))
+    inputs += files_behind(lines) if lines else ()
     check_writable(output, overwrite=overwrite, inputs=inputs, suffixes=(".gpkg",))
     feedback = terminal_feedback()
-    result = run(opened, inputs, feedback)
+    result = run_evaluation(opened, lines, inputs, feedback) if lines else run(opened, inputs, feedback)
     with feedback.step("Writing the result"):
         result.write(output, overwrite=overwrite)
     return result

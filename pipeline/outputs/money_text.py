@@ -100,6 +100,11 @@ def _bound_text(summary: dict[str, Any]) -> str:
     if bound is None or gap is None or gap >= 1:
         return f"{stopped}No lower bound was proven. Raise solve.time_limit_s to get one."
     covered = f"no {summary['bound_covers']} on these sites and routes costs less than the lower bound"
+    if summary["kept_lines"]:
+        return (
+            f"{stopped}On this wind record, the plan is within {gap_text(gap)} of the best that keeps what "
+            "was given. The lower bound holds only among such plans, and another may cost less."
+        )
     if not summary["estimates_cost"]:
         scale = " The gap is a share of the total or of what is built, whichever is larger."
         return (

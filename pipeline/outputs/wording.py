@@ -45,7 +45,7 @@ def worded(
         "bound_covers": model.bound_covers if model else "network of the kind that its model plans",
         "estimates_cost": bool(model and model.estimates_cost),
     }
-    summary = traits | summary
+    summary = traits | {"kept_lines": 0} | summary
     summary |= {key: summary.get(key) for key in _LATER_KEYS}
     summary |= {key: summary.get(key, "") for key in ("currency", "attribution")}
     value, left_out = summary["storage_value"], summary["unconnected"]
@@ -135,7 +135,9 @@ def _network_text(summary: dict[str, Any], farms: int, lines: pd.DataFrame) -> s
     )
     voltages = built_voltages(lines)
     at = f" at {in_words(f'{kv:g}' for kv in voltages)} kV," if voltages else ""
+    kept = summary["kept_lines"]
+    given = f" It keeps {counted(kept, 'given line')}, of {len(lines):,} in all." if kept else ""
     return (
         f"The plan connects {who} through {counted(summary['junctions'], 'junction')}, "
-        f"with {amount(lines['length_km'].sum())} km of line{at} and {storage}."
+        f"with {amount(lines['length_km'].sum())} km of line{at} and {storage}.{given}"
     )

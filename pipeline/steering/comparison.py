@@ -102,7 +102,7 @@ def compare(a: Result | StrPath, b: Result | StrPath) -> Comparison:
             | {"difference": items[1].get(item, 0) - items[0].get(item, 0) if one_currency else None}
             for item in items[0] | items[1]
         ],
-        "settings": changed_settings(first, second),
+        "settings": changed_settings(first.settings, second.settings),
         "inputs": changed_inputs(first, second),
         "lines": [line for line in lines if set(line["changes"]) & set(_CHANGES)],
         "storage": [store for store in storage_changes(first, second) if store["changes"]],
@@ -124,7 +124,7 @@ def _figures(result: Result) -> Row:
         "file": result._saved_as[-1].name if result._saved_as else None,
         **{key: summary[key] for key in ("name", "model", "status", "cost_per_year", "lower_bound_per_year")},
         "currency": summary.get("currency") or None,
-        "kept_lines": summary.get("kept_lines", 0),
+        "kept_lines": summary["kept_lines"],
         "length_km": float(result.lines["length_km"].sum()),
         "storage_mwh": float(result.junctions["storage_mwh"].sum()),
         "delivered_mwh_per_year": energy and energy["delivered"],

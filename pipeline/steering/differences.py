@@ -2,6 +2,7 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import PureWindowsPath
 from typing import Any
 
@@ -23,13 +24,13 @@ _LINE_FIELDS = [
 ]
 
 
-def changed_settings(a: Contents, b: Contents) -> list[Row]:
+def changed_settings(a: Mapping[str, Any], b: Mapping[str, Any]) -> list[Row]:
     """Files count by their names. A key that one result's release did not have counts as its default."""
     defaults = {entry["key"]: entry["default"] for entry in describe_keys()}
     rows = []
-    for key in dict.fromkeys([*a.settings, *b.settings]):
-        first, second = (_without_folders(one.settings.get(key, defaults.get(key))) for one in (a, b))
-        unknown = None in (first, second) and not (key in a.settings and key in b.settings)
+    for key in dict.fromkeys([*a, *b]):
+        first, second = (_without_folders(one.get(key, defaults.get(key))) for one in (a, b))
+        unknown = None in (first, second) and not (key in a and key in b)
         if first != second and not unknown and key not in ("name", "format_version"):
             rows.append({"key": key, "a": first, "b": second})
     return rows

@@ -16,7 +16,7 @@ from pipeline.inputs.maps.crs import parse_crs
 from pipeline.inputs.maps.filters import filtered
 from pipeline.inputs.maps.layer import Layer, LayerRequest, heading_test, unique_names, words_of
 from pipeline.inputs.tables.columns import cell_text
-from pipeline.inputs.tables.table import is_total, read_table
+from pipeline.inputs.tables.table import HeaderTest, is_total, read_table
 from pipeline.limits import MAX_ROWS
 from pipeline.numerals import is_blank, is_number, readings
 from pipeline.text import listed
@@ -42,7 +42,7 @@ _X = heading_test(
 _Y = heading_test(
     "y ycoord northing northings north hochwert nordwert utmy utmn", beside=_BESIDE - {"north", "n"}
 )
-_WKT = heading_test("wkt geometry geom thegeom wktgeom shape")
+is_wkt_heading = heading_test("wkt geometry geom thegeom wktgeom shape")
 _UNIT = re.compile(r"[\[(]?(-|[kmg]?w|m|ft|°[enws]?|deg\w*( \w+)?)[\])]?", flags=re.IGNORECASE)
 _WKT_START = re.compile(r"(multi)?(point|linestring|polygon)|geometrycollection", flags=re.IGNORECASE)
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -54,7 +54,7 @@ _ANGLE = re.compile(
 
 def read_table_layer(source: Path | pd.DataFrame, request: LayerRequest) -> Layer:
     """A table with its positions as geometry. The CRS is set only where the headings speak of degrees."""
-    layer = filtered(_read_rows(source, request))
+    layer = filtered(read_rows(source, request))
     given = parse_crs(request.crs, request.setting("crs")) if request.crs else None
     projected = bool(given and given.is_projected)
     fields = _position_fields(layer, projected)
@@ -70,11 +70,18 @@ def read_table_layer(source: Path | pd.DataFrame, request: LayerRequest) -> Laye
     return _located(layer, points, crs, f'position from "{fields[0]}" and "{fields[1]}"')
 
 
-def _read_rows(source: Path | pd.DataFrame, request: LayerRequest) -> Layer:
-    def is_header(row: Sequence[str]) -> bool:
+def read_rows(
+    source: Path | pd.DataFrame, request: LayerRequest, is_header: HeaderTest | None = None
+) -> Layer:
+    """A table without geometry. By default its header is the row that names coordinates."""
+
+    def names_positions(row: Sequence[str]) -> bool:
         if request.x_field:
             return any(words_of(cell) == words_of(request.x_field) for cell in row)
-        return any(any(map(x, row)) and any(map(y, row)) for x, y in ((_LON, _LAT), (_X, _Y), (_WKT, _WKT)))
+        return any(
+            any(map(x, row)) and any(map(y, row))
+            for x, y in ((_LON, _LAT), (_X, _Y), (is_wkt_heading, is_wkt_heading))
+        )
 
     table = read_table(
         source,
@@ -83,7 +90,7 @@ def _read_rows(source: Path | pd.DataFrame, request: LayerRequest) -> Layer:
         sheet=request.layer,
         decimal=request.decimal,
         encoding=request.encoding,
-        is_header=is_header,
+        is_header=is_header or names_positions,
         settings=("layer", "decimal", "encoding") if request.of_points else (),
     )
     records = dict(islice(table.records(), MAX_ROWS + 1))
@@ -124,7 +131,7 @@ def _position_fields(layer: Layer, projected: bool) -> list[str]:
             raise InputError(f'"{x}" of {layer.label} cannot be both coordinates. Set {keys}.')
         if x and y:
             return [x, y]
-    if name := layer.recognised("x_field", _WKT):
+    if name := layer.recognised("x_field", is_wkt_heading):
         return [name]
     remedy = f"Set {keys}, or call" if request.of_points else "Call"
     raise InputError(

@@ -141,6 +141,7 @@ def _summary(solved: Solved, warnings: list[str]) -> dict[str, Any]:
             **{key: figures[key] for key in _SUMMARY_FIGURES},
             **money_figures(solved.given, plan),
             "unconnected": [solved.farms.ids[farm] for farm in plan.unconnected],
+            "kept_lines": len(solved.given.network.kept_lines) if solved.given.network else 0,
             "costs_per_year": plan.costs_per_year,
             "energy_mwh_per_year": plan.energy_mwh_per_year,
             "energy_basis": list(solved.record.basis),

@@ -3,7 +3,7 @@
 import json
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -57,11 +57,11 @@ def _signature(points: Any) -> list[float] | None:
     return [*points.sum(axis=0).tolist(), *(np.linspace(0, 1, len(points)) @ points).tolist()]
 
 
-def find_edits(result: Contents) -> tuple[Edit, ...]:
-    """The edits of a result as it was read. One of the first release has no record to go by."""
+def with_edits(result: Contents) -> Contents:
+    """The result, knowing its edits. One of the first release has no record to go by."""
     planned = result._details.planned
     found = _against_record(result, json.loads(planned)) if planned else _against_itself(result)
-    return tuple(dict.fromkeys(found))
+    return replace(result, _details=replace(result._details, edits=tuple(dict.fromkeys(found))))
 
 
 def _against_record(result: Contents, planned: dict[str, dict[str, dict[str, Any]]]) -> Iterator[Edit]:
@@ -152,7 +152,7 @@ def edits_text(name: str, edits: tuple[Edit, ...]) -> str:
     )
 
 
-def described(edits: tuple[Edit, ...]) -> str:
+def described(edits: Iterable[Edit]) -> str:
     """Such as "line T1 was moved, line C2 has another capacity_mw"."""
     return listed(map(_described, edits), 5)
 

@@ -31,7 +31,7 @@ from pipeline.outputs.result.contents import (
     unpack,
     upper_triangle,
 )
-from pipeline.outputs.result.edits import as_edited, breaks_the_plan, edits_text, find_edits
+from pipeline.outputs.result.edits import as_edited, breaks_the_plan, edits_text, with_edits
 from pipeline.outputs.result.fields import GEOMETRY_TYPES, Field, LaterField, conform
 from pipeline.outputs.result.styles import qml
 from pipeline.outputs.wording import worded
@@ -127,8 +127,7 @@ def read(path: Path, *, as_it_is: bool = False) -> Contents:
     try:
         with closing(sqlite3.connect(path)) as database, warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            found = _read_contents(path, database, _read_run(path, database))
-            found = replace(found, _details=replace(found._details, edits=find_edits(found)))
+            found = with_edits(_read_contents(path, database, _read_run(path, database)))
             return found if as_it_is else _worded(path, found)
     except InputError:
         raise

@@ -1,0 +1,139 @@
+"""Evaluating a table of lines, or a drawing. All data is synthetic."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from pyproj import Geod
+
+import pipeline
+from pipeline.limits import MAX_GIVEN_LINES
+from tests.steering.conftest import CONTINUOUS, NETWORK, cost, write_areas
+from windcore import InputError, WindcoreError
+
+A, B, C, D, LOAD = (-102, 40), (-102.1, 40.1), (-101.9, 40.2), (-102.2, 39.9), (-105, 40)
+COARSE = CONTINUOUS | {"terrain.cell_size_m": 2000}
+
+
+def table(text):
+    Path("lines.csv").write_text(text.replace(" / ", "\n") + "\n", encoding="utf-8")
+    return "lines.csv"
+
+
+def drawing(*lines, **fields):
+    return gpd.GeoDataFrame(fields, geometry=[shapely.LineString(line) for line in lines], crs=4326)
+
+
+def evaluate(lines, keys=CONTINUOUS):
+    return pipeline.evaluate("study.toml", lines, overrides=keys)
+
+
+def ends(result):
+    return dict(zip(result.lines["from_id"], result.lines["to_id"], strict=True))
+
+
+def km(*points):
+    return Geod(ellps="WGS84").line_length(*np.transpose(points)) / 1000
+
+
+def test_a_whole_table_costs_what_the_formula_gives(folder):
+    result = evaluate(table("from_id,to_id,capacity_mw / A,D,200 / B,A,90 / C,B,50 / D,load,250"))
+    power, setting = pd.read_csv("power.csv", index_col=0), result.settings
+    flow, lines = 0, 0
+    for farm, start, end, mw in (("C", C, B, 50), ("B", B, A, 90), ("A", A, D, 200), ("D", D, LOAD, 250)):
+        flow = np.minimum(flow + power[farm], mw)
+        lines += km(start, end) * (
+            setting["costs.line_per_km_year"] + mw * setting["costs.line_per_mw_km_year"]
+        )
+    lost = 8760 * setting["costs.price_per_mwh"] * (power.sum(axis=1) - flow).mean()
+    assert cost(result) == pytest.approx(lines + lost, rel=1e-6)
+    assert "It keeps 4 given lines, of 4 in all." in result.summary["text"]["network"]
+    assert "only among such plans" in result.summary["text"]["sections"]["cost"]["sentences"][0]
+
+
+def test_a_part_is_kept_and_the_rest_is_chosen(folder):
+    result = evaluate(table("From;To;Line type;Circuits / load;c;230kv;2"), NETWORK)
+    line = result.lines.set_index("from_id").loc["C"]
+    assert (line.to_id, line.line_type, line.circuits) == ("load", "230 kV", 2)
+    assert len(result.lines) == 4 and result.summary["kept_lines"] == 1
+
+
+def test_equipment_brings_the_catalogue_into_a_two_level_study(folder):
+    result = evaluate(table("from_id,to_id,voltage_kv / D,load,500"), {"storage.technology": "none"})
+    assert result.lines.set_index("from_id")["line_type"]["D"] == "500 kV"
+
+
+def test_drawn_lines_join_places_and_each_other(folder):
+    fork = (-102.5, 40.0)
+    trunk, branch = [LOAD, fork, (-102.001, 40.0005)], [D, (-102.5, 39.9), (-102.5, 39.9995)]
+    result = evaluate(drawing(trunk, branch, [C, B, (-102.3, 40.0)]).to_crs(32613))
+    assert ends(result) == {"J1": "load", "D": "J1", "J2": "J1", "A": "J2", "B": "J2", "C": "B"}
+    drawn_km = km(LOAD, fork, A) + km(*branch) + km(C, B, (-102.3, 40.0))
+    assert result.lines["length_km"].sum() == pytest.approx(drawn_km, rel=1e-3)
+    assert any("passes B, and takes it in" in one for one in result.summary["warnings"])
+
+
+def test_a_junction_of_the_planners_may_be_named_in_forbid(folder):
+    lines = drawing([A, (-102.4, 40)], [(-102.4, 40), LOAD], from_id=["A", "Hub"], to_id=["Hub", "load"])
+    assert ends(evaluate(lines))["D"] == "Hub"
+    assert ends(evaluate(lines, CONTINUOUS | {"network.forbid": [["D", "Hub"]]}))["D"] != "Hub"
+
+
+@pytest.mark.parametrize("turn", [40.2, 42.5], ids=["near", "beyond the first grid"])
+def test_a_drawn_route_is_priced_on_the_terrain(folder, turn):
+    write_areas("reserve.gpkg", shapely.box(-104, 39, -103, 43))
+    route = [A, (-102.5, turn), (-104.5, turn), LOAD]
+    avoid = {"terrain.avoid": "reserve.gpkg", "terrain.avoid_multiplier": 3}
+    line = evaluate(drawing(route), COARSE | avoid).lines.set_index("from_id").loc["A"]
+    assert line.length_km == pytest.approx(km(*route), rel=1e-3)
+    assert line.weighted_km == pytest.approx(km(*route) + 2 * km((-104, turn), (-103, turn)), rel=0.02)
+
+
+def test_a_line_through_an_exclusion_is_named(folder):
+    write_areas("park.gpkg", shapely.box(-104, 39.8, -103.5, 40.3))
+    keys = COARSE | {"terrain.exclusions": "park.gpkg"}
+    said = r"line North \(A to load\) runs 4\d,\d+ m through an exclusion, from longitude -103\.5"
+    with pytest.raises(InputError, match=said):
+        evaluate(drawing([A, LOAD], id=["North"]), keys)
+    assert evaluate(table("from_id,to_id / A,load"), keys).lines["length_km"][0] > km(A, LOAD) + 2
+
+
+@pytest.mark.parametrize(
+    ("lines", "said"),
+    [
+        ("from_id,to_id / A,B / B,C / D,A / C,A", r"\(A to B\), .*\(B to C\) and .*\(C to A\) form a loop"),
+        ("from_id,to_id / A,load / A,B / B,load", "form a loop"),
+        ("from_id,to_id / A,A", "forms a loop"),
+        ("from_id,to_id / A,laod", 'names "laod".* Did you mean "load"'),
+        ("from_id,to_id / A,", "lacks an end"),
+        ("from_id,to_id", "has no"),
+        ("start,end / A,B", "from_id"),
+        ("from_id,to_id,line_type / A,B,400 kV", 'asks for "400 kV".*no such type'),
+        ("from_id,to_id,voltage_kv / A,B,230", "several such types.*230 kV double"),
+        ("from_id,to_id,circuits / A,B,5", "network.max_circuits allows 4"),
+        ("from_id,to_id,circuits / A,B,1.5", "1.5 is not a whole number"),
+        ("from_id,to_id,capacity_mw / A,B,-1", "-1 is not a number from 0"),
+        ("from_id,to_id,line_type / A,load,34.5 kV", r"\(A to load\) is 256.2 km long.*34.5 kV.*25 km"),
+        ("from_id,to_id,capacity_mw / A,load,50000", "from A to load asks for 50,000 MW"),
+        (
+            "from_id,to_id,line_type / A,D,500 kV / D,load,230 kV",
+            "from A to D would arrive above the voltage",
+        ),
+        ([[A, (-103, 40.5)]], r"loose end at longitude -103\.0000, latitude 40\.5000, .* km from B"),
+        ([[A, LOAD], [A, (-103, 40.5), LOAD]], "form a loop"),
+        ([[A, B]] * (MAX_GIVEN_LINES + 1), "the limit is 6,000"),
+    ],
+    ids=lambda value: str(value)[:40],
+)
+def test_lines_that_cannot_be_built_are_named(folder, lines, said):
+    with pytest.raises(WindcoreError, match=said) as raised:
+        evaluate(table(lines) if isinstance(lines, str) else drawing(*lines), NETWORK)
+    assert "profitable" not in str(raised.value)
+
+
+def test_a_study_without_a_series_is_refused(folder):
+    with pytest.raises(InputError, match="only long-term wind"):
+        evaluate(table("from_id,to_id / A,B"), {"wind.power": None, "wind.mean_speed": "speed.tif"})
