@@ -16,6 +16,7 @@ from windcore.network.tree import Tree, first_tree
 from windcore.problem import Storage
 
 GROUPS, SAMPLES = 128, 1500
+GIVEN_LINE = "The given line"
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,8 @@ def first_possible_tree(given: ModelInput, case: Case) -> Tree:
         return tree
     reasons = list(_reasons(given, tree))
     more = f" So it is for {len(reasons) - 5:,} more." if len(reasons) > 5 else ""
-    advice = ' To plan without such farms, set solve.connect = "profitable".' if given.connect_all else ""
+    may_help = given.connect_all and not all(reason.startswith(GIVEN_LINE) for reason in reasons)
+    advice = ' To plan without such farms, set solve.connect = "profitable".' if may_help else ""
     raise InfeasibleError(f"No network meets the study. {' '.join(reasons[:5])}{more}{advice}")
 
 
@@ -86,9 +88,14 @@ def _reasons(given: ModelInput, tree: Tree) -> Iterator[str]:
         )
         longest = tables.options[tables.allowed[site], MAX_KM].max(initial=0)
         if site in kept:
-            line = f"The given line from {name} to {given.ids[kept[site].end]}"
+            line = f"{GIVEN_LINE} from {name} to {given.ids[kept[site].end]}"
             if lengths.min() == np.inf:
                 yield f"{line} has no route, or network.forbid rules it out."
+            elif not tables.allowed[site].any() and kept[site].capacity_mw:
+                yield (
+                    f"{line} asks for {kept[site].capacity_mw:,g} MW, and no line type open to it "
+                    f"carries so much over {lengths.min():,.1f} km. Ask for less, or allow more circuits."
+                )
             elif lengths.min() > longest:
                 yield (
                     f"{line} is {lengths.min():,.1f} km long, and no line of the catalogue with its type, "

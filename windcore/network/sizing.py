@@ -71,7 +71,12 @@ class Sizer:
     def _size_part(self, tree: Tree, sites: tuple[int, ...]) -> Sized:
         plain, everything = operate(tree, self.record), np.arange(len(self.record))
         open_places = [place for place in places_of(tree) if rating_terms(tree, place)[1] >= 0]
-        if not sites and len(open_places) < 2:
+        load = int(tree.loads[0]) if len(tree.loads) else -1
+        has_limit_below = any(
+            place != load and (tree.parent[place] != load or rating_terms(tree, load)[0] < np.inf)
+            for place in open_places
+        )
+        if not sites and len(open_places) < 2 and not has_limit_below:
             return Sized(plain, plain.prices, plain.cost_per_year)
         steps = everything if sites else _full_steps(plain, 0.9)
         if len(open_places) ** 2 * len(steps) > self.most_work:
