@@ -60,6 +60,9 @@ class Joiner:
         self.given, self.proposed, self.feedback = given, proposed, feedback
         self.crs = local_crs(lon_lat(at.farms))
         sites, loads = (self._points(lon_lat(places)) for places in (at.sites, at.loads))
+        for load, line in enumerate(() if at.loads.lines is None else at.loads.lines):
+            if line is not None:
+                loads[load] = shapely.transform(line, lambda points: project(points, WGS84, self.crs))
         self.places = [
             Node(id, "farm" if origin == "farm" else "site", point)
             for id, origin, point in zip(at.sites.ids, at.sites.origins, sites, strict=True)
@@ -135,7 +138,8 @@ class Joiner:
                     + (f'Did you mean "{near[0]}"?' if near else f"The ids are {listed(ids, 20)}.")
                 )
             is_known = id in self.given.junctions or len(points) != 1
-            if not len(self.index.query(point, "dwithin", SAME_M if is_known else SNAP_M)):
+            there = self.index.query(point, "dwithin", SAME_M if is_known else SNAP_M)
+            if all(is_known and self.places[at].kind == "load" for at in there):  # it may stand on a tap
                 self.junctions.append(Node(id, "junction", point))
                 self.by_id[id].append(self.junctions[-1])
 

@@ -23,7 +23,7 @@ def built(result):
     return [set(one.round(2).itertuples(index=False, name=None)) for one in (lines, stores)]
 
 
-def write_areas(path, *shapes):
+def write_shapes(path, *shapes):
     gpd.GeoSeries(shapes, crs=4326).to_file(path)
 
 

@@ -11,7 +11,7 @@ from pyproj import Geod
 
 import pipeline
 from pipeline.limits import MAX_GIVEN_LINES
-from tests.steering.conftest import CONTINUOUS, NETWORK, cost, write_areas
+from tests.steering.conftest import CONTINUOUS, NETWORK, cost, write_shapes
 from windcore import InputError, WindcoreError
 
 A, B, C, D, LOAD = (-102, 40), (-102.1, 40.1), (-101.9, 40.2), (-102.2, 39.9), (-105, 40)
@@ -76,6 +76,23 @@ def test_drawn_lines_join_places_and_each_other(folder):
     assert any("passes B, and takes it in" in one for one in result.summary["warnings"])
 
 
+def test_a_drawn_line_taps_a_load_that_is_a_line_where_it_ends(folder):
+    write_shapes("grid.gpkg", shapely.LineString([(-103, 39), (-103, 41)]))
+    lines = drawing([A, (-102.999, 40.5)], [D, (-103, 39.5)], [(-103, 39.5), (-102.6, 39.3), C])
+    result = evaluate(lines, CONTINUOUS | {"load.path": "grid.gpkg"}).lines.set_index("from_id").to_crs(4326)
+    assert result["role"][list("ADC")].tolist() == ["trunk"] * 3
+    assert result.geometry["A"].coords[-1] == pytest.approx((-103, 40.5), abs=1e-5)
+    assert result["length_km"]["A"] == pytest.approx(km(A, (-103, 40.5)), rel=1e-3)
+
+
+def test_a_junction_may_stand_on_its_tap(folder):
+    write_shapes("grid.gpkg", shapely.LineString([(-103, 39), (-103, 41)]))
+    hub, keys = (-103, 40), CONTINUOUS | {"load.path": "grid.gpkg"}
+    result = evaluate(drawing([A, hub], [B, hub], to_id=["Hub", "Hub"]), keys)
+    assert ends(result)["A"] == "Hub" and result.lines.set_index("from_id")["length_km"]["Hub"] < 0.001
+    assert cost(evaluate(result, keys)) == pytest.approx(cost(result))
+
+
 def test_a_junction_of_the_planners_may_be_named_in_forbid(folder):
     lines = drawing([A, (-102.4, 40)], [(-102.4, 40), LOAD], from_id=["A", "Hub"], to_id=["Hub", "load"])
     assert ends(evaluate(lines))["D"] == "Hub"
@@ -84,7 +101,7 @@ def test_a_junction_of_the_planners_may_be_named_in_forbid(folder):
 
 @pytest.mark.parametrize("turn", [40.2, 42.5], ids=["near", "beyond the first grid"])
 def test_a_drawn_route_is_priced_on_the_terrain(folder, turn):
-    write_areas("reserve.gpkg", shapely.box(-104, 39, -103, 43))
+    write_shapes("reserve.gpkg", shapely.box(-104, 39, -103, 43))
     route = [A, (-102.5, turn), (-104.5, turn), LOAD]
     avoid = {"terrain.avoid": "reserve.gpkg", "terrain.avoid_multiplier": 3}
     line = evaluate(drawing(route), COARSE | avoid).lines.set_index("from_id").loc["A"]
@@ -93,7 +110,7 @@ def test_a_drawn_route_is_priced_on_the_terrain(folder, turn):
 
 
 def test_a_line_through_an_exclusion_is_named(folder):
-    write_areas("park.gpkg", shapely.box(-104, 39.8, -103.5, 40.3))
+    write_shapes("park.gpkg", shapely.box(-104, 39.8, -103.5, 40.3))
     keys = COARSE | {"terrain.exclusions": "park.gpkg"}
     said = r"line North \(A to load\) runs 4\d,\d+ m through an exclusion, from longitude -103\.5"
     with pytest.raises(InputError, match=said):

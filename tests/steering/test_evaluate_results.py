@@ -11,10 +11,12 @@ import pytest
 import shapely
 
 import pipeline
-from tests.steering.conftest import CONTINUOUS, NETWORK, STORING, built, cost, write_areas
+from tests.steering.conftest import CONTINUOUS, NETWORK, STORING, built, cost, write_shapes
 from windcore import InputError
 
 GENERATED = CONTINUOUS | {"sites.generate": True}
+TERRAIN = {"terrain.exclusions": "park.gpkg", "terrain.cell_size_m": 3000}
+TAPPED = {"load.path": "grid.gpkg"}
 CHAIN = pd.DataFrame(
     {"from_id": list("DABC"), "to_id": ["load", *"DAB"], "line_type": "345 kV", "circuits": 1}
 )
@@ -39,6 +41,10 @@ def has_generated_junction(result):
     return (result.sites["is_junction"] & (result.sites["origin"] == "generated")).any()
 
 
+def has_two_taps(result):
+    return len({line.coords[-1] for line in result.lines.geometry[result.lines["role"] == "trunk"]}) >= 2
+
+
 @pytest.fixture
 def spread(folder):
     """Farms far enough apart to meet at a junction of their own."""
@@ -53,8 +59,10 @@ def spread(folder):
         (CONTINUOUS, lambda result: result.lines["line_type"].isna().all()),
         (STORING, lambda result: result.summary["storage_sites"]),
         (GENERATED, has_generated_junction),
+        (GENERATED | TAPPED, has_two_taps),
+        (NETWORK | TAPPED | TERRAIN, has_two_taps),
         (
-            GENERATED | {"terrain.exclusions": "park.gpkg", "terrain.cell_size_m": 3000},
+            GENERATED | TERRAIN,
             has_generated_junction,
         ),
         (
@@ -62,10 +70,20 @@ def spread(folder):
             lambda result: 0 < len(result.summary["unconnected"]) < 4,
         ),
     ],
-    ids=["catalogue", "continuous", "storage", "generated", "terrain", "farms left out"],
+    ids=[
+        "catalogue",
+        "continuous",
+        "storage",
+        "generated",
+        "tapped",
+        "tapped on terrain",
+        "terrain",
+        "farms left out",
+    ],
 )
 def test_an_untouched_result_returns_its_own_cost(spread, keys, shows_its_point):
-    write_areas("park.gpkg", shapely.box(-104, 39.8, -103.5, 40.3))
+    write_shapes("park.gpkg", shapely.box(-104, 39.8, -103.5, 40.3))
+    write_shapes("grid.gpkg", shapely.LineString([(-102.5, 39), (-102.4, 41)]))
     result = planned(keys)
     assert shows_its_point(result)
     priced = again(keys)
