@@ -83,6 +83,7 @@ def run(
         input_hashes=hashes,
         seconds=stages.seconds,
         input_paths=input_paths,
+        credits=stages.credits(study),
     )
     with feedback.step("Drawing the lines"):
         return build_result(solved, feedback)

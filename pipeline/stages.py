@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import PurePath
 from typing import Any, TypeVar, cast
@@ -100,7 +100,7 @@ class Stages:
 
     def routes(self, study: Study) -> Routes:
         at = self.points(study)
-        routes = self._once(
+        return self._once(
             _find_routes,
             *(study.terrain, at.farms, at.loads, at.sites),
             name="routes",
@@ -110,11 +110,14 @@ class Stages:
             need=model_of(study).routes,
             services=study.services,
         )
-        if study.has_downloads:
-            from pipeline.services.downloads import credits
 
-            return self._once(_credited, routes, credits(study, self.wind_files(study) or study.wind))
-        return routes
+    def credits(self, study: Study) -> tuple[str, ...]:
+        """What the sources of the study's downloads ask to have said."""
+        if not study.has_downloads:
+            return ()
+        from pipeline.services.downloads import credits
+
+        return tuple(credits(study, self.wind_files(study) or study.wind))
 
     def terms(self, study: Study) -> Terms:
         """Costs, catalogue, prices and the loads' terms. Mistakes in them show before any route is sought."""
@@ -215,10 +218,6 @@ def _hours_of(years: list[int]) -> pd.DatetimeIndex:
     return hours[hours.year.isin(years)]
 
 
-def _credited(routes: Routes, due: list[str], feedback: Feedback) -> Routes:
-    return replace(routes, attribution="\n".join(dict.fromkeys([*due, routes.attribution])).strip())
-
-
 def model_of(study: Study) -> Model:
     return study.model
 
@@ -243,6 +242,8 @@ def resolved_settings(study: Study, crs: str, currency: str | None = None) -> di
         | {"storage.technology": presets.resolve_technology(costs, study.storage)}
         | {f"storage.{key}": value for key, value in (asdict(storage) if storage else {}).items()}
     )
+    if isinstance(study.wind.series, str):
+        settings["wind.years"] = study.wind.years_to_download
     unused = ["costs.price_per_mwh"] if costs.prices else []
     if study.has_catalogue:
         unused += [f"costs.{key}" for key in presets.LINE_COSTS]

@@ -2,11 +2,14 @@
 
 import os
 import socket
+import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import settings
 
+from pipeline.cli import main
 from pipeline.services.web import is_this_computer
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -58,3 +61,22 @@ def published():
     if not (folder / "reference").is_dir():
         pytest.skip("the published reference data is not part of the project, and is not on this computer")
     return folder
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def windcore(monkeypatch, capfd):
+    """Runs the command in this process."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["windcore", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return Ran(stopped.value.code or 0, *capfd.readouterr())
+
+    return run

@@ -1,13 +1,9 @@
-"""A small synthetic study, and the command run in this process."""
-
-import sys
-from typing import NamedTuple
+"""A small synthetic study."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.cli import main
 from tests.solvers.cases import random_power
 
 STUDY = """
@@ -25,12 +21,6 @@ preset = "paper"
 """
 
 
-class Ran(NamedTuple):
-    status: int
-    out: str
-    err: str
-
-
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     """The working folder, with study.toml: four farms about 250 km east of the load."""
@@ -44,14 +34,3 @@ def folder(tmp_path, monkeypatch):
     pd.DataFrame(power.T, hours, farms["id"]).to_csv("power.csv")
     (tmp_path / "study.toml").write_text(STUDY)
     return tmp_path
-
-
-@pytest.fixture
-def windcore(monkeypatch, capfd):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["windcore", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return Ran(stopped.value.code or 0, *capfd.readouterr())
-
-    return run

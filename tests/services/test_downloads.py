@@ -1,12 +1,9 @@
 """Whole studies that download."""
 
-import json
-import subprocess
-import sys
+import re
 import zipfile
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -14,12 +11,20 @@ import pipeline
 from pipeline.feedback import Feedback
 from pipeline.services import open_meteo, osm
 from pipeline.stages import Stages, check_study
+from pipeline.study.wind import last_whole_year
 from pipeline.terrain.surface.extent import open_layers
-from tests.services.making import FARMS, kept, study_of
+from tests.services.making import (
+    EVERY_LAYER,
+    FARMS,
+    TUTORIAL,
+    kept,
+    study_of,
+    study_of_24_farms,
+    write_tutorial_files,
+)
 from tests.services.mock import speed_m_s, synthetic_tile
 from windcore.errors import InputError
 
-TERRAIN = {"dem": "copernicus", "land_cover": "worldcover", "roads": "osm", "avoid": "osm_protected_areas"}
 WIND = {"series": "open_meteo", "years": 2023}
 
 
@@ -27,7 +32,7 @@ WIND = {"series": "open_meteo", "years": 2023}
 def study(mock):
     mock.add([(9.5, 50.25)], power="substation", voltage="110000")
     mock.add([(9.2, 50.2), (9.6, 50.4)], highway="primary")
-    return study_of(mock, load={"path": "osm"}, terrain=TERRAIN | {"cell_size_m": 250}, wind=WIND)
+    return study_of(mock, load={"path": "osm"}, terrain=EVERY_LAYER | {"cell_size_m": 250}, wind=WIND)
 
 
 def test_check_says_what_would_be_fetched_and_reads_what_was(mock, study):
@@ -99,7 +104,7 @@ def test_a_repeat_works_offline_and_every_output_carries_the_credits(mock, study
     result = pipeline.read_result(tmp_path / "plan.gpkg")
     assert result.costs.equals(first.costs)
     texts = [result.report(tmp_path / "report.html").read_text(encoding="utf-8")]
-    for form in ("shapefile", "kml"):
+    for form in ("shapefile", "geojson", "csv", "kml"):
         result.export(tmp_path / f"{form}.zip", format=form)
         texts.append(zipfile.ZipFile(tmp_path / f"{form}.zip").read("attribution.txt").decode())
     for credit in ("WorldDEM-30 © DLR", "© ESA WorldCover", "by Open-Meteo.com", "© OpenStreetMap"):
@@ -114,27 +119,27 @@ def test_a_file_with_a_downloads_name_is_a_file_and_files_are_not_mixed_in(mock)
         study_of(mock, terrain={"dem": ["lidar.tif", "copernicus"]})
 
 
-def test_init_writes_a_study_that_needs_only_farms_and_a_load(mock, tmp_path):
-    def windcore(*arguments):
-        command = [sys.executable, "-m", "pipeline", *arguments]
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
-
-    windcore("init", "--download")
-    (tmp_path / "farms.csv").write_text("id,lon,lat,capacity_mw\nA,9.3,50.3,40\n")
-    (tmp_path / "substations.csv").write_text("id,lon,lat\nS,9.4,50.3\n")
-    settings = mock.settings | {"terrain.cell_size_m": 250, "solve.model": "moments"}
-    options = [f"--set={key}={value}" for key, value in settings.items()]
-    assert json.loads(windcore("plan", "study.toml", "-o", "plan.gpkg", "--json", *options))
+def test_the_tutorial_leads_from_two_tables_to_shapefiles(mock, windcore, tmp_path, monkeypatch):
+    """On synthetic land, and with coarse cells and a loose gap for speed."""
+    monkeypatch.chdir(tmp_path)
+    write_tutorial_files(tmp_path)
+    quick = {"terrain.cell_size_m": 500, "solve.gap": 0.5, "solve.storage_value": "false"}
+    said = {}
+    for _, command, *rest in map(str.split, re.findall(r"(?m)^windcore .*", TUTORIAL)):
+        settings = mock.settings | quick if "study.toml" in rest else {}
+        said[command] = windcore(command, *rest, *(f"--set={key}={one}" for key, one in settings.items()))
+        assert said[command].status == 0, said[command].err
+        assert bool(mock.log) == ("plan" in said)
+    assert "78 MW" in said["check"].out and "Nothing was downloaded" in said["check"].out
     assert {request.service for request in mock.log} == {"copernicus", "worldcover", "nasa_power"}
-    assert "POWER Project" in (credit := pipeline.read_result(tmp_path / "plan.gpkg")._details.attribution)
-    assert "v2.10.5 accessed 20" in credit
+    assert pipeline.read_result("plan.gpkg").settings["wind.years"] == [last_whole_year()]
+    with zipfile.ZipFile("shapefiles.zip") as export:
+        assert set(re.findall(r"`(\w+\.shp)`", TUTORIAL)) < set(export.namelist())
+        assert re.search("POWER Project.*v2.10.5 accessed 20", export.read("attribution.txt").decode())
 
 
 def test_24_farms_over_300_km_stay_within_every_limit(mock):
-    lon, lat = np.meshgrid(np.linspace(8, 11.83, 6), np.linspace(44, 46.7, 4))
-    mock.add([(9.6, 45.1)], power="substation", voltage="380000")
-    farms = np.column_stack([lon.ravel(), lat.ravel()])
-    study, stages = study_of(mock, farms, {"path": "osm"}, terrain=TERRAIN, wind=WIND), Stages(Feedback())
+    study, stages = study_of_24_farms(mock, "open_meteo"), Stages(Feedback())
     stages.wind_files(study)
     at = stages.points(study)
     layers = open_layers(study.terrain, at.farms, at.loads, at.sites, at.crs, Feedback())

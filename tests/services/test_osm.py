@@ -118,8 +118,8 @@ def test_a_filter_chooses_among_the_areas(mock):
 
 def test_power_lines_are_corridors(mock):
     mock.add(degrees([(-5, 10), (25, 10)]), power="line", voltage="220000")
-    routed(mock, prefer=[{"path": "osm_power_lines", "buffer_m": 300, "multiplier": 0.8}])
-    assert pyogrio.read_dataframe(*kept("OpenStreetMap*.gpkg")).voltage_kv.tolist() == [220]
+    routes, _ = routed(mock, prefer=[{"path": "osm_power_lines", "buffer_m": 300, "multiplier": 0.8}])
+    assert [multiplier_at(routes, (10, north)) for north in (10, 12)] == pytest.approx([0.8, 1], abs=0.01)
 
 
 @pytest.mark.parametrize(

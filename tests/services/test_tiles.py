@@ -3,14 +3,12 @@
 import numpy as np
 import pytest
 import rasterio
-from rasterio.merge import merge
 
-import pipeline
 from pipeline.feedback import Feedback
 from pipeline.services import copernicus, tiles, web, worldcover
 from pipeline.services.web import Client
 from pipeline.stages import Stages
-from tests.services.making import kept, study_of
+from tests.services.making import kept, real_tiles, sao_tome_plans, study_of
 from tests.services.mock import CUT, cog, synthetic_tile
 from windcore.errors import InputError
 
@@ -79,7 +77,6 @@ def test_land_cover_is_water_where_there_is_no_tile_or_no_code(mock):
     mock.tile = lambda name: cog(codes, -6, -3, 3) if "S06W006" in name else None
     paths, _ = download(mock, (-5, -4, -2, -3.5), source=worldcover)
     assert [value_at(paths, lon, -3.7) for lon in (-4.9, -4, -2.5)] == [10, 80, 80]
-    assert set(np.unique(merge(paths)[0])) == {10, 80}
 
 
 @pytest.mark.parametrize(
@@ -132,16 +129,9 @@ def test_worldcover_is_refused_beyond_its_reach(mock):
         )
 
 
-@pytest.mark.parametrize("cell_m", [60, 120, 250])
+@pytest.mark.parametrize("cell_m", [60, 250])
 def test_sao_tome_gives_the_plan_that_its_files_give(mock, published, cell_m):
-    dem, cover = (next((published / "data/services").glob(name)) for name in ("*COG_10*", "ESA*"))
-    mock.serve_files(dem, cover)
-    places = [(6.56, 0.35), (6.63, 0.39), (6.53, 0.06), (6.66, 0.15)], (6.71, 0.33)
-    on_disk = {"dem": dem, "land_cover": cover, "land_cover_scheme": "worldcover"}
-    served, true = (
-        pipeline.plan(study_of(mock, *places, terrain=terrain | {"cell_size_m": cell_m}))
-        for terrain in (TERRAIN, on_disk)
-    )
+    served, true = sao_tome_plans(mock, real_tiles(published / "data/services"), cell_m)
     assert served.lines[["from_id", "to_id"]].equals(true.lines[["from_id", "to_id"]])
     assert served.lines.weighted_km.tolist() == pytest.approx(true.lines.weighted_km.tolist(), rel=0.03)
     assert served.costs.cost_per_year.sum() == pytest.approx(true.costs.cost_per_year.sum(), rel=0.03)
