@@ -84,6 +84,12 @@ def cost_sentences(summary: dict[str, Any]) -> list[str]:
     return [text(summary) for text in (_bound_text, _replay_text, _per_mwh_text, _baseline_text, _cost_notes)]
 
 
+def has_bound(summary: dict[str, Any]) -> bool:
+    """A gap of 100% proves nothing."""
+    gap = summary["solver_gap"]
+    return summary["lower_bound_per_year"] is not None and gap is not None and gap < 1
+
+
 def bound_distance(summary: dict[str, Any]) -> str:
     """How far the lower bound lies below the plan's cost, as a share of the cost or of what is built."""
     cost = summary["cost_per_year"]
@@ -96,8 +102,8 @@ def _bound_text(summary: dict[str, Any]) -> str:
     if summary["status"] == "edited":
         return "These are the costs from before the plan was edited by hand. No bound holds for it as it is."
     stopped = _ENDINGS.get(summary["status"], "")
-    bound, gap = summary["lower_bound_per_year"], summary["solver_gap"]
-    if bound is None or gap is None or gap >= 1:
+    gap = summary["solver_gap"]
+    if not has_bound(summary):
         return f"{stopped}No lower bound was proven. Raise solve.time_limit_s to get one."
     covered = f"no {summary['bound_covers']} on these sites and routes costs less than the lower bound"
     if summary["kept_lines"]:

@@ -15,8 +15,16 @@ AVOID = "#c9a100"
 
 SERIES = (TRUNK, STORAGE, FARM, COLLECTOR, LOAD, AVOID, LOSS, MUTED)
 
-_UP_TO_KV = {25: "#8c7a6b", 50: "#4aa8e0", 100: "#c28e00", 170: "#1f5fb4", 250: "#4d8f1e", 420: "#c1272d"}
-_HIGHER = ("#c2479b", INK, MUTED)
+_UP_TO_KV = {
+    25: "#8c7a6b",
+    50: "#4aa8e0",
+    100: "#c28e00",
+    125: "#1f5fb4",
+    170: "#c2479b",
+    250: "#4d8f1e",
+    420: "#c1272d",
+}
+_HIGHER = (INK, MUTED)
 
 
 def voltage_colours(voltages_kv: list[float]) -> dict[float, str]:

@@ -12,7 +12,7 @@ from pipeline.outputs.result import tree
 from pipeline.outputs.result.contents import Contents
 from pipeline.text import amount
 
-DEEPEST = 6
+DEEPEST = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,14 +49,31 @@ class Diagram:
         stores = result.junctions[result.junctions["has_storage"]]
         self.stores = dict(zip(stores["id"], stores["storage"], strict=True))
         self.blocks: list[list[Row]] = []
-        self.cut: list[Any] = []
+        self.to_continue: list[Any] = []
+        self.cut = self._cut_sites()
         load_names = names(result.loads)
         for load in result.loads[tree.used_loads(result)].itertuples():
             self._add_block(self._load_row(load, load_names[load.id]), (True, load.id), load.voltage_kv)
-            while self.cut:
-                line = self.cut.pop(0)
-                head = Row(name=self.names[line.from_id], remark="continued", colour=self._colour(line))
+            while self.to_continue:
+                line = self.to_continue.pop(0)
+                remark = self._remark(line.from_id, "continued")
+                head = Row(name=self.names[line.from_id], remark=remark, colour=self._colour(line))
                 self._add_block(head, (False, line.from_id), line.voltage_kv)
+
+    def _cut_sites(self) -> set[str]:
+        """Those that head a further block. They are found from the leaves, so that such blocks are few."""
+        trunks = (line for (is_load, _), lines in self.arriving.items() if is_load for line in lines)
+        levels: dict[str, int] = {}
+        for trunk in trunks:
+            for site in reversed(tree.sites_behind(self.arriving, trunk.from_id)):
+                below = (levels[line.from_id] % DEEPEST + 1 for line in self.arriving.get((False, site), ()))
+                levels[site] = max(below, default=0)
+        return {site for site, count in levels.items() if count == DEEPEST}
+
+    def _remark(self, site: str, *more: str) -> str:
+        farm = [f"{amount(self.farm_mw[site])} MW"] if site in self.farm_mw else []
+        store = [self.stores[site]] if site in self.stores else []
+        return ", ".join([*farm, *store, *more])
 
     def _add_block(self, head: Row, place: tree.Place, kv: float) -> None:
         self.blocks.append([head, *self._rows_under(place, kv, (head.colour,))])
@@ -75,15 +92,10 @@ class Diagram:
         for line in lines:
             site, is_built, is_last = line.from_id, pd.notna(line.line_type), line is lines[-1]
             is_fed = (False, site) in self.arriving
-            is_cut = is_fed and len(buses) == DEEPEST
-            remarks = [
-                f"{amount(self.farm_mw[site])} MW" if site in self.farm_mw else "",
-                f"storage: {self.stores[site]}" if site in self.stores else "",
-                "continued below" if is_cut else "",
-            ]
+            is_cut = site in self.cut
             yield Row(
                 name=self.names[site],
-                remark=", ".join(filter(None, remarks)),
+                remark="see below" if is_cut else self._remark(site),
                 colour=self._colour(line),
                 buses=buses,
                 is_last=is_last,
@@ -95,7 +107,7 @@ class Diagram:
                 line=_line_cells(line),
             )
             if is_cut:
-                self.cut.append(line)
+                self.to_continue.append(line)
             elif is_fed:
                 further = (*buses[:-1], None if is_last else buses[-1], self._colour(line))
                 yield from self._rows_under((False, site), line.voltage_kv, further)

@@ -37,7 +37,7 @@ def duration_curves(hourly: pd.DataFrame, junctions: pd.DataFrame) -> Figure:
         )
         axes.plot(percent, inflow, color=palette.FARM, linewidth=1.3, label="Output of its farms")
         axes.axhline(junction.trunk_mw, color=palette.TRUNK, linewidth=1, linestyle="--", label="Line rating")
-        axes.set_title(f"{charts.label(junction.name, 20)}: {amount(junction.trunk_mw)} MW", fontsize=8)
+        axes.set_title(f"{charts.label(junction.name, 16)}: {amount(junction.trunk_mw)} MW", fontsize=8)
         axes.set(xlim=(0, 100), ylim=(0, 1.08 * max(inflow[0], junction.trunk_mw) or 1))
         axes.yaxis.set_major_formatter(charts.thousands())
         if (position - 1) % columns == 0:

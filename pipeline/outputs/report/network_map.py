@@ -163,6 +163,7 @@ def _draw_points(axes: Axes, frame: _Frame, result: Contents) -> list[Artist]:
     for kv, colour in colours.items():
         x, y = frame.points(plain[plain["voltage_kv"] == kv]).T
         axes.plot(x, y, "s", ms=8.5 * shrink, mfc=colour, mec="white", mew=0.7, zorder=6.5)
+    idle = result.loads[~used & result.loads.to_crs(frame.crs).intersects(shapely.box(*frame.bounds))]
     junction = "Station, by voltage" if colours else "Junction"
     legend: list[Artist] = []
     for order, layer, label, marker, size_pt, fill, edge in (
@@ -171,7 +172,7 @@ def _draw_points(axes: Axes, frame: _Frame, result: Contents) -> list[Artist]:
         (6, plain, junction, "s", 8 * shrink, palette.MUTED if colours else palette.TRUNK, "white"),
         (7, result.junctions[storage], "Junction with storage", "D", 9.5 * shrink, palette.STORAGE, "white"),
         (10, result.loads[used], "Load", "*", 16, palette.LOAD, "white"),
-        (5, result.loads[~used], "Load, not used", "*", 10, "white", palette.LOAD),
+        (5, idle, "Load, not used", "*", 10, "white", palette.LOAD),
     ):
         if len(layer):
             x, y = frame.points(layer).T
@@ -215,7 +216,7 @@ def _draw_labels(labeller: Labeller, frame: _Frame, result: Contents, lines: gpd
         if shapely.contains_xy(shapely.box(*frame.bounds), *point):
             labeller.insist(charts.label(load.name), point, palette.LOAD, 8)
     junctions = result.junctions.sort_values(["has_storage", "trunk_mw"], ascending=False)
-    junctions = junctions.head(_MOST_BOLD_LABELS)
+    junctions = junctions.head(round(_MOST_BOLD_LABELS * shrink**2))
     for row, point in zip(junctions.itertuples(), frame.points(junctions), strict=True):
         text = charts.label(row.name) + (f"\n{row.storage}" if row.has_storage else "")
         labeller.insist(text, point, palette.STORAGE_TEXT if row.has_storage else palette.TRUNK, 7)

@@ -107,7 +107,9 @@ def _headlines(result: Contents) -> list[tuple[str, str, str]]:
         ]
     if summary["capital_cost"]:
         headlines.append(("Capital cost", money(summary["capital_cost"]), "of lines, stations and storage"))
-    if summary["lower_bound_per_year"] is not None:
+    if not money_text.has_bound(summary):
+        headlines.append(("Gap to the lower bound", "Not proven", "a cheaper plan may exist"))
+    else:
         remark = f"no {summary['bound_covers'].partition(' (')[0]} on these sites and routes saves more"
         remark += ", in the model" if summary["estimates_cost"] else ""
         headlines.append(("Gap to the lower bound", money_text.bound_distance(summary), remark))

@@ -62,8 +62,9 @@ def test_the_diagram_has_a_transformer_wherever_the_voltage_changes(plan):
 def test_a_deep_branch_goes_on_in_a_further_block(plan, monkeypatch):
     monkeypatch.setattr(diagram, "DEEPEST", 2)
     first, second = diagram.Diagram(plan).blocks
-    assert first[-1].remark.endswith("continued below") and not first[-1].feeds
-    assert [row.name for row in second] == [NAMES[3], NAMES[4]]
+    assert (first[-1].name, first[-1].remark, first[-1].feeds) == ("S1", "see below", False)
+    assert [row.name for row in second] == ["S1", *NAMES[:5]]
+    assert max(len(row.buses) for row in first + second) == 2
     assert sorted(row.line["id"] for row in first + second if row.line) == sorted(plan.lines["id"])
 
 
