@@ -110,7 +110,8 @@ def _headlines(result: Contents) -> list[tuple[str, str, str]]:
     if not money_text.has_bound(summary):
         headlines.append(("Gap to the lower bound", "Not proven", "a cheaper plan may exist"))
     else:
-        remark = f"no {summary['bound_covers'].partition(' (')[0]} on these sites and routes saves more"
+        among = "that keeps the given lines" if summary["kept_lines"] else "on these sites and routes"
+        remark = f"no {summary['bound_covers'].partition(' (')[0]} {among} saves more"
         remark += ", in the model" if summary["estimates_cost"] else ""
         headlines.append(("Gap to the lower bound", money_text.bound_distance(summary), remark))
     if energy and energy["made"]:

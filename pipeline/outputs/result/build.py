@@ -41,6 +41,7 @@ from pipeline.terrain.routing.routes import Route, Routes
 from pipeline.text import amount, listed
 from pipeline.wind.record import WindRecord
 from windcore.model_input import ModelInput
+from windcore.models import MODELS
 from windcore.plan import Plan, Store
 from windcore.wind import Wind
 
@@ -142,6 +143,7 @@ def _summary(solved: Solved, warnings: list[str]) -> dict[str, Any]:
             **money_figures(solved.given, plan),
             "unconnected": [solved.farms.ids[farm] for farm in plan.unconnected],
             "kept_lines": len(solved.given.network.kept_lines) if solved.given.network else 0,
+            **_narrower_bound(solved),
             "costs_per_year": plan.costs_per_year,
             "energy_mwh_per_year": plan.energy_mwh_per_year,
             "energy_basis": list(solved.record.basis),
@@ -150,6 +152,13 @@ def _summary(solved: Solved, warnings: list[str]) -> dict[str, Any]:
             "seconds": solved.seconds | plan.seconds,
         }
     )
+
+
+def _narrower_bound(solved: Solved) -> dict[str, str]:
+    if not (solved.given.network and solved.given.network.forbidden):
+        return {}
+    kind, bracket, detail = MODELS[solved.plan.model].bound_covers.partition(" (")
+    return {"bound_covers": f"{kind} without the forbidden lines{bracket}{detail}"}
 
 
 def _hourly(solved: Solved, lines: pd.DataFrame) -> pd.DataFrame | None:

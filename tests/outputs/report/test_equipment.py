@@ -11,6 +11,7 @@ from pipeline.outputs import charts, palette
 from pipeline.outputs.report import diagram, figures, page
 from tests.outputs.making import NAMES, equipped, result_of
 from tests.outputs.report.test_report import Page
+from windcore.network.terms import KeptLine
 
 
 @pytest.fixture(scope="module")
@@ -91,3 +92,21 @@ def test_the_week_shown_is_the_busiest_also_across_a_gap(plan):
 def test_voltages_keep_their_colours_and_never_share_one():
     assert palette.voltage_colours([110, 380])[380] == palette.voltage_colours([33, 220, 380])[380]
     assert len(set(palette.voltage_colours([10, 20, 30, 33, 110, 150, 380]).values())) == 7
+
+
+@pytest.mark.parametrize(
+    ("wishes", "gap", "words"),
+    [
+        ({}, 0.0004, "0.04% no radial network on these sites and routes saves more"),
+        ({"forbidden": ((0, 1),)}, 0.0004, "no radial network without the forbidden lines on these sites"),
+        ({"kept_lines": (KeptLine(start=4, end=3),)}, 0.0004, "no radial network that keeps the given lines"),
+        ({}, 1.0, "Not proven"),
+    ],
+)
+def test_the_headline_says_what_the_bound_covers(wishes, gap, words):
+    solved = equipped()
+    given = replace(solved.given, network=replace(solved.given.network, **wishes))
+    result = result_of(
+        replace(solved, given=given, plan=replace(solved.plan, model="network", solver_gap=gap))
+    )
+    assert any(words in " ".join(headline) for headline in page._headlines(result))
