@@ -155,8 +155,8 @@ class _Reader:
         circles = self._widened(reproject(points, crs.to_2d().to_wkt(), self.grid.crs), radii_m)
         if len(circles):
             self.feedback.warn(
-                f"{label} gives {counted(len(circles), 'area')} only as a point with its size, and each is "
-                "taken as a circle. Give their boundaries, if you have them."
+                f"{label} has {counted(len(circles), 'point')} with a size but no boundary. Each is "
+                "taken as a circle of that area. Give the boundaries, if you have them."
             )
         return circles
 

@@ -3,10 +3,12 @@
 from collections import Counter
 
 import numpy as np
+import shapely
 from scipy.ndimage import maximum_filter
 
 from pipeline.feedback import Feedback
 from pipeline.terrain.surface import doubts
+from pipeline.terrain.surface.areas import cells_within
 from pipeline.terrain.surface.cost_raster import CostRaster
 from pipeline.terrain.surface.doubts import bridge_seams, nearest_known, patches_in
 from pipeline.terrain.surface.elevation import AT_ZERO, BELOW_SEA, DEEP, Elevation
@@ -125,6 +127,8 @@ class Ground:
         if land_cover:
             wet = mapped & (land_cover.multipliers >= LIKE_WATER)[self.cover]
         opened = self.off_dem & ~wet & patches_in(avoided, self.off_dem, MOSTLY)
+        if opened.any() and (bounds := self.layers.dem_bounds):
+            opened &= cells_within(np.array([shapely.box(*bounds)]), self.grid)
         self.doubt[opened] = doubts.GAP_TO_AVOID
         self.slope[self.off_dem] = np.where((wet | opened)[self.off_dem], 1, STEEPEST)
         self.off_dem &= ~(wet | opened)

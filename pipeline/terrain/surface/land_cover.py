@@ -151,6 +151,8 @@ def _fits(scheme: str, codes: set[int]) -> bool:
 
 
 def _advice(codes: set[int]) -> str:
+    if NOT_A_CODE - 1 in codes:
+        return "If its values are multipliers, give it as terrain.cost, not as terrain.land_cover."
     if fitting := [f'"{scheme}"' for scheme in SCHEMES if _fits(scheme, codes)]:
         return f"The scheme {' or '.join(fitting)} has all of the file's codes."
     return "Check the scheme, or give each such code a class or a multiplier in terrain.land_cover_codes."
