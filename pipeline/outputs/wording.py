@@ -25,10 +25,11 @@ BASE_STORAGE_NOTE = (
     "Base storage only: the junction has the small store for swings within a day that the fixed cost of "
     "storage pays for, and more capacity would not pay."
 )
+_NO_TERRAIN = " The study has no terrain, so its lines are straight and ignore seas and mountains."
 _MOST_JUNCTIONS = 15
 _LATER_KEYS = (
     "built_per_year", "capital_cost", "capital_costs", "cost_per_mwh", "built_per_mwh", "baseline_per_year",
-    "earnings",
+    "earnings", "ignores_terrain",
 )  # fmt: skip
 
 
@@ -61,7 +62,8 @@ def worded(
     return summary | {
         "text": {
             "headline": money_text.headline(summary),
-            "network": _network_text(summary, farms, lines),
+            "network": _network_text(summary, farms, lines)
+            + (_NO_TERRAIN if summary["ignores_terrain"] else ""),
             "sections": {
                 key: {"title": title, "table": table, "sentences": list(filter(None, sentences))}
                 for key, (title, table, sentences) in sections.items()

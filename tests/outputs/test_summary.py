@@ -114,3 +114,9 @@ def test_numbers_read_well_and_a_gap_is_never_understated():
     ]  # fmt: skip
     assert [share(x, 1) for x in (0, 1e-5, 0.5, 0.99999, 1)] == ["0.0%", "<0.1%", "50.0%", ">99.9%", "100.0%"]
     assert [gap_text(x) for x in (0, 0.001, 0.00101, 0.25)] == ["0.01%", "0.1%", "0.11%", "25%"]
+
+
+@pytest.mark.parametrize("terrain", [False, True])
+def test_a_plan_without_terrain_says_what_its_lines_ignore(solved_study, terrain):
+    said = flowing(printed(result_of(solved_study(terrain=terrain))))
+    assert ("ignore seas and mountains" in said) != terrain

@@ -130,7 +130,8 @@ def _warn_of_dem_edge(drawn: DrawnLines, feedback: Feedback) -> None:
         lines = f"Line {held[0]} runs" if len(held) == 1 else f"Lines {listed(held, 6)} run"
         feedback.warn(
             f"{lines} close to the edge of the DEM, and a cheaper route may lie beyond it. To find out, give "
-            "terrain.dem and the other terrain layers a wider extent."
+            "terrain.dem and the other terrain layers a wider extent. If the ground with no data is sea, "
+            "give terrain.land_cover for it."
         )
 
 
@@ -148,6 +149,7 @@ def _summary(solved: Solved, warnings: list[str]) -> dict[str, Any]:
             "energy_mwh_per_year": plan.energy_mwh_per_year,
             "energy_basis": list(solved.record.basis),
             "storage_value": value and asdict(value) | {"text": storage_text(value, solved.given, plan)},
+            "ignores_terrain": solved.routes.cost_surface_tif is None,
             "warnings": warnings,
             "seconds": solved.seconds | plan.seconds,
         }

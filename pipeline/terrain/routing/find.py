@@ -63,4 +63,6 @@ def check_terrain(
 
         check_layers(section, farms, loads, sites, crs, services, feedback)
     else:
-        feedback.note("Terrain", "no layers: lines are geodesics on the WGS84 ellipsoid")
+        feedback.note(
+            "Terrain", "no layers: lines are geodesics on the WGS84 ellipsoid, and ignore seas and mountains"
+        )

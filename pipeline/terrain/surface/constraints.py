@@ -79,8 +79,8 @@ def read_constraints(section: TerrainSection, grid: Grid, xy: Floats, feedback: 
             for source in sources:
                 if not any(source is tile for tile in tiles):
                     found += reader.priced(reader.vector(source))
-    exclusions, *priced = (tuple(found) for found in layers.values())
-    return Constraints(all_shapes(exclusions), *priced, np.array(unmapped, dtype=object))  # type: ignore[call-arg]
+    exclusions, avoid, prefer, crossings = map(tuple, layers.values())
+    return Constraints(all_shapes(exclusions), avoid, prefer, crossings, np.array(unmapped, dtype=object))
 
 
 def all_shapes(layers: Priced) -> Shapes:

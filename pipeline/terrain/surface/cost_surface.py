@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import label, maximum_filter
+import shapely
+from scipy.ndimage import maximum_filter
 
 from pipeline.feedback import Feedback
 from pipeline.terrain.surface import doubts
@@ -18,6 +19,8 @@ from pipeline.terrain.surface.shapes import Shapes
 from windcore.arrays import Bools, Floats, Ints
 
 ROAD_BLOCK_CELLS = 1024
+# The edge of a DEM in degrees is curved on the grid, and so may lie this far within its hull.
+HULL_SHARE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -58,12 +61,14 @@ class Surface:
     attribution: str
 
     def dem_edge(self) -> Ints:
-        """The cells beside the outer edge of the DEM. A hole in it is no edge."""
+        """The cells beside the outer edge of the DEM: on its convex hull, unlike those of a hole or a bay."""
         if not self.off_dem.any():
             return np.empty(0, dtype=int)
-        gaps, _ = label(self.off_dem)
-        beyond = self.off_dem & np.isin(gaps, gaps.flat[self.grid.border()], kind="table")
-        return np.flatnonzero(maximum_filter(beyond, size=3) & ~beyond)
+        rim = np.flatnonzero(maximum_filter(self.off_dem, size=3) & ~self.off_dem)
+        border = self.grid.border()
+        outer = self.grid.centres(np.append(rim, border[~self.off_dem.flat[border]]))
+        inner = shapely.multipoints(outer).convex_hull.buffer(-2 - HULL_SHARE * max(self.grid.shape))
+        return rim[~shapely.contains_xy(inner, *outer[: len(rim)].T)]
 
 
 def build_surface(layers: Layers, grid: Grid, feedback: Feedback) -> Surface:

@@ -132,7 +132,8 @@ def _open_slope(section: TerrainSection, centre: tuple[float, float], feedback: 
         raise InputError(
             "Some tiles of terrain.slope are in percent and others in degrees. Give them all in one."
         )
-    unit = section.slope_unit or next(iter(stated), None)
+    unit: str | None = section.slope_unit
+    unit = unit or next(iter(stated), None)
     if not unit:
         feedback.warn(
             f"{tiles[0].name} does not state its unit, and is read as percent. QGIS and ArcGIS write degrees "

@@ -74,7 +74,7 @@ class Ground:
             self._settle_cover(land_cover)
         if dem:
             self._settle_slope(dem, np.zeros_like(self.off_dem) if avoided is None else avoided)
-        factors = {}
+        factors: dict[str, Floats] = {}
         if dem:  # water replaces the slope
             factors["slope"] = 1 + (self.slope - 1) * (1 - self.water / WATER_PRICE)
         if land_cover and dem:

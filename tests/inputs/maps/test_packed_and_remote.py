@@ -63,7 +63,11 @@ def files_of(tmp_path_factory):
     def write(name, *shapes):
         folder = tmp_path_factory.mktemp("layer")
         on_map(*shapes, name=["a"] * len(shapes)).to_file(folder / name)
-        return {one.relative_to(folder).as_posix(): one.read_bytes() for one in folder.rglob("*.*") if one.is_file()}
+        return {
+            one.relative_to(folder).as_posix(): one.read_bytes()
+            for one in folder.rglob("*.*")
+            if one.is_file()
+        }
 
     return write
 
@@ -249,7 +253,9 @@ POINTERS = [
 
 
 @pytest.mark.parametrize(("reader", "name", "text"), POINTERS)
-def test_a_file_that_points_to_the_network_is_refused_unasked(saved, listener, monkeypatch, reader, name, text):
+def test_a_file_that_points_to_the_network_is_refused_unasked(
+    saved, listener, monkeypatch, reader, name, text
+):
     url, asked = listener
     path = saved(name, text.replace("URL/", f"{url}/"))
     with pytest.raises(InputError, match=f"{name} points to data on the network"):
@@ -282,7 +288,7 @@ def test_links_in_a_sound_file_are_not_followed(saved, listener, files_of):
     for link, options in (("ref/epsg/32632/proj4/", {}), ("own.prj", {"crs": UTM})):
         content["crs"] = {"type": "link", "properties": {"href": f"{url}/{link}", "type": "proj4"}}
         assert read(saved("a.geojson", json.dumps(content)), **options).crs == UTM
-    with pytest.raises(InputError, match="only as a link.*terrain.crs"):
+    with pytest.raises(InputError, match=r"only as a link.*terrain.crs"):
         read(saved("a.geojson", json.dumps(content)))
     schema = f"{url}/wfs?SERVICE=WFS&amp;VERSION=1.1.0&amp;REQUEST=DescribeFeatureType&amp;TYPENAME=ogr:a"
     gml = files_of("a.gml", shapely.Point(0, 0))["a.gml"].decode()

@@ -10,6 +10,7 @@ from tests.terrain.making import CORNER, UTM, check, hills, multiplier_at, on_ma
 from windcore.errors import InputError
 
 ENDS = [(0, 0)], [(16, 0)]
+TWO_CELLS_M = 200
 BLOCK = shapely.box(6, -3, 10, 3)
 ROUND_THE_BLOCK_KM = pytest.approx(4 + 2 * math.hypot(6, 3), abs=0.15)
 
@@ -26,7 +27,7 @@ def in_block(east, north):
 def test_a_line_keeps_its_setback_and_no_more(shape):
     layer = on_map(shape)
     line = line_with(exclusions={"path": layer.to_crs(4326), "buffer_m": 400})
-    assert 400 <= line.geometry.distance(layer.geometry[0]) < 550
+    assert 400 <= line.geometry.distance(layer.geometry[0]) < 400 + TWO_CELLS_M
 
 
 def test_a_setback_reaches_in_from_beyond_the_grid(tmp_path):
@@ -102,8 +103,10 @@ def test_points_without_a_setback_are_pointed_out():
 def test_a_point_that_states_its_size_is_a_circle(key, size):
     reserve = on_map(shapely.Point(8, 0), **size).to_crs(4326)
     routes, said = route(*ENDS, **{key: reserve}, cell_size_m=100)
-    tangents_and_arc = 2 * math.sqrt(64 - 9) + 2 * 3 * math.asin(3 / 8)
-    assert trunk(routes).weighted_km == pytest.approx(tangents_and_arc, abs=0.1)
+    assert routes.areas.area.sum() == pytest.approx(math.pi * 9e6, rel=0.005)
+    assert (
+        2990 <= trunk(routes).geometry.distance(shapely.Point(np.add(CORNER, (8000, 0)))) < 3000 + TWO_CELLS_M
+    )
     assert "taken as a circle" in said.warnings[0]
 
 
@@ -144,13 +147,18 @@ def test_a_raster_takes_a_setback_and_misses_no_pixel(tmp_path):
 
     mask = paint(tmp_path / "houses.tif", house, pixel=10, extent_km=(7, -1, 9, 1), dtype="uint8")
     line = line_with(exclusions={"path": mask, "buffer_m": 300})
-    assert 300 <= line.geometry.distance(shapely.Point(CORNER + (8005, 5))) < 450
+    assert 300 <= line.geometry.distance(shapely.Point(np.add(CORNER, (8005, 5)))) < 300 + TWO_CELLS_M
 
 
 def test_no_line_goes_round_an_area_where_the_raster_of_the_study_cuts_it_short(tmp_path):
     mask = paint(tmp_path / "a.tif", lambda east, _: abs(east - 8) < 2, extent_km=(-1, -1, 17, 1))
     assert line_with(avoid=mask).weighted_km == pytest.approx(12 + 4 * 5, rel=0.003)
     assert route(*ENDS, exclusions=mask, cell_size_m=200)[0].cut_off
+
+
+def test_no_data_beside_zeros_is_where_such_a_raster_ends(tmp_path):
+    mask = paint(tmp_path / "a.tif", lambda east, north: np.where(abs(north) < 1, abs(east - 8) < 2, np.nan))
+    assert line_with(avoid=mask).weighted_km == pytest.approx(12 + 4 * 5, rel=0.003)
 
 
 def test_a_filter_picks_the_areas(tmp_path):

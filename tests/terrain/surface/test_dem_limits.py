@@ -36,6 +36,16 @@ def test_neither_a_hole_nor_a_straight_line_along_the_edge_counts_as_held(tmp_pa
     assert not trunk(route(*ENDS, dem=narrow)[0]).held_by_dem_edge
 
 
+def test_a_line_round_a_bay_is_not_held_by_the_edge(tmp_path):
+    coast = paint(
+        tmp_path / "dem.tif", lambda east, north: np.where((abs(east - 8) < 2) & (north < 2), np.nan, 9)
+    )
+    routes, said = route(*ENDS, dem=coast)
+    assert trunk(routes).length_km > 16.5
+    assert not trunk(routes).held_by_dem_edge
+    assert "If the gap is sea" in said.warnings[0]
+
+
 def test_ground_flat_at_zero_is_pointed_out_unless_it_is_priced_as_water(tmp_path):
     dem = paint(tmp_path / "dem.tif", lambda east, _: np.where(abs(east - 8) < 2.1, 0, 300))
     (warning,) = check(*ENDS, dem=dem).warnings

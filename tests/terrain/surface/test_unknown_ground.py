@@ -90,7 +90,10 @@ def test_a_seam_is_bridged_at_the_price_of_the_ground_beside_it(raster, key, val
 
 
 def test_a_seam_between_tiles_that_do_not_meet_is_bridged(raster):
-    tiles = [raster(lambda *_: 82, extent_km=(-3, -6, 8, 6)), raster(lambda *_: 82, extent_km=(8.13, -6, 19, 6))]
+    tiles = [
+        raster(lambda *_: 82, extent_km=(-3, -6, 8, 6)),
+        raster(lambda *_: 82, extent_km=(8.13, -6, 19, 6)),
+    ]
     assert planned(dem=tiles, land_cover=tiles, land_cover_scheme="nlcd")[0] == near(16)
 
 
@@ -167,9 +170,9 @@ def test_a_cost_raster_is_a_further_factor(raster):
 
 
 def test_a_raster_under_the_wrong_key_is_pointed_to_the_right_one(raster):
-    with pytest.raises(InputError, match="give it as terrain.cost"):
+    with pytest.raises(InputError, match=r"give it as terrain.cost"):
         check(*ENDS, land_cover=raster(lambda *_: 1.9), land_cover_scheme={1: 1, 2: 2})
-    with pytest.raises(InputError, match="250,000.*divide it"):
+    with pytest.raises(InputError, match=r"250,000.*divide it"):
         check(*ENDS, cost=raster(lambda *_: 250_000))
     slope = raster(lambda *_: 12, "slope_percent.tif")
     assert "give it as terrain.slope" in check(*ENDS, dem=slope).warnings[0]
