@@ -67,7 +67,8 @@ def run(
     stages, options = stages or Stages(feedback), options_of(study)
     model_of(study).load().check_solver(options)
     with feedback.step("Reading the farms, loads and sites"):
-        points, hashes = stages.points(study), input_hashes(study)
+        points = stages.points(study)
+        hashes = input_hashes(study, points.farms.curve_files)
     given = stages.model_input(study)
     found = make_plan(given, options, study.solve.storage_value, feedback)
     for caveat in found.caveats:
@@ -82,7 +83,7 @@ def run(
         settings=resolved_settings(study, points.crs, given.currency),
         input_hashes=hashes,
         seconds=stages.seconds,
-        input_paths=input_paths,
+        input_paths=(*input_paths, *points.farms.curve_files),
         credits=stages.credits(study),
     )
     with feedback.step("Drawing the lines"):

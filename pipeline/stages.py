@@ -14,6 +14,7 @@ from pipeline.cache import cached
 from pipeline.feedback import Feedback
 from pipeline.geodesy import lon_lat
 from pipeline.inputs.fingerprint import fingerprint
+from pipeline.inputs.places.load_terms import fitting_loads
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.inputs.places.positions import result_crs
 from pipeline.inputs.places.read_places import read_farms, read_loads, read_sites
@@ -46,6 +47,8 @@ class Points:
     loads: Places
     sites: Sites
     crs: str
+    load_rows: tuple[int, ...] | None = None
+    """Where some of the layer's loads are left out: the positions of the others."""
 
 
 class Stages:
@@ -60,13 +63,16 @@ class Stages:
         self.seconds: dict[str, float] = {}
         self._done: dict[Any, tuple[Any, Any]] = {}
 
+    def farms(self, study: Study) -> Farms:
+        return self._once(read_farms, study.farms, needs_capacity=not study.wind.power)
+
     def load_file(self, study: Study) -> LoadSection | None:
         """The section with any download as a file, or None if that is yet to be fetched."""
         if not isinstance(study.load.path, str):
             return study.load
         from pipeline.services.downloads import load_file
 
-        farms, server = self._once(read_farms, study.farms), study.terrain
+        farms, server = self.farms(study), study.terrain
         given = study.load, server.overpass_url, server.download_time_limit_s, farms
         return self._once(load_file, *given, fetch=self.fetch)
 
@@ -76,19 +82,20 @@ class Stages:
             return study.wind
         from pipeline.services.downloads import wind_files
 
-        return self._once(wind_files, study.wind, study.services, self.points(study).farms, fetch=self.fetch)
+        return self._once(wind_files, study.wind, study.services, self.farms(study), fetch=self.fetch)
 
     def points(self, study: Study) -> Points:
-        farms, load = self._once(read_farms, study.farms), self.load_file(study)
+        farms, load, rows = self.farms(study), self.load_file(study), None
         if load:
-            loads = self._once(placed_near, self._once(read_loads, load.without_terms()), farms)
+            rows = self._once(fitting_loads, load, farms)
+            loads = self._once(placed_near, self._once(read_loads, load.without_terms(), rows=rows), farms)
         else:  # in a check, a farm stands in for the loads that are yet to be fetched
             loads = Places(("load",), ("load",), farms.lon[:1], farms.lat[:1])
         crs = self._once(result_crs, study.crs, farms, loads)
-        return Points(farms, loads, self._once(read_sites, study.sites, farms), crs)
+        return Points(farms, loads, self._once(read_sites, study.sites, farms), crs, rows)
 
     def wind(self, study: Study) -> WindRecord:
-        farms, wind = self.points(study).farms, study.wind
+        farms, wind = self.farms(study), study.wind
         terrain, ground_m = study.terrain, cast(tuple[float, ...], ())
         # Downloaded wind comes with temperature and pressure.
         if terrain.dem and not (wind.power or isinstance(wind.series, str)) and wind.air_density is None:
@@ -127,11 +134,17 @@ class Stages:
         times = self.wind(study).times if self.wind_files(study) else _hours_of(study.wind.years_to_download)
         load = self.load_file(study) or LoadSection(lon=0, lat=0)
         return read_terms(
-            study.model_copy(update={"load": load}), len(at.loads), times, self._once, self.feedback
+            study.model_copy(update={"load": load}),
+            len(at.loads),
+            times,
+            self._once,
+            self.feedback,
+            at.load_rows,
         )
 
     def model_input(self, study: Study) -> ModelInput:
         """Raises `InfeasibleError` where the terrain cuts off a farm that must be connected."""
+        self.points(study)  # a misplaced farm is better explained here than by the wind
         wind, terms, routes = self.wind(study).wind, self.terms(study), self.routes(study)
         if routes.cut_off and study.solve.connect == "all":
             raise InfeasibleError(
@@ -251,26 +264,3 @@ def resolved_settings(study: Study, crs: str, currency: str | None = None) -> di
         used = ("catalogue", "forbid") if study.model.builds_equipment else ()
         unused += [f"network.{key}" for key in type(study.network).model_fields if key not in used]
     return settings | dict.fromkeys(unused)
-
-
-def check_study(study: Study, feedback: Feedback) -> None:
-    """Read and check every input, and find no route. Leave in `feedback` what was understood."""
-    from pipeline.terrain.routing.find import check_terrain
-
-    stages = Stages(feedback, fetch=False)
-    at = stages.points(study)
-    check_terrain(
-        study.terrain, at.farms, at.loads, at.sites, crs=at.crs, services=study.services, feedback=feedback
-    )
-    if not stages.wind_files(study):
-        from pipeline.wind.read import check_conversion
-
-        check_conversion(study.wind, at.farms, feedback)
-    stages.terms(study)
-    options = options_of(study)
-    feedback.note(
-        "Solving",
-        f"The {options.model} model, by {options.solver}, to a gap of {100 * options.gap:g}% "
-        f"or for {options.time_limit_s:g} s, connecting {study.solve.connect} farms.",
-    )
-    model_of(study).load().check_solver(options)

@@ -42,14 +42,20 @@ class Terms:
 
 
 def read_terms(
-    study: Study, loads: int, times: pd.DatetimeIndex | None, once: Once, feedback: Feedback
+    study: Study,
+    loads: int,
+    times: pd.DatetimeIndex | None,
+    once: Once,
+    feedback: Feedback,
+    load_rows: Sequence[int] | None = None,
 ) -> Terms:
-    """Read what the study's model uses, and warn of what it gives in vain."""
+    """Read what the study's model uses, and warn of what it gives in vain. `load_rows` keeps some loads."""
     section, network = presets.with_currency(study), study.network
     table = series = charged_in = None
     load_terms = (LoadTerms(),) * loads
     if study.model.builds_equipment:
         load_terms, charged_in = once(read_load_terms, study.load)
+        load_terms = tuple(load_terms[row] for row in load_rows or range(loads))
         table = once(read_catalogue, network.catalogue) if study.has_catalogue else None
     else:
         _warn_of_ignored_terms(study, once, feedback)

@@ -105,7 +105,7 @@ def init(
 @app.command()
 def check(study: StudyFile, settings: Settings = None) -> None:
     """Read and check every input, print what was understood, and solve nothing."""
-    from pipeline.stages import check_study
+    from pipeline.check import check_study
 
     feedback = terminal_feedback()
     try:

@@ -5,7 +5,7 @@ import hashlib
 import os
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -34,9 +34,12 @@ Stamps = set[tuple[Path, int, int, int]]
 """Each file of a source, with its size and the times of its last changes."""
 
 
-def input_hashes(study: Study) -> dict[str, str]:
+def input_hashes(study: Study, named_in_layers: Sequence[Path] = ()) -> dict[str, str]:
     """The SHA-256 of each input file by its path, and of each table in memory by its key."""
-    hashes = {os.path.normpath(path): file_hash(path) for path in input_files(study)}
+    hashes = {
+        os.path.normpath(path): file_hash(path)
+        for path in [*input_files(study), *filter(Path.is_file, named_in_layers)]
+    }
     for key, source in sources_of(study):
         if not isinstance(source, Path):
             number = sum(name.partition("[")[0] == key for name in hashes)

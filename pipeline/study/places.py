@@ -34,6 +34,9 @@ class LayerSection(Section):
     filter: str | None = setting(
         None, "Use only the rows that meet this condition, as in QGIS.", example="Technology = 'Wind Onshore'"
     )
+    leave_out_incomplete: bool = setting(
+        False, "Leave out, with a warning, the rows that lack a position or a capacity that is needed."
+    )
     crs: Crs = setting(None, "The coordinate system, where the file states none.", example="EPSG:4326")
     id_field: str | None = setting(
         None, "The field that identifies each one. Recognised if not given.", example="id"

@@ -31,11 +31,14 @@ def farm_curves(request: WindRequest) -> list[Floats]:
     curves, used_mw = [], defaultdict[Curve, float](float)
     lacking: dict[int, float] = defaultdict(float)
     unknown: dict[str, float] = defaultdict(float)
+    overruled_mw = 0.0
     for farm, capacity_mw in enumerate(farms.capacity_mw):
         mix: dict[Curve, float] = defaultdict(float)
         for turbine, share in farms.turbines_of(farm):
             curve = catalogue.own_curve(turbine)
-            if curve is None and turbine.name:
+            if curve is None and turbine.rotor_m:
+                overruled_mw += share * capacity_mw
+            elif curve is None and turbine.name:
                 unknown[str(turbine.name)] += share * capacity_mw
             elif curve is None:
                 lacking[farm] += share * capacity_mw
@@ -45,6 +48,15 @@ def farm_curves(request: WindRequest) -> list[Floats]:
         curves.append(sum(share * smoothed(curve) for curve, share in mix.items()))
     _describe(used_mw, catalogue, request)
     _warn_of_stand_ins(lacking, unknown, catalogue, request)
+    if overruled_mw:
+        request.feedback.warn(
+            f"wind.turbine is used for {overruled_mw:,.6g} MW whose own rating and rotor are known. Remove "
+            "it to give them curves of their own size."
+        )
+    if not (catalogue.is_default or catalogue.is_a_choice or catalogue.study_curve() in used_mw):
+        request.feedback.warn(
+            "wind.turbine has no effect, since every farm names its own turbine. Change that field instead."
+        )
     return curves
 
 
@@ -68,13 +80,14 @@ class _Catalogue:
         """The curve that a farm names. Else a generic one, unless the study has chosen a turbine for all."""
         if turbine.name and (curve := self._named(turbine.name)):
             return curve
-        if turbine.rating_mw and turbine.rotor_m and (self.is_default or self._is_a_choice):
+        if turbine.rating_mw and turbine.rotor_m and (self.is_default or self.is_a_choice):
             self.specific_w_m2.append(turbine.specific_w_m2)
             return self._generic(turbine.rating_mw, turbine.rotor_m)
         return None
 
     @property
-    def _is_a_choice(self) -> bool:
+    def is_a_choice(self) -> bool:
+        """Whether wind.turbine is a table of several curves, for the farms to choose among."""
         return bool(self._file and len(self._file.types) > 1 and not self._section.turbine_type)
 
     def _find(self, name: str | Path) -> Curve | None:
@@ -165,11 +178,10 @@ def _warn_of_stand_ins(
         "m2, it gave 18% and 44% more energy than curves of their own rating and rotor."
     )
     if unknown:
+        advice = f"{'' if lacking else size} {names_like(next(iter(unknown)))} {remedy}."
         request.feedback.warn(
             f"No power curve is known for {in_words(unknown)} ({sum(unknown.values()):,.6g} MW), so "
-            f"{catalogue.study_curve().name} stands "
-            f"in.{size if catalogue.is_default and not lacking else ''} "
-            + (f"{names_like(next(iter(unknown)))} {remedy}." if catalogue.is_default else "Check the names.")
+            f"{catalogue.study_curve().name} stands in.{advice if catalogue.is_default else ''}"
         )
     if lacking and catalogue.is_default:
         request.feedback.warn(

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 import pipeline
+from pipeline.check import check_study
 from pipeline.feedback import Feedback
 from pipeline.services import open_meteo, osm
-from pipeline.stages import Stages, check_study
+from pipeline.stages import Stages
 from pipeline.study.wind import last_whole_year
 from pipeline.terrain.surface.extent import open_layers
 from tests.services.making import (

@@ -26,6 +26,7 @@ class Reading:
     def __init__(self, farms=None, interval_h=24, **settings):
         feedback = Feedback()
         record = read_wind(WindSection(**settings), farms or farms_at(), interval_h, feedback)
+        self.basis = " ".join(record.basis)
         self.wind, self.times, self.speed = record.wind, record.times, record.mean_speed_m_s
         self.power = record.wind.power_mw
         self.warnings = "\n".join(feedback.warnings)

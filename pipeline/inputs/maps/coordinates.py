@@ -27,6 +27,7 @@ _BESIDE = {
     *("deg", "degree", "degrees", "grad", "dd", "dec", "decimal", "dms"),
     *("wgs", "wgs84", "84", "m", "ft", "utm"),
     *("e", "n", "w", "s", "east", "north", "west", "south"),
+    *("ost", "øst", "nord", "32", "33", "euref89", "etrs89", "sweref99", "tm", "koordinat"),
     *("coord", "coordinate", "koordinate", "point", "site", "farm", "plant", "project", "centroid", "gps"),
 }
 _LON = heading_test(
@@ -37,10 +38,11 @@ _LAT = heading_test(
     "lat latitude ylat latitud latitudine breitengrad breedtegraad 纬度 широта", beside=_BESIDE
 )
 _X = heading_test(
-    "x xcoord easting eastings east rechtswert ostwert utmx utme", beside=_BESIDE - {"east", "e"}
+    "x xcoord easting eastings east rechtswert ostwert utmx utme ekoordinat", beside=_BESIDE - {"east", "e"}
 )
 _Y = heading_test(
-    "y ycoord northing northings north hochwert nordwert utmy utmn", beside=_BESIDE - {"north", "n"}
+    "y ycoord northing northings north hochwert nordwert utmy utmn nkoordinat",
+    beside=_BESIDE - {"north", "n"},
 )
 is_wkt_heading = heading_test("wkt geometry geom thegeom wktgeom shape")
 _UNIT = re.compile(r"[\[(]?(-|[kmg]?w|m|ft|°[enws]?|deg\w*( \w+)?)[\])]?", flags=re.IGNORECASE)
@@ -55,8 +57,9 @@ _ANGLE = re.compile(
 def read_table_layer(source: Path | pd.DataFrame, request: LayerRequest) -> Layer:
     """A table with its positions as geometry. The CRS is set only where the headings speak of degrees."""
     layer = filtered(read_rows(source, request))
+    stated = None if request.crs else _crs_in_headings(layer)
     given = parse_crs(request.crs, request.setting("crs")) if request.crs else None
-    projected = bool(given and given.is_projected)
+    projected = bool(stated or (given and given.is_projected))
     fields = _position_fields(layer, projected)
     layer = _without_summaries(layer, _has_position(layer, fields), fields)
     if len(fields) == 1:
@@ -65,8 +68,11 @@ def read_table_layer(source: Path | pd.DataFrame, request: LayerRequest) -> Laye
     angles = [_ANGLE.fullmatch(text) for name in fields for text in layer.text(name) if not is_blank(text)]
     degrees = not projected or (named_degrees and all(one and _unsigned(one) <= 360 for one in angles))
     x, y = (_coordinate(layer, name, axis, degrees) for name, axis in zip(fields, "xy", strict=True))
+    away = np.hypot(x, y)
+    if (others := away[away > 0]).size and others.min() > (10 if others.max() < 400 else 100_000):
+        x[away == 0] = np.nan  # how some registers write an unknown position
     points = np.where(np.isnan(x + y), None, shapely.points(np.nan_to_num(x), np.nan_to_num(y)))
-    crs = "EPSG:4326" if named_degrees and degrees and (projected or not given) else None
+    crs = "EPSG:4326" if named_degrees and degrees and (projected or not given) else stated
     return _located(layer, points, crs, f'position from "{fields[0]}" and "{fields[1]}"')
 
 
@@ -111,6 +117,14 @@ def read_rows(
     )
     facts = (f"{table.form}, headings in row {table.header_row + 1}",)
     return Layer(frame, table.label, "row", "table", request, table.style, facts)
+
+
+def _crs_in_headings(layer: Layer) -> str | None:
+    """The European UTM zone that a heading of eastings states, as in "X UTM 32 ETRS89"."""
+    for name in filter(_X, layer.fields):
+        if zone := re.search(r"utm\W*(3[23])\W*(euref|etrs)", name, re.IGNORECASE):
+            return f"EPSG:258{zone[1]}"
+    return None
 
 
 def _has_position(layer: Layer, fields: list[str]) -> list[bool]:

@@ -59,7 +59,7 @@ def filtered(layer: Layer, *, may_be_empty: bool = False) -> Layer:
         values = _values(layer, fields, np.arange(len(kept))) or f"Its fields are: {listed(layer.fields, 40)}"
         raise InputError(unsure or f"No {layer.noun} of {layer.label} meets the filter {text}. {values}.")
     fact = f"{kept.sum():,} of {len(kept):,} {layer.noun}s meet the filter {text}"
-    return replace(layer, frame=layer.frame[kept], facts=(*layer.facts, fact))
+    return replace(layer, frame=layer.frame[kept], facts=(*layer.facts, fact), filtered_by=tuple(fields))
 
 
 def _condition(text: str, layer: Layer) -> tuple[str, list[str]]:

@@ -53,7 +53,7 @@ class Layer:
     """Rows and their fields. The frame's index numbers them as the user's software does.
 
     `noun` is "row" or "feature". `form` is "table", "memory" or GDAL's name for the format. `facts` says
-    what was understood so far, for the notes.
+    what was understood so far, for the notes. `used` gathers the fields that anything has been read from.
     """
 
     frame: pd.DataFrame
@@ -63,6 +63,8 @@ class Layer:
     request: LayerRequest
     style: NumberStyle = field(default_factory=NumberStyle)
     facts: tuple[str, ...] = ()
+    filtered_by: tuple[str, ...] = ()
+    used: set[str] = field(default_factory=set)
 
     @property
     def fields(self) -> list[str]:
@@ -116,6 +118,7 @@ class Layer:
                 f'{self.label} has no field "{given}". Set {self.request.setting(setting)} to one of: '
                 f"{listed(self.fields, 40)}."
             )
+        self.used.add(name)
         return name
 
     def recognised(self, setting: str, *tests: Callable[[str], bool], given: str | None = None) -> str | None:
@@ -132,8 +135,19 @@ class Layer:
                     f"{self.label} has several fields that could be the {what}: {listed(names)}. {remedy}"
                 )
             if names:
+                self.used.update(names)
                 return names[0]
         return None
+
+    def note_unused(self) -> None:
+        """List the fields that hold something and that nothing was read from."""
+        taken = {*self.used, *self.filtered_by}
+        if unused := [name for name in self.fields if name not in taken and self._is_filled(name)]:
+            subject = self.request.key.partition(".")[0].title()
+            self.request.feedback.note(subject, f"fields not used: {listed(unused, 80)}")
+
+    def _is_filled(self, name: str) -> bool:
+        return any(map(cell_text, self.frame[name].to_numpy()))
 
 
 def words_of(name: str) -> list[str]:

@@ -3,6 +3,8 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import cache, partial
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -25,21 +27,7 @@ SPECIFIC_W_M2 = (100, 700)
 CAPACITY_FACTORS = (0.02, 0.75)
 _MWH_PER = {"mwh": 1.0, "gwh": 1e3, "kwh": 1e-3, "twh": 1e6}
 
-_FILLER = {
-    "in",
-    "of",
-    "the",
-    "der",
-    "des",
-    "du",
-    "de",
-    "del",
-    "predominant",
-    "wind",
-    "mean",
-    "average",
-    "avg",
-}
+_FILLER = {"in", "of", "the", "der", "des", "du", "de", "del", "predominant", "wind", "mean", "average"}
 _MACHINE = {"turbine", "turbines", "wtg", "wea", "windenergieanlage", "eolienne", "aerogenerador"}
 _NAME = heading_test("turbine powercurve curve turbinecurve")
 _MODEL = heading_test(
@@ -62,7 +50,7 @@ _ROTOR = heading_test(
 )
 _SITING = heading_test(
     "offshore toffshore isoffshore onshoreoffshore technology installation location siting lage lageeinheit "
-    "afplacering windanlandoderaufsee type",
+    "placering afplacering windanlandoderaufsee type",
     beside={"type", "der"},
 )
 
@@ -81,13 +69,29 @@ def read_turbines(
         weights = np.ones(len(rows)) if np.isnan(row_mw[rows]).any() else row_mw[rows]
         mix: dict[Turbine, float] = defaultdict(float)
         for row, weight in zip(rows, weights, strict=True):
-            size = () if np.isnan(rating_mw[row]) else (float(rating_mw[row]), float(rotor_m[row]))
+            is_sized = not np.isnan(rating_mw[row])
+            size = (float(rating_mw[row]), float(rotor_m[row])) if is_sized else _size_in(names[row])
             mix[Turbine(names[row], *size)] += float(weight)
         if len(mix) > 1:
             mix.pop(Turbine(), None)
         total = sum(mix.values())
         mixes.append(tuple((turbine, weight / total) for turbine, weight in mix.items()))
     return tuple(mixes)
+
+
+@cache
+def _size_in(name: str | Path) -> tuple[float, ...]:
+    """The rating in MW and the rotor that a name such as V90-3.0 or E-82/2000 states beyond doubt."""
+    numbers = re.findall(r"(\d+(?:[.,]\d+)?) ?([mk]w)?", name.lower()) if isinstance(name, str) else []
+    found, (least, most) = [], SPECIFIC_W_M2
+    for (rating, unit), (rotor, no_unit) in permutations(numbers, 2) if len(numbers) == 2 else ():
+        if no_unit or (rating.isdigit() and int(rating) < 100 and not unit):
+            continue
+        mw, rotor_m = (float(text.replace(",", ".")) for text in (rating, rotor))
+        size = mw / 1000 if mw >= 100 or unit == "kw" else mw, rotor_m
+        if 15 <= rotor_m <= 320 and least <= Turbine("", *size).specific_w_m2 <= most:
+            found.append(size)
+    return found[0] if len(found) == 1 else ()
 
 
 def _field(
@@ -99,7 +103,7 @@ def _field(
 
     def fits(name: str) -> bool:
         cells = [cell.rstrip("kKmMwWft ") for cell in set(layer.text(name)) if not is_blank(cell)]
-        return bool(cells) and (all if numeric else any)(is_number(cell) == numeric for cell in cells)
+        return any(is_number(cell) == numeric for cell in cells)
 
     return layer.recognised(key, *(lambda name, test=test: test(name) and fits(name) for test in tests))
 
@@ -120,9 +124,9 @@ def _rotors(layer: Layer, section: FarmsSection) -> Floats:
     if field is None:
         return np.full(len(layer.frame), np.nan)
     unit = "ft" if {"ft", "feet"} & set(words_of(field)) else "m"
-    metres = measured(layer, field, LENGTH_UNITS, unit)[0]
+    metres = measured(layer, field, LENGTH_UNITS, unit, lenient=not section.rotor_diameter_field)[0]
     layer.request.feedback.note("Farms", f'rotor diameter from "{field}" in {unit}')
-    return np.where(metres > 0, metres, np.nan)
+    return np.where(metres >= 1, metres, np.nan)
 
 
 def _ratings(
@@ -137,9 +141,11 @@ def _ratings(
     offers: list[tuple[str, Floats]] = []
     if field:
         units = [unit] if (unit := unit_in(field)) else ["MW", "kW"]
-        offers += [(f'"{field}" in {one}', measured(layer, field, CAPACITY_UNITS, one)[0]) for one in units]
+        stated = partial(measured, layer, field, CAPACITY_UNITS, lenient=not section.turbine_mw_field)
+        offers += [(f'"{field}" in {one}', stated(one)[0]) for one in units]
     if count and _field(layer, "turbine_mw_field", None, count.__eq__, numeric=True):
-        offers.append((f'the capacity over "{count}"', row_mw / np.maximum(layer.numbers(count), 1)))
+        turbines = measured(layer, count, {}, "m", lenient=True)[0]
+        offers.append((f'the capacity over "{count}"', row_mw / np.maximum(turbines, 1)))
     if of_turbines or not offers:
         offers.append(("the capacity of the row", row_mw))
     rating_mw, (least, most) = np.full(len(rotor_m), np.nan), SPECIFIC_W_M2
@@ -162,7 +168,8 @@ def marked_offshore(layer: Layer) -> Bools:
     at_sea = np.zeros(len(layer.frame), dtype=bool)
     for name in filter(_SITING, layer.fields):
         pattern = (
-            r"^(1(\.0)?|y|yes|true|ja)$|" * ("offshore" in words_of(name)) + r"off-?shore|auf ?see|^hav$"
+            r"^(1(\.0)?|y|yes|true|ja)$|" * ("offshore" in words_of(name))
+            + r"off-?shore|auf ?see|^(hav|vatten)$"
         )
         if (marked := np.array([bool(re.search(pattern, cell, re.I)) for cell in layer.text(name)])).any():
             layer.request.feedback.note(

@@ -17,6 +17,9 @@ _OTHER_NAME = heading_test(
     "name nom nombre nome naam navn namn nazwa bezeichnung название 名称 farmname sitename", beside=_KINDS
 )
 _KIND_AS_NAME = heading_test("farm windfarm windpark project plant park site substation station label title")
+_REFERENCE = heading_test(
+    "ref refid reference gsrn møllenummergsrn mastrnrdereinheit einheitmastrnummer verkid"
+)
 _SERIAL = heading_test("fid objectid ogcfid gid no nr number caseid")
 
 
@@ -35,6 +38,10 @@ def identify(layer: Layer, id_field: str | None, noun: str) -> tuple[list[str], 
         lambda one: one == name_field,
         given=id_field,
     ) or next(filter(_SERIAL, layer.fields), None)
+    if field == name_field and not id_field and not (field and _tells_apart(layer.text(field))):
+        references = (one for one in filter(_REFERENCE, layer.fields) if _tells_apart(layer.text(one)))
+        field = next(references, field)
+    layer.used.update(one for one in (field, name_field) if one)
     given = layer.text(field) if field else [""] * len(layer.frame)
     if field and (id_field or noun == "farm"):
         _check_ids(layer, field, given, noun)
@@ -44,6 +51,10 @@ def identify(layer: Layer, id_field: str | None, noun: str) -> tuple[list[str], 
     fact += ", numbered where blank or repeated" if field and ids != given else ""
     fact += f', names from "{name_field}"' if name_field not in (None, field) else ""
     return ids, [name or one for name, one in zip(names, ids, strict=True)], fact
+
+
+def _tells_apart(cells: list[str]) -> bool:
+    return all(cells) and len(set(cells)) == len(cells)
 
 
 def _is_unfilled(cells: list[str]) -> bool:

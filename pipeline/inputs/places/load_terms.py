@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,17 +10,21 @@ import shapely
 
 from pipeline.feedback import Feedback
 from pipeline.inputs.maps.layer import Layer, heading_test, words_of
+from pipeline.inputs.places.ids import identify
+from pipeline.inputs.places.points import Farms
 from pipeline.inputs.places.read_places import load_layer
 from pipeline.inputs.places.taps import lines_to_tap
 from pipeline.limits import HIGHEST_KV
 from pipeline.study.places import LOAD_TERMS, LoadSection
 from pipeline.text import counted, listed, spanned
 from pipeline.units import MW_PER, split_currency
-from windcore.arrays import Floats
+from windcore.arrays import Bools, Floats
 from windcore.errors import InputError
 from windcore.model_input import LoadTerms
 
 LARGEST_LOAD_MW = 100_000
+GRID_KV, BUSBAR_KA = 60, 2.0
+"""Below that voltage, a substation is taken to carry no more than this usual rating of switchgear."""
 _POWER = {"mw": 1.0, "kw": MW_PER["kW"], "gw": MW_PER["GW"], "mva": 1.0}
 _VOLTS = {"kv": 1.0, "v": 1e-3, "volts": 1e-3}
 _CAPACITY = heading_test(
@@ -65,6 +70,49 @@ def read_load_terms(section: LoadSection, feedback: Feedback) -> tuple[tuple[Loa
     if len(currencies) > 1:
         raise InputError("The connection charges of load.path are in two currencies. Give them in one.")
     return tuple(LoadTerms(**own) for own in terms), next(iter(currencies), None)
+
+
+def fitting_loads(section: LoadSection, farms: Farms, feedback: Feedback) -> tuple[int, ...] | None:
+    """The loads whose voltage can carry the mean farm, or None for all. The unused fields are noted too.
+
+    A load that states its capacity is believed, and so is a filter on the voltage.
+    """
+    if section.path is None:
+        return None
+    layer = load_layer(section, Feedback())
+    try:
+        fields = _read_fields(layer, section)
+    except InputError:  # it stops only a model that uses the terms
+        return None
+    identify(layer, None, "load")
+    layer.used.update([*(name for name, _ in fields.values()), layer.field(section.id_field or "") or ""])
+    replace(layer, request=replace(layer.request, feedback=feedback)).note_unused()
+    if "voltage_kv" not in fields or section.capacity_mw is not None or np.isnan(farms.capacity_mw).all():
+        return None
+    (name, kv), mean_mw = fields["voltage_kv"], np.nanmean(farms.capacity_mw)
+    is_unsized = np.isnan(fields["capacity_mw"][1]) if "capacity_mw" in fields else True
+    most_mw = np.where(is_unsized & (kv < GRID_KV), math.sqrt(3) * kv * BUSBAR_KA, np.inf)
+    unfit = most_mw < mean_mw
+    unfit &= not unfit.all() and name not in layer.filtered_by
+
+    def found(rows: Bools) -> str:
+        return (
+            f'{layer.label}, {layer.rows(np.flatnonzero(rows))}: "{name}" gives {spanned(kv[rows], "g")} kV, '
+            f"at which a substation takes about {most_mw[rows].max():.0f} MW at most"
+        )
+
+    if unfit.any():
+        feedback.warn(
+            f"{found(unfit)}. The mean farm has {mean_mw:,.4g} MW, so the plan leaves out "
+            f'{counted(int(unfit.sum()), "load")}. To choose otherwise, name "{name}" in load.filter, or '
+            "give the loads a capacity_mw."
+        )
+    if (weak := ~unfit & (most_mw < (total_mw := np.nansum(farms.capacity_mw)))).any():
+        feedback.warn(
+            f"{found(weak)}. The farms have {total_mw:,.6g} MW, and the plan may bring more than that there. "
+            "Leave such loads out with load.filter, or give them a capacity_mw in the network model."
+        )
+    return tuple(np.flatnonzero(~unfit).tolist()) if unfit.any() else None
 
 
 def _read_fields(layer: Layer, section: LoadSection) -> dict[str, tuple[str, Floats]]:

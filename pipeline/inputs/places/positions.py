@@ -5,7 +5,7 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from pipeline.feedback import Feedback
-from pipeline.geodesy import GEOD, WGS84, lon_lat, map_crs, nearest, unwrapped, wrapped
+from pipeline.geodesy import GEOD, WGS84, lon_lat, map_crs, nearest, space_km, unwrapped, wrapped
 from pipeline.inputs.maps.crs import crs_code, crs_name, parse_crs
 from pipeline.inputs.places.points import Farms, Places
 from pipeline.inputs.places.taps import with_taps
@@ -35,6 +35,10 @@ def check_near(
     explained = (km > ODD_KM) & (mended.min(axis=0) < np.minimum(km / 8, ODD_KM + km / 20))
     refused = (km > ABSURD_KM) | (explained & (km > 2 * FAR_KM))
     odd = refused if needed and refused.any() else explained | (km > FAR_KM)
+    if not needed and len(places) > 1 and km.min() <= FAR_KM:  # a country's layer reaches far, step by step
+        space = space_km(places.lon, places.lat)
+        for at in np.flatnonzero(odd):
+            odd[at] = np.partition(np.linalg.norm(space - space[at], axis=1), 1)[1] > ODD_KM
     if not odd.any():
         return
     worst = int(np.argmax(np.where(odd, km, 0)))

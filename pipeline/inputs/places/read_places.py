@@ -1,5 +1,6 @@
 """The farms, the loads and the candidate junctions of a study."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +13,14 @@ from pipeline.feedback import Feedback
 from pipeline.geodesy import extent_text, lon_lat, nearest, unwrapped, wrapped
 from pipeline.inputs.maps.layer import Layer, LayerRequest, heading_test
 from pipeline.inputs.maps.read_layer import open_layer
-from pipeline.inputs.places import turbine_rows
+from pipeline.inputs.places import registers, turbine_rows
 from pipeline.inputs.places.farm_sizes import check_capacities, read_capacities, read_hub_heights
 from pipeline.inputs.places.farm_turbines import marked_offshore, read_turbines, read_yields
 from pipeline.inputs.places.ids import identify, made_unique
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.inputs.places.positions import check_near
 from pipeline.inputs.places.taps import SHORTEST_LINE_KM, lines_to_tap
+from pipeline.problems import Problems
 from pipeline.study.places import FarmsSection, LayerSection, LoadSection, SitesSection
 from pipeline.text import counted, listed
 from windcore.arrays import Bools, Floats
@@ -31,45 +33,79 @@ _NO = {"no", "n", "false", "f", "0", "0.0", "forbidden", "nein", "falsch", "non"
 _STORAGE = heading_test("storageallowed allowstorage storageal allowstor storageok canstore")
 
 
-def read_farms(section: FarmsSection, feedback: Feedback) -> Farms:
+def read_farms(section: FarmsSection, feedback: Feedback, *, needs_capacity: bool = False) -> Farms:
     """The farms in the order of their layer. Rows of turbines are joined into farms."""
     layer = _open(section, "farms", feedback)
     grouping = turbine_rows.group_field(layer, section)
-    if not grouping:
-        hint = " If a row is a turbine, set farms.group_by."
-        _check_count(len(layer.frame), limits.MAX_FARMS, "farms", layer, hint)
-    lon, lat = _positions(layer, "Farms")
-    capacities, hub_m = read_capacities(layer, section), read_hub_heights(layer, section)
-    row_mw = capacities.mw if capacities else np.full(len(lon), np.nan)
     if grouping:
-        groups = turbine_rows.group_rows(layer, grouping, lon, lat)
+        layer = turbine_rows.at_their_farms(layer, grouping)
+    problems, capacities = Problems(), None
+    with problems.kept():
+        layer = _rows_to_plan(layer, section, grouping, needs_capacity=needs_capacity)
+        capacities = read_capacities(layer, section)
+    row_mw = capacities.mw if capacities else np.full(len(layer.frame), np.nan)
+    row_mw = np.where(row_mw > 0, row_mw, np.nan)
+    with problems.kept():
+        hub_m = read_hub_heights(layer, section, row_mw)
+    with problems.kept():
+        if not grouping:
+            hint = " If a row is a turbine, set farms.group_by."
+            _check_count(len(layer.frame), limits.MAX_FARMS, "farms", layer, hint)
+            ids, names, fact = identify(layer, section.id_field, "farm")
+    problems.raise_any()
+    capacities = capacities and replace(capacities, mw=row_mw)
+    lon, lat = _positions(layer, "Farms")
+    if grouping:
+        groups = turbine_rows.group_rows(layer, grouping, lon, lat, row_mw)
         _check_count(len(groups), limits.MAX_FARMS, "farms", layer)
         feedback.note("Farms", f'{counted(len(lon), layer.noun)} joined by "{grouping}", which gives the ids')
         farms = turbine_rows.grouped_farms(groups, lon, lat, row_mw, hub_m)
         if capacities:
             farms.capacity_mw[:] = turbine_rows.farm_capacities(layer, groups, capacities, section)
     else:
-        ids, names, fact = identify(layer, section.id_field, "farm")
         feedback.note("Farms", fact)
         farms = Farms(tuple(ids), tuple(names), lon, lat, row_mw, hub_m)
         if capacities:
             farms = replace(farms, capacity_mw=turbine_rows.ungrouped_capacities(layer, farms, capacities))
-    if capacities:
-        check_capacities(capacities, farms, layer)
     rows = list(groups.values()) if grouping else list(np.arange(len(farms))[:, None])
-    row_mw, at_sea = row_mw if grouping else farms.capacity_mw, marked_offshore(layer)
-    farms = replace(
-        farms,
-        turbines=read_turbines(layer, section, rows, row_mw, of_turbines=bool(grouping)),
-        capacity_factor=read_yields(layer, section, rows, row_mw),
-        at_sea=tuple(farm for farm, own in enumerate(rows) if at_sea[own].all()),
-    )
+    row_mw, at_sea = turbine_rows.shared_out(farms.capacity_mw, rows, row_mw), marked_offshore(layer)
+    with problems.kept():
+        if capacities:
+            check_capacities(capacities, farms, layer)
+    with problems.kept():
+        turbines = read_turbines(layer, section, rows, row_mw, of_turbines=bool(grouping))
+    with problems.kept():
+        yields = read_yields(layer, section, rows, row_mw)
+    problems.raise_any()
+    registers.warn_of_ended(layer, row_mw)
+    layer.note_unused()
     feedback.note("Farms", f"{counted(len(farms), 'farm')} at {extent_text(farms.lon, farms.lat)}")
-    return farms
+    offshore = tuple(farm for farm, own in enumerate(rows) if at_sea[own].all())
+    return replace(farms, turbines=turbines, capacity_factor=yields, at_sea=offshore)
 
 
-def read_loads(section: LoadSection, feedback: Feedback) -> Places:
-    """The substations of a layer, or the one position that the study gives."""
+def _rows_to_plan(
+    layer: Layer, section: FarmsSection, grouping: str | None, *, needs_capacity: bool
+) -> Layer:
+    """Without other plant than wind farms, and without the rows that lack what a plan needs."""
+    quiet = replace(layer, request=replace(layer.request, feedback=Feedback()))
+    capacities = read_capacities(quiet, section, lenient=True)
+    mw = capacities.mw if capacities else np.full(len(layer.frame), np.nan)
+    is_wind = registers.only_wind(layer, mw)
+    layer, mw = layer.take(np.flatnonzero(is_wind).tolist()), mw[is_wind]
+    unsized = (mw == 0) | (np.isnan(mw) & bool(capacities and needs_capacity))
+    if grouping:  # a turbine's capacity is taken from its farm's others, or from the project's
+        has_total = any(map(heading_test("pcap"), layer.fields))
+        names = np.array([name.casefold() for name in layer.text(grouping)])
+        unsized &= (names == "") | ~(has_total | np.isin(names, names[mw > 0]))
+    lacking = {"position": layer.frame.geometry.isna().to_numpy(), "capacity": unsized}
+    mw = np.where(mw > 0, mw, np.nan)
+    kept = registers.complete_rows(layer, lacking, mw, allowed=section.leave_out_incomplete)
+    return layer.take(np.flatnonzero(kept).tolist())
+
+
+def read_loads(section: LoadSection, feedback: Feedback, rows: Sequence[int] | None = None) -> Places:
+    """The substations of a layer, or the one position that the study gives. `rows` keeps only some."""
     if section.path is None:
         lon, lat = np.array([[section.lon], [section.lat]], dtype=float)
         loads = Places(("load",), ("load",), wrapped(lon), lat)
@@ -81,6 +117,13 @@ def read_loads(section: LoadSection, feedback: Feedback) -> Places:
         shapes[drawn] = shapely.line_interpolate_point(shapes[drawn], 0.5, normalized=True)
         layer = replace(layer, frame=layer.frame.set_geometry(list(shapes), crs=layer.frame.crs))
         loads = _places(layer, section, "load", limits.MAX_LOADS)
+        if kept := list(rows or ()):
+            ids, names = (tuple(texts[at] for at in kept) for texts in (loads.ids, loads.names))
+            loads, lines, drawn = (
+                Places(ids, names, loads.lon[kept], loads.lat[kept]),
+                lines[kept],
+                drawn[kept],
+            )
         if tapped := int(np.count_nonzero(~shapely.is_missing(lines))):
             feedback.note("Load", f"{counted(tapped, 'line')} that may be tapped anywhere")
             loads = replace(loads, lines=lines)
@@ -94,7 +137,7 @@ def read_loads(section: LoadSection, feedback: Feedback) -> Places:
 
 def load_layer(section: LoadSection, feedback: Feedback) -> Layer:
     """The layer with one row for each load, in the loads' order. Their terms are read from its fields."""
-    return _parts(_open(section, "load", feedback))
+    return _placed(section, "load", feedback)
 
 
 def read_sites(section: SitesSection, farms: Farms, feedback: Feedback) -> Sites:
@@ -106,11 +149,8 @@ def read_sites(section: SitesSection, farms: Farms, feedback: Feedback) -> Sites
                 "sites.storage_field names a field of the sites layer, but sites.path gives no layer."
             )
         return Sites(farms.ids, farms.names, farms.lon, farms.lat, ("farm",) * len(farms), allowed)
-    layer = _parts(_open(section, "sites", feedback))
-    own = _places(layer, section, "site", limits.MAX_SITES)
-    feedback.note("Sites", f"{counted(len(own), 'site')} at {extent_text(own.lon, own.lat)}")
+    layer, own, own_allowed = read_own_sites(section, feedback)
     check_near(own, "site", farms, "farm", feedback, needed=False)
-    own_allowed = _storage_allowed(layer, section)
     if not own_allowed.all():
         allowed = nearest(lon_lat(farms), lon_lat(own)[~own_allowed])[1] > SAME_GROUND_KM
     if not allowed.all():
@@ -136,6 +176,24 @@ def read_sites(section: SitesSection, farms: Farms, feedback: Feedback) -> Sites
         origins=("farm",) * len(farms) + ("user",) * len(kept),
         storage_allowed=np.concatenate([allowed, own_allowed[kept]]),
     )
+
+
+def read_own_sites(section: SitesSection, feedback: Feedback) -> tuple[Layer, Places, Bools]:
+    """The user's sites, and where storage is allowed."""
+    layer = _placed(section, "sites", feedback)
+    own, allowed = _places(layer, section, "site", limits.MAX_SITES), _storage_allowed(layer, section)
+    feedback.note("Sites", f"{counted(len(own), 'site')} at {extent_text(own.lon, own.lat)}")
+    layer.note_unused()
+    return layer, own, allowed
+
+
+def _placed(section: LayerSection, name: str, feedback: Feedback) -> Layer:
+    layer = _open(section, name, feedback)
+    lacking, mw = {"position": layer.frame.geometry.isna().to_numpy()}, np.full(len(layer.frame), np.nan)
+    kept = registers.complete_rows(layer, lacking, mw, allowed=section.leave_out_incomplete)
+    layer = layer.take(np.flatnonzero(kept).tolist())
+    registers.warn_of_ended(layer, mw[kept])
+    return _parts(layer)
 
 
 def _open(section: LayerSection, name: str, feedback: Feedback) -> Layer:
@@ -182,11 +240,6 @@ def _places(layer: Layer, section: LayerSection, noun: str, limit: int) -> Place
 def _positions(layer: Layer, subject: str) -> tuple[Floats, Floats]:
     """The WGS84 position of each row: its point, or the centre of its polygon or multipoint."""
     shapes, crs, request = layer.frame.geometry.to_numpy().copy(), layer.frame.crs, layer.request
-    if len(missing := np.flatnonzero(shapely.is_missing(shapes))):
-        raise InputError(
-            f"{layer.label} gives no position in {layer.rows(missing)}. Fill it in, or remove the "
-            f"{layer.noun}."
-        )
     if len(lines := np.flatnonzero((shapely.get_dimensions(shapes) == 1) & ~shapely.is_closed(shapes))):
         raise InputError(
             f"{layer.label} has a line in {layer.rows(lines)}, where a point or a polygon is needed. Check "

@@ -1,6 +1,8 @@
 """Farms from a layer that has one row a turbine."""
 
 from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -11,7 +13,7 @@ from pipeline.inputs.places.farm_sizes import Capacities, read_capacities
 from pipeline.inputs.places.points import Farms
 from pipeline.study.places import FarmsSection
 from pipeline.text import counted, listed
-from windcore.arrays import Floats
+from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
 
 APART_KM = 50.0
@@ -23,16 +25,39 @@ TURBINE_COUNT = heading_test(
     beside={"number", "of"},
 )
 
+_OF_A_PART = heading_test(
+    "tcap turbineidentifier mastrnrdereinheit einheitmastrnummer verkid gemphaseid", beside={"der"}
+)
+_FARM_NAME = heading_test("pname projectname namedeswindparks namewindpark projekteringsomrade")
+LARGEST_TURBINE_MW = 26.0
+
 Groups = dict[str, np.ndarray]
 
 
 def group_field(layer: Layer, section: FarmsSection) -> str | None:
-    """The field that names each row's farm: the one given, or that of the US Wind Turbine Database."""
+    """The field that names each row's farm: the one given, or the evident one where a row is a turbine."""
     if section.group_by:
         return layer.named(section.group_by, "group_by")
-    if not section.id_field and any(map(heading_test("tcap"), layer.fields)):
-        return layer.recognised("group_by", heading_test("pname"))
+    if not section.id_field and any(map(_OF_A_PART, layer.fields)):
+        return layer.recognised("group_by", _FARM_NAME)
     return None
+
+
+def at_their_farms(layer: Layer, name: str) -> Layer:
+    """A turbine without a position still counts in its farm, and is put with another of the farm's."""
+    shapes, names = layer.frame.geometry.to_numpy().copy(), list(map(_plain, layer.text(name)))
+    placed = {farm: shape for farm, shape in zip(names, shapes, strict=True) if farm and shape is not None}
+    if not (rows := [at for at, farm in enumerate(names) if shapes[at] is None and farm in placed]):
+        return layer
+    layer.request.feedback.warn(
+        f'{layer.label} gives no position in {layer.rows(rows)}. Each counts in the farm that "{name}" names.'
+    )
+    shapes[rows] = [placed[names[at]] for at in rows]
+    return replace(layer, frame=layer.frame.set_geometry(list(shapes), crs=layer.frame.crs))
+
+
+def _plain(name: str) -> str:
+    return " ".join(name.casefold().split())
 
 
 def ungrouped_capacities(layer: Layer, farms: Farms, capacities: Capacities) -> Floats:
@@ -40,6 +65,7 @@ def ungrouped_capacities(layer: Layer, farms: Farms, capacities: Capacities) -> 
     feedback, field = layer.request.feedback, f'"{capacities.field}" of {layer.label}'
     counts = [name for name in layer.fields if TURBINE_COUNT(name) and set(layer.text(name)) - {"", "1"}]
     if capacities.per == "row" and len(counts) == 1 and (turbines := layer.numbers(counts[0])).min() >= 1:
+        layer.used.update(counts)
         feedback.warn(
             f'{field} is the capacity of one turbine, so it is multiplied by "{counts[0]}". If a row is one '
             "turbine, set farms.group_by."
@@ -59,16 +85,21 @@ def ungrouped_capacities(layer: Layer, farms: Farms, capacities: Capacities) -> 
     return capacities.mw
 
 
-def group_rows(layer: Layer, name: str, lon: Floats, lat: Floats) -> Groups:
+def group_rows(layer: Layer, name: str, lon: Floats, lat: Floats, row_mw: Floats) -> Groups:
     """The rows of each farm, in order of first appearance. Letter case does not part them."""
     names = layer.text(name)
     if blank := [at for at, one in enumerate(names) if not one]:
-        raise InputError(
-            f'{layer.label}, {layer.rows(blank)}: "{name}" is empty. Name the farm, or remove the row.'
+        said = f'{layer.label}, {layer.rows(blank)}: "{name}" is empty.'
+        if np.isnan(row_mw[blank]).all() or np.nanmax(row_mw[blank]) > LARGEST_TURBINE_MW:
+            raise InputError(f"{said} Name the farm, or remove the row.")
+        layer.request.feedback.warn(
+            f"{said} Each counts as a farm of its own, {np.nansum(row_mw[blank]):,.6g} MW in all."
         )
+        for at in blank:
+            names[at] = layer.rows([at])
     rows: dict[str, list[int]] = {}
     for at, one in enumerate(names):
-        rows.setdefault(" ".join(one.casefold().split()), []).append(at)
+        rows.setdefault(_plain(one), []).append(at)
     groups: Groups = {}
     split, taken, places = [], set(names), space_km(lon, lat)
     for members in map(np.array, rows.values()):
@@ -111,6 +142,16 @@ def grouped_farms(groups: Groups, lon: Floats, lat: Floats, row_mw: Floats, hub_
         capacity_mw=np.full(len(groups), np.nan),
         hub_height_m=np.array([weighted_mean(hub_m[rows], row_mw[rows]) for rows in groups.values()]),
     )
+
+
+def shared_out(farm_mw: Floats, groups: Sequence[Ints], row_mw: Floats) -> Floats:
+    """Each row's part of its farm's capacity, also where the rows repeat the farm's or lack their own."""
+    parts = np.empty(len(row_mw))
+    for total_mw, rows in zip(farm_mw, groups, strict=True):
+        known = row_mw[rows][row_mw[rows] > 0]
+        weights = np.nan_to_num(row_mw[rows], nan=known.mean() if len(known) else 1)
+        parts[rows] = total_mw * weights / weights.sum()
+    return parts
 
 
 def weighted_mean(values: Floats, row_mw: Floats) -> float:
@@ -174,4 +215,4 @@ def _or_project_totals(layer: Layer, groups: Groups, totals: Floats, section: Fa
         layer.request.feedback.warn(
             f'No turbine of {listed(filled)} has a capacity in {layer.label}, so "{name}" is used.'
         )
-    return np.where(np.isnan(totals), stated, totals)
+    return np.where(np.isnan(totals) & (stated > 0), stated, totals)

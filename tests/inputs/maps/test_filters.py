@@ -14,7 +14,7 @@ from windcore.errors import InputError
 
 FIELDS = {
     "id": ["a", "b", "c", "d"],
-    "Tech Type": ["Wind Onshore", "Solar", "Wind Onshore", "Éolien / O'Hare"],
+    "Tech Type": ["Wind Onshore", "Offshore", "Wind Onshore", "Éolien / O'Hare"],
     "mw": [40, 9, 2.5, 100],
     "kv": ["110", "20", "380", None],
     "code": ["007", "7a", "12", "NA"],
@@ -74,9 +74,9 @@ def test_text_is_never_greater_than_a_number(farms_of, feedback):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("tech_type = 'wind'", "No feature of farms.gpkg meets .*'Wind Onshore', 'Solar'"),
+        ("tech_type = 'wind'", "No feature of farms.gpkg meets .*'Wind Onshore', 'Offshore'"),
         ("\"volts\" = 'x'", 'field "volts", but its fields are: fid, id, Tech Type, mw'),
-        ('tech_type = "Solar"', "text in single ones"),
+        ('tech_type = "Offshore"', "text in single ones"),
         ("mw >", "cannot be read"),
         ("mw > 1; mw < 5", "cannot be read"),
         ("hex(id) = '61'", "not authorized"),
