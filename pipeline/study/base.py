@@ -1,5 +1,6 @@
 """What every section of the study schema shares."""
 
+import difflib
 import os
 import re
 from pathlib import Path
@@ -103,21 +104,28 @@ def with_subset(path: Path, subset: str) -> Path:
     return Path(f"{path}{subset.translate(_IN_PATH)}")
 
 
-def download_named(value: Any, words: tuple[str, ...]) -> str | None:
-    """Which of the `words` a value is, alone or as a list of one. A file of that name is written ./name."""
-    found = [plain_key(one) for one in to_list(value) if isinstance(one, str) and plain_key(one) in words]
-    if found and len(to_list(value)) > 1:
-        raise ValueError(f'the download "{found[0]}" stands alone. Give either that or files')
-    return found[0] if found else None
+def download_or_source(value: Any, info: ValidationInfo, words: tuple[str, ...]) -> Any:
+    """One of the `words`, as text, or else a source. A file with the name of a download is written ./name."""
+    if isinstance(value, str) and plain_key(value) in words:
+        return plain_key(value)
+    source = to_source(value, info)
+    if isinstance(value, str) and re.fullmatch(r"[\w -]{3,40}", value) and not os.path.lexists(source):
+        plain = plain_key(value)
+        if near := difflib.get_close_matches(plain, words, 1) or [one for one in words if plain in one]:
+            raise ValueError(f'there is no such file. For the download, write "{near[0]}"')
+    return source
 
 
 def or_download(*words: str, several: bool = False) -> PlainValidator:
     """Reads a key that takes one of the `words`, or else a source, or `several`."""
 
     def read(value: Any, info: ValidationInfo) -> Any:
-        if word := download_named(value, words):
-            return word
-        return tuple(to_source(one, info) for one in to_list(value)) if several else to_source(value, info)
+        given = to_list(value) if several else [value]
+        found = tuple(download_or_source(one, info, words) for one in given)
+        downloads = [one for one in found if isinstance(one, str)]
+        if downloads and len(found) > 1:
+            raise ValueError(f'the download "{downloads[0]}" stands alone. Give either that or files')
+        return found if several and not downloads else found[0]
 
     return PlainValidator(read)
 

@@ -9,11 +9,10 @@ from pipeline.study.base import (
     Section,
     Source,
     Sources,
-    download_named,
+    download_or_source,
     or_download,
     setting,
     to_list,
-    to_source,
 )
 from pipeline.study.values import Accepted, as_meant, plain_key
 
@@ -45,9 +44,8 @@ def _to_layer(value: Any, info: ValidationInfo) -> Any:
     is_table = isinstance(value, dict | TerrainLayer)
     given = {plain_key(key): one for key, one in dict(value).items() if one is not None} if is_table else {}
     path = given.pop("path", None) if is_table else value
-    word, mark, subset = path.partition(SUBSET) if isinstance(path, str) else ("", "", "")
-    download = download_named(word, (_DOWNLOADS[name],))
-    path = download + mark + subset if download else to_source(path, info)
+    if not (isinstance(path, str) and path.startswith(_DOWNLOADS[name] + SUBSET)):
+        path = download_or_source(path, info, (_DOWNLOADS[name],))
     for key, one in given.items():
         if key not in _OPTIONS[name]:
             raise ValueError(f"a layer here takes path and {' and '.join(_OPTIONS[name])}, but not {key}")

@@ -25,6 +25,17 @@ FREQUENCY_TABLE = re.compile(_FREQUENCY_TABLE.replace(b"N", rb"[ \t]*[-+]?\d+([.
 """A title; a position and a height; the sectors and their factors; and then no more rows of three."""
 
 
+def _years(value: Any) -> Any:
+    """A year, a list of them, or text such as ``2019, 2021-2023``."""
+    years: list[int] = []
+    for part in re.split("[,;]", ",".join(map(str, to_list(value)))) if value not in ((), []) else ():
+        span = re.fullmatch(r"\s*([12]\d{3})\s*(?:[-–]\s*([12]\d{3})\s*)?", part)
+        if not span or (span[2] or span[1]) < span[1]:
+            raise ValueError('give years such as [2022, 2024] or "2021-2024"')
+        years += range(int(span[1]), int(span[2] or span[1]) + 1)
+    return years
+
+
 class WindSection(Section):
     """One source: `series`, `power`, the two Weibull rasters, or `mean_speed` alone."""
 
@@ -34,7 +45,7 @@ class WindSection(Section):
         "for commercial use.",
         example="era5_*.nc",
     )
-    years: Annotated[tuple[int, ...], BeforeValidator(to_list)] = setting(
+    years: Annotated[tuple[int, ...], BeforeValidator(_years)] = setting(
         (), "Each year to download. By default the last whole one.", example=[2023, 2024]
     )
     power: Sources = setting(

@@ -1,7 +1,7 @@
 """One server on loopback that stands in for every download service, with their defaults, limits and faults.
 
 ``python -m tests.services.mock [TILE.tif ...]`` serves those tiles, or else synthetic land everywhere, with
-synthetic wind. It prints the settings that point a study at it, and runs until its input is closed.
+synthetic wind. It prints the settings that point a study at it, and runs until it is stopped.
 """
 
 import json
@@ -280,4 +280,4 @@ if __name__ == "__main__":
         if sys.argv[1:]:
             running.serve_files(*sys.argv[1:])
         print(json.dumps(running.settings), flush=True)
-        sys.stdin.read()
+        running.closing.wait()

@@ -81,6 +81,32 @@ def test_a_downloaded_dem_thins_the_air_as_its_file_does(mock, tmp_path):
     assert served < 0.99 * at_sea_level
 
 
+@pytest.mark.parametrize(
+    ("section", "key", "typed", "meant"),
+    [
+        ("wind", "series", "OpenMeteo", "open_meteo"),
+        ("wind", "series", "nasa", "nasa_power"),
+        ("terrain", "dem", "Copernicus DEM", "copernicus"),
+        ("terrain", "avoid", "osm", "osm_protected_areas"),
+    ],
+)
+def test_a_misspelt_download_is_named_unless_it_is_a_file(
+    mock, tmp_path, monkeypatch, section, key, typed, meant
+):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InputError, match=f'{section}.{key}.*write "{meant}"'):
+        study_of(mock, **{section: {key: typed}})
+    (tmp_path / typed).mkdir()
+    assert getattr(getattr(study_of(mock, **{section: {key: typed}}), section), key) == (tmp_path / typed,)
+
+
+def test_years_may_be_typed_as_text(mock):
+    assert study_of(mock, wind=WIND | {"years": "2019, 2021-2023"}).wind.years == (2019, 2021, 2022, 2023)
+    for wrong in ("2023-2021", 23, 2021.5, "", True):
+        with pytest.raises(InputError, match="give years such as"):
+            study_of(mock, wind=WIND | {"years": wrong})
+
+
 def test_years_are_not_passed_over_for_files(mock):
     with pytest.raises(InputError, match="Remove years"):
         study_of(mock, wind={"series": "era5.nc", "years": 2023})
@@ -115,7 +141,7 @@ def test_a_repeat_works_offline_and_every_output_carries_the_credits(mock, study
 
 def test_a_file_with_a_downloads_name_is_a_file_and_files_are_not_mixed_in(mock):
     assert study_of(mock, terrain={"dem": ["Copernicus"]}).terrain.dem == "copernicus"
-    assert not study_of(mock, terrain={"dem": "./copernicus", "exclusions": "osm"}).terrain.has_downloads
+    assert not study_of(mock, terrain={"dem": "./copernicus", "exclusions": "osm.shp"}).terrain.has_downloads
     with pytest.raises(InputError, match="stands alone"):
         study_of(mock, terrain={"dem": ["lidar.tif", "copernicus"]})
 

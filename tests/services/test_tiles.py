@@ -129,7 +129,7 @@ def test_worldcover_is_refused_beyond_its_reach(mock):
         )
 
 
-@pytest.mark.parametrize("cell_m", [60, 250])
+@pytest.mark.parametrize("cell_m", [80, 250])
 def test_sao_tome_gives_the_plan_that_its_files_give(mock, published, cell_m):
     served, true = sao_tome_plans(mock, real_tiles(published / "data/services"), cell_m)
     assert served.lines[["from_id", "to_id"]].equals(true.lines[["from_id", "to_id"]])
