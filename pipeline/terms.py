@@ -132,13 +132,9 @@ def _quiet_load_terms(section: Any, feedback: Feedback) -> list[str]:
 
 
 def _warn_of_ignored_terms(study: Study, once: Once, feedback: Feedback) -> None:
-    ignored = []
     if terms := once(_quiet_load_terms, study.load):
-        ignored.append(f"the {in_words(terms)} of the loads")
-    ignored += [f"network.{key}" for key in study.network.changed_keys]
-    if ignored:
         feedback.warn(
-            f"The {study.model_name} model ignores {', and '.join(ignored)}. "
+            f"The {study.model_name} model ignores the {in_words(terms)} of the loads. "
             'To plan with them, set solve.model = "network".'
         )
 
@@ -200,9 +196,10 @@ def _describe(study: Study, terms: Terms, technology: str, feedback: Feedback) -
             f"{costs.line_per_mw_km_year:,.2f} a MW-km, a year.",
         )
     if storage:
+        own = all(getattr(study.storage, key) is not None for key in presets.STORAGE_COSTS)
         feedback.note(
             "Costs",
-            f"Storage ({technology}) costs {storage.fixed_per_year:,.0f} a site, "
+            f"Storage ({'your figures' if own else technology}) costs {storage.fixed_per_year:,.0f} a site, "
             f"{storage.energy_per_mwh_year:,.0f} a MWh and {storage.power_per_mw_year:,.0f} a MW, a year, "
             f"and returns {storage.round_trip:.1%} of what it takes.",
         )

@@ -58,6 +58,11 @@ def amount(value: float) -> str:
     return "0" if text == "-0" else text
 
 
+def money(value: float, currency: str) -> str:
+    """Such as "1,200 EUR"."""
+    return f"{amount(value)} {currency}".strip()
+
+
 def share(part: float, whole: float) -> str:
     """A percentage that shows neither a little as nothing nor most as all. Empty where the whole is zero."""
     if not whole:

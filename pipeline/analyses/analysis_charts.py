@@ -58,7 +58,7 @@ def technologies_chart(table: pd.DataFrame, trials: pd.DataFrame, levers: dict[s
     figure = new_figure(1.3 + 0.48 * len(table), 9)
     savings, gains = figure.subplots(1, 2, sharey=True)
     places = np.arange(len(table))
-    unit, unit_name = money_unit(table["saving_per_year"])
+    unit, unit_name = money_unit(table, "saving_per_year")
     bars = savings.barh(places, table["saving_per_year"] / unit, height=0.55, color=palette.TRUNK)
     savings.bar_label(bars, [_saving_note(row) for _, row in table.iterrows()], padding=4, fontsize=7.5)
     savings.set(title="Saving against no storage", xlabel=unit_name, ylim=(len(table) - 0.5, -0.5))
@@ -90,7 +90,7 @@ def technologies_chart(table: pd.DataFrame, trials: pd.DataFrame, levers: dict[s
 def grid_chart(grid: pd.DataFrame) -> Figure:
     """Figure EC.6: a panel a fixed cost, and a line a round trip."""
     panels = list(grid.groupby("fixed_per_year"))
-    unit, unit_name = money_unit(grid["saving_per_year"])
+    unit, unit_name = money_unit(grid, "saving_per_year")
     costs = sorted(set(grid["energy_per_mwh_year"]))
     figure = new_figure(3.3, 9)
     row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
@@ -105,7 +105,7 @@ def grid_chart(grid: pd.DataFrame) -> Figure:
     title = f"Saving against no storage: {name}{around}"
     figure.suptitle(title, x=0.005, ha="left", fontweight="bold", fontsize=9.5)
     top = grid["saving_per_year"].max() / unit or 1
-    row[0].set(ylabel=f"Saving, {unit_name.lower()}", ylim=(-0.03 * top, 1.06 * top))
+    row[0].set(ylabel=f"Saving, {unit_name}", ylim=(-0.03 * top, 1.06 * top))
     figure.legend(*row[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure
 
@@ -115,7 +115,7 @@ def distance_chart(table: pd.DataFrame, name: str, own_km: float) -> Figure:
     figure = new_figure(4.3, 9)
     costs, saving = figure.subplots(1, 2, width_ratios=(3, 2))
     km = table["weighted_km"]
-    unit, unit_name = money_unit(table["no_storage_formula_per_year"])
+    unit, unit_name = money_unit(table, "no_storage_formula_per_year")
     ways = {way: look for way, look in _WAYS.items() if table[f"storage_{way}_per_year"].notna().any()}
     for case, (title, colour) in _CASES.items():
         costs.fill([], [], color=colour, label=title)
@@ -125,7 +125,7 @@ def distance_chart(table: pd.DataFrame, name: str, own_km: float) -> Figure:
         costs.plot([], [], line, color=palette.MUTED, linewidth=1.2, label=words.capitalize())
     costs.set(title=f"Cost of capacity and lost energy: {label(name)}", ylabel=unit_name)
     costs.set_ylim(bottom=0)
-    unit, unit_name = money_unit(table["net_saving_per_year"])
+    unit, unit_name = money_unit(table, "net_saving_per_year")
     saving.plot(km, table["net_saving_per_year"] / unit, color=palette.STORAGE)
     saving.axhline(0, color=palette.MUTED, linewidth=0.8)
     saving.set(title="Saving of storage, after its fixed cost", ylabel=unit_name)
@@ -142,7 +142,7 @@ def size_chart(sizes: pd.DataFrame, name: str, km: float, cost_per_mwh_year: flo
     figure = new_figure(3.5, 9)
     saving, marginal = figure.subplots(1, 2)
     mwh = sizes["storage_mwh"]
-    unit, unit_name = money_unit(sizes["saving_per_year"])
+    unit, unit_name = money_unit(sizes, "saving_per_year")
     top = max(sizes["saving_per_year"].max() / unit, 1e-3)
     for column, words in (("saving", "Before the cost of the MWh and the site"), ("net_saving", "After it")):
         saving.plot(mwh, sizes[f"{column}_per_year"] / unit, "o-", markersize=3, label=words)

@@ -12,12 +12,13 @@ from scipy.optimize import minimize_scalar
 
 from pipeline.analyses.analysis_charts import distance_chart, size_chart
 from pipeline.analyses.jobs import Job
-from pipeline.analyses.runner import Findings, Runner, aligned
+from pipeline.analyses.runner import Findings, Runner, aligned, currency_of
 from pipeline.outputs.money_text import REPLAY_NOTE
 from pipeline.stages import model_of
+from pipeline.study.network import NetworkSection
 from pipeline.study.reader import with_overrides
 from pipeline.study.schema import Study
-from pipeline.text import amount, listed
+from pipeline.text import amount, listed, money
 from windcore.arrays import Floats
 from windcore.errors import InputError
 from windcore.model_input import ModelInput
@@ -165,6 +166,17 @@ def _least(convex: Callable[[float], float], low: float, high: float) -> tuple[f
 
 def study_distance(study: Study, farm_id: str | None, runner: Runner) -> Findings:
     """The farm alone on one line, at its own distance and at others."""
+    if study.has_catalogue or study.costs.prices:
+        raise InputError(
+            "The distance analysis tries the paper's closed forms, which know no "
+            f"{'network.catalogue' if study.has_catalogue else 'costs.prices'}. Set network.catalogue = "
+            '"continuous" and one costs.price_per_mwh for it. With a catalogue, a sweep of '
+            "network.line_cost_factor shows whether storage pays where lines are dearer."
+        )
+    if study.model.builds_equipment:  # one farm on one line needs no tree
+        study = with_overrides(
+            study.model_copy(update={"network": NetworkSection()}), {"solve.model": "hourly"}
+        )
     given = runner.stages.model_input(with_overrides(study, {"solve.connect": "profitable"}))
     if given.storage is None:
         raise InputError("This analysis needs storage. Name a kind, as in --set storage.technology=li_ion.")
@@ -187,8 +199,10 @@ def study_distance(study: Study, farm_id: str | None, runner: Runner) -> Finding
     way = "best" if farm.has_series else "formula"
     saving = table[f"no_storage_{way}_per_year"] - table[f"storage_{way}_per_year"]
     table["net_saving_per_year"] = saving - given.storage.fixed_per_year
+    table["currency"] = given.currency
     own = table[table["weighted_km"] == own_km].iloc[0]
     sizes = _size_table(farm, own_km, own[f"storage_{way}_mwh"], given.storage.fixed_per_year)
+    sizes["currency"] = given.currency
     lines = [_distance_text(table, own, name), *_accuracy_text(table), _size_text(sizes, farm)]
     text = _grid_text(table, way) + "\n\n" + "\n".join(lines)
     return runner.finish(
@@ -267,7 +281,10 @@ def _grid_text(table: pd.DataFrame, way: str) -> str:
     rows += [
         [*map(amount, row)] for row in table[["weighted_km", *columns, "net_saving_per_year"]].to_numpy()
     ]
-    note = "Yearly costs of capacity and lost energy. The net saving is after the fixed cost of storage."
+    note = (
+        f"Costs of capacity and lost energy, in {currency_of(table)} a year. "
+        "The net saving is after the fixed cost of storage."
+    )
     return f"{aligned(rows)}\n{note}"
 
 
@@ -279,7 +296,8 @@ def _distance_text(table: pd.DataFrame, own: Any, name: str) -> str:
     span = f"from {amount(paying.min())} weighted km"
     span += " on" if paying.max() == km.max() else f" to {amount(paying.max())}"
     pays_there = own["weighted_km"] in set(paying)
-    there = f"saves {amount(own['net_saving_per_year'])} a year" if pays_there else "does not pay"
+    saving = money(own["net_saving_per_year"], own["currency"])
+    there = f"saves {saving} a year" if pays_there else "does not pay"
     return (
         f"For {name} alone, storage pays {span}, of the distances tried. "
         f"At {amount(own['weighted_km'])} km it {there}."
@@ -307,7 +325,7 @@ def _size_text(sizes: pd.DataFrame, farm: OneFarm) -> str:
     small = f"A store of {amount(half['storage_mwh'])} MWh ({amount(half['storage_h'])} h of mean output)"
     part = half["saving_per_year"] / largest["saving_per_year"]
     return (
-        f"The first MWh are worth {amount(marginal.iloc[1])} a year each and the last "
+        f"The first MWh are worth {money(marginal.iloc[1], currency_of(sizes))} a year each and the last "
         f"{marginal.iloc[-1]:,.0f}, against a cost of {amount(farm.storage.energy_per_mwh_year)}. "
         f"{small if half['storage_mwh'] else 'Base storage alone'} already saves "
         f"{part:.0%} of what {amount(largest['storage_mwh'])} MWh would."

@@ -52,13 +52,14 @@ class Outcome:
     message: str
     plan: Plan | None = None
     kept_cost_per_year: float | None = None
+    currency: str = ""
 
     @cached_property
     def figures(self) -> dict[str, Any]:
         """The columns of its row."""
-        return (plan_figures(self.plan) if self.plan else {"status": "infeasible"}) | {
-            "message": self.message
-        }
+        if self.plan is None:
+            return {"status": "infeasible", "message": self.message}
+        return plan_figures(self.plan) | {"message": self.message, "currency": self.currency}
 
     def feasible_plan(self) -> Plan:
         if self.plan is None:
@@ -86,7 +87,7 @@ def solve_job(job: Job, feedback: Feedback | None = None) -> Outcome:
         raise kind(f"The scenario {job.label} could not be solved: {error}") from error
     # Hourly flows would fill the memory, and timings would change the key of a job that keeps this plan.
     plan = replace(plan, nodes=tuple(replace(node, flows=None) for node in plan.nodes), seconds={})
-    return Outcome(" ".join(plan.caveats), plan, kept)
+    return Outcome(" ".join(plan.caveats), plan, kept, given.currency)
 
 
 def receive(build: str, data: bytes) -> Any:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import dropwhile
 from typing import Any
 
 import pandas as pd
@@ -12,8 +13,9 @@ from pipeline.analyses.jobs import Job, Outcome
 from pipeline.analyses.runner import BRIEF, Findings, Runner, aligned, table_of
 from pipeline.analyses.technologies import with_round_trip
 from pipeline.stages import options_of
+from pipeline.study.presets import LINE_COSTS
 from pipeline.study.schema import Study
-from pipeline.text import amount, counted, readable, share
+from pipeline.text import counted, money, readable, share
 from windcore.model_input import ModelInput
 from windcore.plan import Plan
 
@@ -25,8 +27,14 @@ NAMES = {
     "storage.energy_per_mwh_year": "storage capacity cost",
     "costs.line_per_mw_km_year": "line cost per MW",
     "costs.line_per_km_year": "fixed line cost",
+    "network.line_cost_factor": "cost of lines",
+    "network.station_cost_factor": "cost of stations",
     "distance": "length of every route",
     "round_trip": "round trip of storage",
+}
+_CATALOGUE_COSTS = {
+    "network.line_cost_factor": ("line_per_km_year",),
+    "network.station_cost_factor": ("bay_per_year", "station_per_year", "transformer_per_mw_year"),
 }
 
 
@@ -48,20 +56,39 @@ def study_robustness(study: Study, runner: Runner) -> Findings:
 
 def _cases(given: ModelInput) -> Iterator[tuple[dict[str, Any], ModelInput]]:
     for key in NAMES:
-        section, _, name = key.partition(".")
-        if name and (figures := getattr(given, section)):
-            for factor in FACTORS:
-                value = factor * getattr(figures, name)
-                changed = replace(given, **{section: replace(figures, **{name: value})})
-                yield {"varied": key, "factor": factor, "value": value}, changed
-    for factor in FACTORS:
-        # The whole map is drawn to another scale. Stretching the trunks alone gives lengths that no map has.
-        changed = replace(given, site_km=factor * given.site_km, load_km=factor * given.load_km)
-        yield {"varied": "distance", "factor": factor, "value": None}, changed
+        for factor in FACTORS:
+            if scaled := _scaled(given, key, factor):
+                yield {"varied": key, "factor": factor, "value": scaled[1]}, scaled[0]
     if storage := given.storage:
         for value in ROUND_TRIPS:
             changed = replace(given, storage=with_round_trip(storage, value))
             yield {"varied": "round_trip", "factor": None, "value": value}, changed
+
+
+def _scaled(given: ModelInput, key: str, factor: float) -> tuple[ModelInput, float | None] | None:
+    """The input with one figure multiplied, and that figure if it is one number. None if it has no effect."""
+    section, _, name = key.partition(".")
+    terms = given.network
+    if key == "distance":
+        # The whole map is drawn to another scale. Stretching the trunks alone gives lengths that no map has.
+        terms = terms and _times(terms, factor, "site_length_km", "load_length_km")
+        return replace(_times(given, factor, "site_km", "load_km"), network=terms), None
+    if terms and (catalogue := terms.catalogue):
+        if key in _CATALOGUE_COSTS:
+            types = tuple(_times(one, factor, *_CATALOGUE_COSTS[key]) for one in catalogue.types)
+            return replace(given, network=replace(terms, catalogue=replace(catalogue, types=types))), None
+        if name in LINE_COSTS:
+            return None
+    if section not in ("costs", "storage") or getattr(given, section) is None:
+        return None
+    if terms and terms.prices_per_mwh is not None and name == "price_per_mwh":
+        given = replace(given, network=_times(terms, factor, "prices_per_mwh"))
+    figures = _times(getattr(given, section), factor, name)
+    return replace(given, **{section: figures}), getattr(figures, name)
+
+
+def _times(figures: Any, factor: float, *names: str) -> Any:
+    return replace(figures, **{name: factor * getattr(figures, name) for name in names})
 
 
 def _regret(given: ModelInput, base: Plan, outcome: Outcome) -> dict[str, Any]:
@@ -92,7 +119,7 @@ def _paths(given: ModelInput, plan: Plan) -> dict[int, tuple[float, ...]]:
             km = given.weighted_km(node.place, plan.nodes[node.line.parent].place)
             paths.append((round(km, 6), *paths[node.line.parent]))
     return {
-        node.farm: (0.0, *path) if node.is_junction else path
+        node.farm: tuple(dropwhile(lambda km: km == 0, path))
         for node, path in zip(plan.nodes, paths, strict=True)
         if node.farm is not None
     }
@@ -119,7 +146,7 @@ def _text(table: pd.DataFrame) -> str:
         grid.append([readable(NAMES[key]), *(_cell(row) for _, row in rows.iterrows())])
     lines = [
         f"The base plan has {counted(base['junctions'], 'junction')}, {base['storage_sites']} with storage. "
-        "Regret is what it costs to keep its farms at its junctions, resized, against planning afresh.",
+        "Regret is what it costs to keep its lines where they are, resized, against planning afresh.",
         _range_text("With one figure halved or doubled", cases[cases["factor"].isin([0.5, 2.0])]),
         _range_text("Over the whole table", cases),
     ]
@@ -127,7 +154,7 @@ def _text(table: pd.DataFrame) -> str:
         (cases["status"] == "infeasible", "No network connects every farm with the"),
         (
             cases["regret_per_year"] == math.inf,
-            "A line of the base layout could never pay, so that layout is lost, with the",
+            "A line of the base layout cannot be built or never pays, so that layout is lost, with the",
         ),
     ):
         if which.any():
@@ -138,7 +165,7 @@ def _text(table: pd.DataFrame) -> str:
 def _range_text(opening: str, cases: pd.DataFrame) -> str:
     feasible = cases[cases["status"] != "infeasible"]
     text = (
-        f"{opening}, every farm keeps its junction in {(feasible['farms_moved'] == 0).sum()} of "
+        f"{opening}, every farm keeps its way to the load in {(feasible['farms_moved'] == 0).sum()} of "
         f"{counted(len(feasible), 'feasible scenario')}"
     )
     priced = feasible[feasible["regret_per_year"] < math.inf]
@@ -148,5 +175,5 @@ def _range_text(opening: str, cases: pd.DataFrame) -> str:
     worst = priced.loc[priced["regret_fraction"].idxmax()]
     return (
         f"{text}, and {where}the largest regret is {worst['regret_fraction']:.2%} "
-        f"({amount(worst['regret_per_year'])} a year), with the {_name(worst)}."
+        f"({money(worst['regret_per_year'], worst['currency'])} a year), with the {_name(worst)}."
     )

@@ -184,6 +184,7 @@ COST_ITEMS = (
     "unconnected_farms",
     "uniform_fit_adjustment",
 )
+NETWORK_ITEMS = ("stations", "connection_charges", "energy_made", "revenue")
 COLUMNS = {
     "status": "object",
     "model": "object",
@@ -202,19 +203,31 @@ COLUMNS = {
     "storage_saving_per_year": "float64",
     "storage_break_even_factor": "float64",
     "message": "object",
+    "currency": "object",
+    **{f"{item}_per_year": "float64" for item in NETWORK_ITEMS},
 }
 _PROOF = ("status", "cost_per_year", "lower_bound_per_year", "solver_gap")
-BRIEF = (*_PROOF, "junctions", "storage_sites", "storage_mwh", "message")
+BRIEF = (*_PROOF, "junctions", "storage_sites", "storage_mwh", "message", "currency")
 
 
 def table_of(
     leading: Sequence[dict[str, Any]], outcomes: Sequence[Outcome], columns: Sequence[str] = tuple(COLUMNS)
 ) -> pd.DataFrame:
-    """A row a scenario: its `leading` columns, then its figures. Those of an infeasible one are blank."""
-    nothing = {f"{item}_per_year": 0.0 for item in COST_ITEMS}
+    """A row a scenario: its `leading` columns, then its figures. Those of an infeasible one are blank.
+
+    An item that only the network model has gets a column only if some plan has it.
+    """
+    nothing = {f"{item}_per_year": 0.0 for item in (*COST_ITEMS, *NETWORK_ITEMS)}
+    absent = {f"{item}_per_year" for item in NETWORK_ITEMS}.difference(*(one.figures for one in outcomes))
+    columns = [name for name in columns if name not in absent]
     figures = [nothing | outcome.figures if outcome.plan else outcome.figures for outcome in outcomes]
     results = pd.DataFrame(figures, columns=list(columns)).astype({name: COLUMNS[name] for name in columns})
     return pd.concat([pd.DataFrame(list(leading)), results], axis=1)
+
+
+def currency_of(table: pd.DataFrame) -> str:
+    """That of every row which has a plan."""
+    return str(next(iter(table["currency"].dropna()), ""))
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 
 from pipeline.stages import resolved_settings
 from pipeline.study.keys import describe_keys
+from pipeline.study.presets import with_currency
 from pipeline.study.reader import parse_override, with_overrides
 from pipeline.study.schema import Study
 from windcore.errors import InputError
@@ -95,6 +96,8 @@ def scenario_of(study: Study, choices: dict[str, Choice]) -> Scenario:
     factors = {key: one.factor for key, one in choices.items() if one.factor is not None}
     with naming(_label(choices)):
         study = with_overrides(study, {key: one.value for key, one in choices.items() if key not in factors})
+        if factors and (currency := with_currency(study).currency):  # a preset's figure keeps its currency
+            study = with_overrides(study, {"costs.currency": currency})
         for key in sorted(factors, key=lambda key: key != "costs.discount_rate"):  # presets depend on it
             value = value_in(study, key)
             if isinstance(value, int | float):

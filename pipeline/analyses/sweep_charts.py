@@ -2,7 +2,6 @@
 
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -10,17 +9,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from pipeline.analyses.runner import COST_ITEMS
+from pipeline.analyses.runner import currency_of
 from pipeline.analyses.scenarios import Choice, Scenario
 from pipeline.outputs import palette
 from pipeline.outputs.charts import label, new_figure, thousands
 from pipeline.text import readable
 
 LETTERS_ACROSS = 28
-_UNITS = ((1e6, "Millions a year"), (1e3, "Thousands a year"), (1.0, "A year"))
+_UNITS = ((1e6, "million"), (1e3, "thousand"), (1.0, ""))
 MOST_BARS = 40
 MOST_LINES = 200
-_ITEM_COLOURS = palette.COLLECTOR, palette.TRUNK, palette.STORAGE, palette.LOSS, palette.AVOID, palette.MUTED
+_ITEM_COLOURS = {
+    "collector_lines": palette.COLLECTOR,
+    "trunk_lines": palette.TRUNK,
+    "stations": palette.FARM,
+    "connection_charges": palette.LOAD,
+    "storage": palette.STORAGE,
+    "lost_energy": palette.LOSS,
+    "energy_made_less_revenue": palette.LOSS,
+    "unconnected_farms": palette.AVOID,
+    "uniform_fit_adjustment": palette.MUTED,
+}
 
 
 def curves_chart(table: pd.DataFrame, scenarios: list[Scenario], choices: dict[str, list[Choice]]) -> Figure:
@@ -48,11 +57,14 @@ def costs_chart(table: pd.DataFrame, scenarios: list[Scenario]) -> Figure:
     keys = scenarios[0].choices
     if len(keys) > 2:
         title += "\n" + textwrap.fill(f"by {', '.join(keys)}", 80)
-    unit, unit_name = money_unit(shown["cost_per_year"])
+    unit, unit_name = money_unit(shown, "cost_per_year")
     figure = new_figure(1.4 + 0.24 * len(shown), 9.5)
     axes, places, left = figure.subplots(), np.arange(len(shown)), np.zeros(len(shown))
-    for item, colour in zip(COST_ITEMS, _ITEM_COLOURS, strict=True):
-        widths = shown[f"{item}_per_year"].fillna(0).to_numpy() / unit
+    items = shown.reindex(columns=[f"{item}_per_year" for item in _ITEM_COLOURS])
+    if "revenue_per_year" in shown:  # each alone would dwarf the other items
+        items["energy_made_less_revenue_per_year"] = shown["energy_made_per_year"] + shown["revenue_per_year"]
+    for item, colour in _ITEM_COLOURS.items():
+        widths = items[f"{item}_per_year"].fillna(0).to_numpy() / unit
         if widths.any():
             starts = np.where(widths < 0, 0, left)
             axes.barh(places, widths, left=starts, color=colour, label=readable(item), height=0.7)
@@ -78,9 +90,9 @@ def costs_chart(table: pd.DataFrame, scenarios: list[Scenario]) -> Figure:
 def _draw_key(
     part: SubFigure, table: pd.DataFrame, scenarios: list[Scenario], key: str, lines: list[list[int]]
 ) -> None:
-    unit, unit_name = money_unit(table["cost_per_year"])
+    unit, unit_name = money_unit(table, "cost_per_year")
     panels = {
-        f"Cost, {unit_name.lower()}": table["cost_per_year"] / unit,
+        f"Cost, {unit_name}": table["cost_per_year"] / unit,
         "Junctions": table["junctions"].astype(float),
         "Storage, MWh": table["storage_mwh"],
     }
@@ -149,10 +161,11 @@ def _tail(text: str, width: int) -> str:
     return label(text if len(text) <= width else "…" + text[1 - width :], width)
 
 
-def money_unit(amounts: Iterable[float]) -> tuple[float, str]:
-    """What to divide yearly amounts by, and the title of their axis."""
-    largest = max((abs(amount) for amount in amounts if np.isfinite(amount)), default=0.0)
-    return next((unit for unit in _UNITS if largest >= 2 * unit[0]), _UNITS[-1])
+def money_unit(table: pd.DataFrame, column: str) -> tuple[float, str]:
+    """What to divide a column of yearly amounts by, and the title of their axis."""
+    largest = max((abs(amount) for amount in table[column] if np.isfinite(amount)), default=0.0)
+    unit, word = next((unit for unit in _UNITS if largest >= 2 * unit[0]), _UNITS[-1])
+    return unit, f"{word} {currency_of(table)} a year".strip()
 
 
 def tick_values(axes: Axes, values: list[float], texts: list[str]) -> None:

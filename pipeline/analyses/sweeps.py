@@ -9,15 +9,16 @@ import pandas as pd
 
 from pipeline.analyses import sweep_charts
 from pipeline.analyses.jobs import Job, Outcome
-from pipeline.analyses.runner import Findings, Setup, aligned, open_runner, table_of
+from pipeline.analyses.runner import Findings, Setup, aligned, currency_of, open_runner, table_of
 from pipeline.analyses.scenarios import Choice, Scenario, build_scenarios, naming, read_choices, value_in
 from pipeline.feedback import Feedback, LoggedFeedback
 from pipeline.inputs.files import input_files
 from pipeline.run import StudyOrPath, open_study
 from pipeline.stages import Stages, options_of
 from pipeline.study.schema import Study
-from pipeline.text import amount, counted
-from windcore.errors import InfeasibleError
+from pipeline.text import amount, counted, money
+from windcore.errors import InfeasibleError, InputError
+from windcore.models import MODELS
 from windcore.problem import Costs, Storage
 
 FILES = ("sweep.csv", "sweep_curves.png", "sweep_costs.png")
@@ -82,10 +83,11 @@ def run_sweep(
     choices = read_choices(vary)
     base, inputs = open_study(study, overrides)
     scenarios = build_scenarios(base, choices, one_at_a_time)
-    if not all(key.startswith(("costs.", "storage.", "solve.")) for key in choices):
+    if not all(key.startswith(("costs.", "storage.", "solve.")) and key != "costs.prices" for key in choices):
         inputs = tuple({*inputs, *(file for one in scenarios for file in input_files(one.study))})
     with open_runner(setup, FILES, inputs, feedback) as runner:
         jobs = [_job(runner.stages, scenario) for scenario in scenarios]
+        _refuse_two_currencies(jobs)
         keys = [runner.key_of(job) if isinstance(job, Job) else job.message for job in jobs]
         for warning in (*_overridden_presets(base, choices), *_keys_without_effect(scenarios, keys, choices)):
             feedback.warn(warning)
@@ -110,6 +112,16 @@ def _job(stages: Stages, scenario: Scenario) -> Job | Outcome:
             )
     except InfeasibleError as error:
         return Outcome(str(error))
+
+
+def _refuse_two_currencies(jobs: list[Job | Outcome]) -> None:
+    labels = {job.given.currency: job.label for job in jobs if isinstance(job, Job)}
+    if len(labels) > 1:
+        (one, first), (other, second), *_ = labels.items()
+        raise InputError(
+            f"The scenario {first} is in {one} and {second} in {other}, so their costs cannot be compared. "
+            f'Set currency = "{one}" and exchange_rates = {{ {other} = ... }} under [costs].'
+        )
 
 
 def _settings(
@@ -167,14 +179,17 @@ def _text(table: pd.DataFrame, scenarios: list[Scenario], resumed: int) -> str:
     text += f", {infeasible:,} of them infeasible: the table gives the reason." if infeasible else "."
     if resumed:
         text += f" An earlier run had already solved {resumed:,}."
-    if table["model"].nunique() > 1:
+    currency, models = currency_of(table), set(table["model"].dropna())
+    if len({MODELS[name].builds_equipment for name in models}) > 1:
+        text += "\nOnly the network model counts stations, losses and the loads' terms: compare with care."
+    elif len(models) > 1:
         text += "\nThe two models estimate cost differently: compare their plans by replayed_per_year."
     elif cost.nunique() > 1:
         for word, row in (("cheapest", cost.idxmin()), ("dearest", cost.idxmax())):
-            text += f"\nThe {word} costs {amount(cost[row])} a year: {scenarios[row].label}."
+            text += f"\nThe {word} costs {money(cost[row], currency)} a year: {scenarios[row].label}."
     if len(table) > MOST_PRINTED:
         return text
-    rows = [["Scenario", "Cost a year", "Junctions", "Storage sites"]]
+    rows = [["Scenario", f"{currency or 'Cost'} a year", "Junctions", "Storage sites"]]
     for scenario, (_, row) in zip(scenarios, table.iterrows(), strict=True):
         figures = ["infeasible", "", ""]
         if row["status"] != "infeasible":

@@ -3,19 +3,20 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 import numpy as np
 import pandas as pd
 
 from pipeline.analyses.analysis_charts import grid_chart, technologies_chart
 from pipeline.analyses.jobs import Job, Outcome
-from pipeline.analyses.runner import BRIEF, Findings, Runner, aligned, table_of
+from pipeline.analyses.runner import BRIEF, Findings, Runner, aligned, currency_of, table_of
+from pipeline.feedback import Feedback
 from pipeline.stages import model_of, options_of
 from pipeline.study.economics import StorageSection, Technology
-from pipeline.study.presets import resolve_storage, resolve_technology
+from pipeline.study.presets import PRESET_CURRENCY, resolve_storage
 from pipeline.study.schema import Study
-from pipeline.text import amount, share
+from pipeline.text import amount, money, share
 from windcore.errors import InputError
 from windcore.model_input import ModelInput
 from windcore.options import Options
@@ -64,7 +65,7 @@ class _Baseline:
 
 def study_technologies(study: Study, runner: Runner) -> Findings:
     """Every saving is against the best plan without storage."""
-    storages, own = _technologies(study)
+    storages, own = _technologies(study, runner.stages.terms(study).currency, runner.feedback)
     given, options = replace(runner.stages.model_input(study), storage=storages[own]), options_of(study)
     if not given.storage_allowed.any():
         raise InputError("No site allows storage, so there is nothing to compare. Check sites.storage_field.")
@@ -99,17 +100,22 @@ def with_round_trip(storage: Storage, round_trip: float) -> Storage:
     )
 
 
-def _technologies(study: Study) -> tuple[dict[str, Storage], str]:
+def _technologies(study: Study, currency: str, feedback: Feedback) -> tuple[dict[str, Storage], str]:
     """Each preset as it is, the study's storage where it differs from all, and the name of the study's."""
-    storages = {
-        name: storage
-        for name in get_args(Technology)
-        if (storage := resolve_storage(study.costs, StorageSection(technology=name)))
-    }
-    own = (
-        resolve_storage(study.costs, study.storage)
-        or storages[resolve_technology(study.costs, StorageSection())]
-    )
+    costs, storages, foreign = study.costs.model_copy(update={"currency": currency}), {}, []
+    for name in get_args(Technology):
+        try:
+            if storage := resolve_storage(costs, StorageSection(technology=name)):
+                storages[name] = storage
+        except InputError:
+            foreign.append(name)
+    own = cast(Storage, resolve_storage(costs, study.storage) or resolve_storage(costs, StorageSection()))
+    if foreign:
+        feedback.warn(
+            f"The study is in {currency}, so these technologies, which are priced in {PRESET_CURRENCY}, are "
+            f"left out: {', '.join(foreign)}. Set exchange_rates = {{ {PRESET_CURRENCY} = ... }} under "
+            "[costs]."
+        )
     name = next((name for name, storage in storages.items() if storage == own), "study")
     return {name: own} | storages, name
 
@@ -179,7 +185,8 @@ def _grid(baseline: _Baseline, name: str, storage: Storage, outcome: Outcome) ->
 
 
 def _text(table: pd.DataFrame, grid: pd.DataFrame, bare: Plan) -> str:
-    rows = [["Technology", "Saving a year", "", "Sites", "Pays at", "Bottleneck"]]
+    currency = currency_of(table)
+    rows = [["Technology", f"Saving, {currency} a year", "", "Sites", "Pays at", "Bottleneck"]]
     for _, row in table.iterrows():
         pays, factor = row["saving_per_year"] > 0, row["storage_break_even_factor"]
         rows.append(
@@ -193,9 +200,9 @@ def _text(table: pd.DataFrame, grid: pd.DataFrame, bare: Plan) -> str:
             ]
         )
     best = table.loc[table["saving_per_year"].idxmax()]
-    lines = [f"Without storage, the network costs {amount(bare.cost_per_year)} a year."]
+    lines = [f"Without storage, the network costs {money(bare.cost_per_year, currency)} a year."]
     if best["saving_per_year"] > 0:
-        lines[0] += f" {_called(best)} saves most: {amount(best['saving_per_year'])} a year."
+        lines[0] += f" {_called(best)} saves most: {money(best['saving_per_year'], currency)} a year."
     else:
         lines[0] += " No technology pays at these costs."
     lines += [_bottleneck_text(row) for _, row in table.iterrows()]
@@ -204,7 +211,7 @@ def _text(table: pd.DataFrame, grid: pd.DataFrame, bare: Plan) -> str:
     lines.append(
         f"With the round trip, capacity cost and fixed cost of {_called(table.iloc[0]).lower()} varied "
         f"together{around}, storage pays in {(grid['saving_per_year'] > 0).sum()} of {len(grid)} scenarios, "
-        f"and saves at most {amount(grid['saving_per_year'].max())} a year."
+        f"and saves at most {money(grid['saving_per_year'].max(), currency)} a year."
     )
     return aligned(rows) + "\n\n" + "\n".join(lines)
 
@@ -220,10 +227,10 @@ def _bottleneck_text(row: Any) -> str:
         return (
             f"{_called(row)} needs more than one figure cut. At {amount(100 * row['cost_factor'])}% of its "
             f"costs, where it breaks even, halving its {LEVERS[row['bottleneck']]} gains most: "
-            f"{amount(row['gain_per_year'])} a year."
+            f"{money(row['gain_per_year'], row['currency'])} a year."
         )
     change = {0.5: "halved", 0.9: "cut by 90%", 1.0: "removed"}[row["cut_fraction"]]
     return (
         f"{_called(row)} is held back most by its {LEVERS[row['bottleneck']]}: "
-        f"with that figure {change}, it saves {amount(row['gain_per_year'])} a year more."
+        f"with that figure {change}, it saves {money(row['gain_per_year'], row['currency'])} a year more."
     )

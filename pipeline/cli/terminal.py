@@ -17,7 +17,7 @@ from rich.text import Text
 
 from pipeline.cli.stopping import first_interrupt_stops, listen_for_stop
 from pipeline.feedback import Feedback
-from pipeline.text import amount
+from pipeline.text import money
 from windcore.errors import InfeasibleError, InputError, WindcoreError
 from windcore.models import Report
 
@@ -131,7 +131,7 @@ class BarFeedback(_Interruptible):
     def show_search(self, title: str, gap: float, cost: float | None, currency: str) -> None:
         found = f"gap {min(gap, 1):.1%}" if gap >= 0.01 else f"gap {gap:.2%}"
         if cost is not None:
-            found = f"{f'{amount(cost)} {currency}'.strip()} a year, {found}"
+            found = f"{money(cost, currency)} a year, {found}"
         if self.console.is_terminal and not self.stop.is_set():
             self._retitle(f"{title}: {found}" if cost is None else f"Best {found}. Ctrl-C keeps it")
         elif not self.console.is_terminal and cost is not None and time.monotonic() >= self._quiet_until:

@@ -55,3 +55,7 @@ class NetworkSection(Section):
     upkeep_fraction: float = setting(
         0.015, "The share of those capital costs that upkeep takes each year: 0.015 is 1.5%.", ge=0, le=0.5
     )
+
+    @property
+    def is_continuous(self) -> bool:
+        return isinstance(self.catalogue, str) and self.catalogue == "continuous"

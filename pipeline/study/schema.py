@@ -11,6 +11,7 @@ from pipeline.study.places import Crs, FarmsSection, LoadSection, SitesSection
 from pipeline.study.services import ServicesSection
 from pipeline.study.terrain import TerrainSection
 from pipeline.study.wind import WindSection
+from pipeline.text import in_words
 from windcore.models import MODELS, Model, models_for
 
 FORMAT_VERSION = 1
@@ -86,15 +87,22 @@ class Study(Section):
     @property
     def has_catalogue(self) -> bool:
         """Whether lines are rows of a catalogue, and not of continuous rating."""
-        catalogue = self.network.catalogue
-        return self.model.builds_equipment and not (isinstance(catalogue, str) and catalogue == "continuous")
+        return self.model.builds_equipment and not self.network.is_continuous
 
     @model_validator(mode="after")
-    def _model_suits_prices(self) -> Self:
-        if self.costs.prices and not self.model.builds_equipment:
+    def _model_honours_every_key(self) -> Self:
+        if self.model.builds_equipment:
+            return self
+        if self.costs.prices:
             raise ValueError(
                 f"costs.prices gives a price for each hour, and the {self.model_name} model knows only one "
                 'price. Set solve.model = "network", or give costs.price_per_mwh in its place.'
+            )
+        honoured = ["catalogue"] if self.network.is_continuous else []
+        if keys := [f"network.{key}" for key in self.network.changed_keys if key not in honoured]:
+            raise ValueError(
+                f'The {self.model_name} model cannot honour {in_words(keys)}. Set solve.model = "network", '
+                f"or leave {'them' if keys[1:] else 'it'} out."
             )
         return self
 

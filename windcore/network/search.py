@@ -50,6 +50,7 @@ class Search:
     def run(self, wanted_gap: float) -> Status:
         wanted_gap = max(wanted_gap, ROUNDING_GAP)
         try:
+            self.report(self.gap, self.best.cost_per_year)
             if not self._try_every_tree():
                 self._rounds(wanted_gap)
         except OutOfTimeError:
