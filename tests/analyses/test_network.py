@@ -12,7 +12,7 @@ from pipeline.feedback import Feedback
 from pipeline.stages import Stages, options_of
 from windcore.errors import InputError
 
-NETWORK = {"solve.model": "network", "storage.technology": "none", "farms.filter": "id IN ('A', 'B')"}
+NETWORK = {"solve.model": "network", "storage.technology": "none", "farms.filter": "id = 'A'"}
 
 
 @pytest.fixture
@@ -42,7 +42,7 @@ def test_the_items_of_a_row_add_up_to_the_cost_of_its_own_plan(study, priced, tm
 
 def test_scenarios_in_two_currencies_need_a_rate(study):
     vary = {"network.catalogue": ["us", "europe"]}
-    with pytest.raises(InputError, match="us is in USD and network.catalogue = europe in EUR"):
+    with pytest.raises(InputError, match=r"us is in USD and network.catalogue = europe in EUR"):
         pipeline.sweep(study, vary, overrides=NETWORK)
     rates = {"costs.currency": "USD", "costs.exchange_rates": {"EUR": 1.1}}
     assert set(pipeline.sweep(study, vary, overrides=NETWORK | rates)["currency"]) == {"USD"}
@@ -92,7 +92,7 @@ def test_technologies_in_another_currency_are_left_out_or_exchanged(study):
 
 def test_distance_needs_continuous_lines(study):
     network = {"solve.model": "network"}
-    with pytest.raises(InputError, match="know no network.catalogue"):
+    with pytest.raises(InputError, match=r"know no network.catalogue"):
         pipeline.analyse("distance", study, overrides=network)
     continuous = network | {"network.catalogue": "continuous", "network.forbid": ["A", "B"]}
     assert (

@@ -98,7 +98,7 @@ def test_a_failed_write_leaves_the_earlier_files(study, tmp_path, monkeypatch):
 
     pipeline.sweep(study, ONE, output=tmp_path / "out")
     before = files()
-    monkeypatch.setattr(charts, "save", full_disk)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", full_disk)
     with pytest.raises(WindcoreError, match="could not be written"):
         pipeline.sweep(study, PRICES, output=tmp_path / "out")
     assert files() == before
