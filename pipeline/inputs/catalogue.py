@@ -1,6 +1,7 @@
 """A table of the lines that can be built, in yearly or in capital costs."""
 
 import math
+import re
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -105,7 +106,7 @@ def read_catalogue(source: Any, feedback: Feedback) -> CatalogueTable:
     capital = {name: given.pop(other) for name, other in _CAPITAL_OF.items() if other in given}
     stated = [split_currency(table.columns[found[name]])[1] for name in numeric]
     if "currency" in found:
-        stated += [split_currency(text)[1] or text.upper() for text in cells.text[1]]
+        stated += [_currency(text, place) for text, place in zip(cells.text[1], places, strict=True) if text]
     if len(currencies := sorted(set(filter(None, stated)))) > 1:
         raise InputError(f"{table.label} has costs in {in_words(currencies)}. Give them all in one currency.")
     return CatalogueTable(
@@ -114,6 +115,18 @@ def read_catalogue(source: Any, feedback: Feedback) -> CatalogueTable:
         columns | capital | given,
         frozenset(capital),
         next(iter(currencies), None),
+    )
+
+
+def _currency(text: str, place: str) -> str:
+    """A year may stand beside it, but no multiple: "M€" would be read a million times too low."""
+    rest, code = split_currency(text)
+    if code and re.fullmatch(r"\W*((19|20)\d\d)?\W*", rest):
+        return code
+    if not code and re.fullmatch("[A-Za-z]{3}", text):
+        return text.upper()
+    raise InputError(
+        f'{place} has the currency "{text}". Write a code such as EUR, and costs in whole units of it.'
     )
 
 

@@ -93,6 +93,8 @@ def _read_one(source: Any, field: str | None, decimal: str | None, settings: Tim
             "one market, and the years of the wind record."
         )
     table = with_full_headings(table)
+    if not table.sample:
+        raise InputError(f"{table.label} has headings and no rows. Check {KEY}.")
     times = find_time_columns(table.columns, table.sample, set())
     if not times.positions:
         raise InputError(
@@ -140,14 +142,22 @@ def _price_column(table: Table, field: str | None, times: list[int]) -> int:
         found = [at for at in others if others[at].casefold() == field.strip().casefold()]
         found = found or [at for at in others if _begins(others[at], field)]
     else:
-        found = [at for at in numeric if _PRICE.search(others[at])] or numeric
+        priced = [at for at in others if _PRICE.search(others[at])]
+        found = [at for at in priced if at in numeric] or priced or numeric
     if len(found) == 1:
+        if not (field or _PRICE.search(others[found[0]])):
+            table.feedback.warn(
+                f'The column "{others[found[0]]}" of {table.label} is taken to be the price of a MWh. If it '
+                "is, name it in costs.price_field."
+            )
         return found[0]
+    if not others:
+        raise InputError(f"{table.label} has only times. Add a column of prices, or check {KEY}.")
     if found:
         fault = f"{len(found)} columns that could be the price"
     else:
         fault = f'no column "{field}"' if field else "no column of prices"
-    choices = listed([others[at] for at in found or others], 20) or "(it has only times)"
+    choices = listed([others[at] for at in found or others], 20)
     raise InputError(f"{table.label} has {fault}. Set costs.price_field to the start of one of: {choices}.")
 
 

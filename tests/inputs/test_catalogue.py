@@ -90,6 +90,7 @@ def test_a_workbook_and_a_frame_read_as_the_text_does(read, tmp_path):
         ([CAPITAL.replace("bay_capital", "bay (k€)"), ROW], "no column bay_per_year"),
         ([f"{YEARLY},bay_capital", f"{ROW},1"], "same thing in the columns"),
         ([f"{YEARLY},currency", f"{ROW},EUR", f"b{ROW},usd"], "EUR and USD"),
+        *(([f"{YEARLY},currency", f"{ROW},{unit}"], "whole units") for unit in ("M€", "kEUR", "1000 USD")),
         ([YEARLY, *(f"{n}{ROW}" for n in range(limits.MAX_LINE_TYPES + 1))], "the limit"),
         (["id,lon,lat", "a,1,2"], "not a catalogue"),
     ],

@@ -72,6 +72,18 @@ def test_the_heading_gives_unit_and_currency(save, heading, factor, currency):
     assert (series.currency, series.per_mwh) == (currency, pytest.approx(factor * PRICES))
 
 
+def test_a_spreadsheets_day_numbers_take_their_hours_from_the_next_column(save):
+    days = (HOURS.tz_localize(None) - pd.Timestamp("1899-12-30")).days
+    found = read(save({"date": days, "hour": HOURS.hour, "price": PRICES}), zone="UTC")
+    assert prices_at(found, HOURS, Feedback()).tolist() == PRICES.tolist()
+
+
+@pytest.mark.parametrize(("field", "warnings"), [(None, 1), ("DE", 0)])
+def test_a_column_that_does_not_say_price_is_questioned(save, field, warnings):
+    read(save({"time": HOURS, "DE": PRICES}), field=field, feedback=(feedback := Feedback()))
+    assert len(feedback.warnings) == warnings
+
+
 def test_of_several_markets_one_must_be_named(save):
     path = save({"time": HOURS, "North [€/MWh]": PRICES, "South [€/MWh]": PRICES + 1})
     with pytest.raises(InputError, match=r"2 columns.*costs.price_field.*North.*South"):
@@ -95,7 +107,10 @@ def test_a_few_missing_hours_are_filled_and_told(save):
         ({"time": HOURS[:200], "price": PRICES[:200]}, "40 of the wind record's 240 hours"),
         ({"time": HOURS[::24], "price": PRICES[::24]}, "every 24 hours"),
         ({"price": PRICES}, "no column of times"),
-        ({"time": HOURS, "price": "-"}, "no column of prices"),
+        ({"time": HOURS, "price": "-", "volume": 900}, "no series of prices"),
+        ({"time": HOURS, "price": "80 kg"}, "not a number"),
+        ({"time": HOURS}, "only times"),
+        ({"time": [], "price": []}, "no rows"),
         ({"time": HOURS, "price": -1}, "between -1 and -1"),
         ({"time": HOURS.repeat(2), "node": ["a", "b"] * 240, "price": range(480)}, "one market"),
         ({"time": HOURS, "price": PRICES, "currency": ["EUR", "SEK"] * 120}, "EUR and SEK"),

@@ -134,7 +134,8 @@ def find_time_columns(
     if stamps or not parts:
         # What only resembles a time is tried too: an error is better than counting the rows as hours.
         alike = [at for at, texts in cells.items() if any(map(_LIKE_A_TIME.search, texts[:5]))]
-        for guesses in (alike, named):
+        beside_hours = [at for at in named if at != hour]  # such as a spreadsheet's day numbers
+        for guesses in (alike, beside_hours, named):
             stamps = stamps or [at for at in guesses if at not in clocks]
         if not (stamps := stamps or clocks):
             return TimeColumns()
