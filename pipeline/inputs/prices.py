@@ -49,7 +49,7 @@ def read_prices(
     feedback: Feedback,
 ) -> PriceSeries:
     """Join the tables into one hourly series. Shorter steps are averaged, and longer ones refused."""
-    settings = TimeSettings("costs", "Prices", feedback, time_zone, day_first)
+    settings = TimeSettings("costs", "Prices", feedback, time_zone, day_first, needs_dates=True)
     parts = [_read_one(source, field, decimal, settings) for source in expand(sources, KEY)]
     label = in_words(part.label for part in parts)
     if len(currencies := sorted({part.currency for part in parts if part.currency})) > 1:

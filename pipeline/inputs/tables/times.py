@@ -56,6 +56,7 @@ class TimeSettings:
     time_zone: str | None = None
     day_first: bool | None = None
     start_time: str | None = None
+    needs_dates: bool = False
 
     def note(self, text: str) -> None:
         self.feedback.note(self.subject, text)
@@ -221,6 +222,8 @@ def to_seconds(times: pd.DatetimeIndex) -> Ints:
 def counted_from_start(hours: int, source: str, settings: TimeSettings) -> Ints:
     """The times of rows or bands that have none: an hour apart, from `start_time`."""
     start, key = settings.start_time, f"{settings.section}.start_time"
+    if settings.needs_dates:
+        raise InputError(f"{source} has no dates. Give each row its time, as 2024-01-31 13:00.")
     if start is None:
         settings.feedback.warn(
             f"{source} has no dates. Its values are taken to be one hour apart, from {NOMINAL_START}. "
