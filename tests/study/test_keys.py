@@ -36,14 +36,13 @@ def test_keys_and_settings_are_plain_data(read):
 def test_the_template_shows_every_key_with_a_value_that_is_accepted(read):
     shown = tomllib.loads(re.sub(r"(?m)^# (?=\w+ = )", "", template()))
     rasters = {"wind.series": None, "wind.weibull_a": "a.tif", "wind.weibull_k": "k.tif"}
+    rasters["solve.model"] = None
     needs = {"wind.power": {"wind.series": None}, "wind.weibull_a": rasters, "wind.weibull_k": rasters}
     needs |= {key: {"load.lon": 1, "load.lat": 1} for key in ("load.lon", "load.lat")}
     needs["wind.years"] = {"wind.series": "nasa_power"}
     for key, entry in KEYS.items():
         name = key.rpartition(".")[2]
-        if key != "costs.prices" and (
-            entry["section"] not in ("load", "sites") or name not in LIKE_THE_FARMS
-        ):
+        if entry["section"] not in ("load", "sites") or name not in LIKE_THE_FARMS:
             value = shown.get(entry["section"], shown)[name]
             settings = flat_settings(read(template(), needs.get(key, {}) | {key: value}))
             assert "path" in entry["kind"] or settings[key] == value
