@@ -70,7 +70,8 @@ def run_evaluation(study: Study, lines: Lines, input_paths: tuple[Path, ...], fe
             "Give wind.series or wind.power."
         )
     with feedback.step("Reading the given lines"):
-        given = read_lines(lines if isinstance(lines, Result | pd.DataFrame) else Path(lines), feedback)
+        source = lines if isinstance(lines, Result | pd.DataFrame) else Path(lines)
+        given = read_lines(source, study.crs, feedback)
         files = () if isinstance(lines, Result) else files_behind(lines)
         hashes = {os.path.normpath(file): file_hash(file) for file in files}
     steered = _with_network_model(study, given, feedback)

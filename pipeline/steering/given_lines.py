@@ -6,19 +6,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
 from pipeline.feedback import Feedback
-from pipeline.geodesy import WGS84, project
-from pipeline.inputs.files import file_of
-from pipeline.inputs.maps.coordinates import is_wkt_heading, read_rows
-from pipeline.inputs.maps.filters import filtered
+from pipeline.geodesy import WGS84, distance_km, project
+from pipeline.inputs.files import files_of
 from pipeline.inputs.maps.layer import Layer, LayerRequest, heading_test
-from pipeline.inputs.maps.read_layer import TABLES, open_layer
-from pipeline.limits import MAX_GIVEN_LINES
+from pipeline.inputs.maps.read_layer import open_layer
+from pipeline.limits import MAX_GIVEN_KM, MAX_GIVEN_LINES, MAX_GIVEN_VERTICES
 from pipeline.outputs.result import geopackage
 from pipeline.outputs.result.contents import Contents
 from pipeline.outputs.result.edits import ADDED, GEOMETRY, REMOVED, described, with_edits
@@ -87,32 +84,24 @@ class GivenLines:
     settings: dict[str, Any] | None = None
 
 
-def read_lines(source: Contents | Path | pd.DataFrame, feedback: Feedback) -> GivenLines:
-    """Raises `InputError`, with the row, for anything that is not a line."""
-    request = LayerRequest(key="LINES", feedback=feedback)
+def read_lines(source: Contents | Path | pd.DataFrame, crs: str | None, feedback: Feedback) -> GivenLines:
+    """Raises `InputError`, with the row, for what is not a line. `crs` stands in for a missing one."""
+    has_prj = isinstance(source, Path) and any(file.suffix.lower() == ".prj" for file in files_of(source))
+    request = LayerRequest(
+        key="LINES", feedback=feedback, crs=None if has_prj else crs, names_a_place=_is_end
+    )
     if isinstance(source, Contents):
         return _from_result(with_edits(source), "The result", request)
     if isinstance(source, Path) and geopackage.is_result(source):
         return _from_result(geopackage.read(source, as_it_is=True), source.name, request)
-    layer = _open(source, request)
+    layer = open_layer(source, request)
     if not (lines := list(_lines(layer, None))):
         raise InputError(f"{layer.label} has no lines. To let Windcore choose them all, run: windcore plan")
     return GivenLines(layer.label, lines)
 
 
-def _open(source: Path | pd.DataFrame, request: LayerRequest) -> Layer:
-    is_table = (
-        file_of(source).suffix.lower() in TABLES
-        if isinstance(source, Path)
-        else not isinstance(source, gpd.GeoDataFrame)
-    )
-    if is_table:
-        rows = read_rows(
-            source, request, lambda row: any(map(_FIELDS["from_id"], row)) or any(map(is_wkt_heading, row))
-        )
-        if not rows.recognised("geometry", is_wkt_heading):
-            return filtered(rows)
-    return open_layer(source, request)
+def _is_end(heading: str) -> bool:
+    return _FIELDS["from_id"](heading) or _FIELDS["to_id"](heading)
 
 
 def _from_result(result: Contents, label: str, request: LayerRequest) -> GivenLines:
@@ -172,13 +161,12 @@ def _stores(
 def _lines(layer: Layer, changed: dict[int, set[str]] | None) -> Iterator[GivenLine]:
     """`changed` has the fields that were edited, by the position of the row. Only a result knows them."""
     count = len(layer.frame)
-    shapes = (
-        layer.frame.geometry.to_numpy() if isinstance(layer.frame, gpd.GeoDataFrame) else np.full(count, None)
-    )
-    if (total := int(shapely.get_num_geometries(shapes).clip(1).sum())) > MAX_GIVEN_LINES:
-        raise InputError(
-            f"{layer.label} has {total:,} lines, and the limit is {MAX_GIVEN_LINES:,}. Give only the lines "
-            "of this study's network."
+    shapes = layer.frame.geometry.to_numpy()
+    _check_size(layer, shapes)
+    missing = np.flatnonzero(shapely.is_missing(shapes))
+    if changed is None and len(missing) and (len(missing) < count or layer.form == "GeoJSON"):
+        layer.request.feedback.warn(
+            f"{layer.label} has no geometry in {layer.rows(missing)}, so Windcore chooses the route there."
         )
     found = {name: layer.recognised(name, test) for name, test in _FIELDS.items()}
     text = {name: layer.text(heading) if heading else [""] * count for name, heading in found.items()}
@@ -211,6 +199,23 @@ def _lines(layer: Layer, changed: dict[int, set[str]] | None) -> Iterator[GivenL
                 unread_kv=given["voltage_kv"] if changed is None and "voltage_kv" not in meant else None,  # type: ignore[arg-type]
                 **{name: given[name] if name in meant else None for name in _EQUIPMENT},  # type: ignore[arg-type]
             )
+
+
+def _check_size(layer: Layer, shapes: np.ndarray) -> None:
+    def check(total: float, limit: int, what: str) -> None:
+        if total > limit:
+            raise InputError(
+                f"{layer.label} has {total:,.0f} {what}, and the limit is {limit:,}. Give only the lines of "
+                "this study's network."
+            )
+
+    check(shapely.get_num_geometries(shapes).clip(1).sum(), MAX_GIVEN_LINES, "lines")
+    check(shapely.get_num_coordinates(shapes).sum(), MAX_GIVEN_VERTICES, "vertices")
+    xy, owners = shapely.get_coordinates(shapely.get_parts(shapes), return_index=True)
+    points = project(xy, layer.frame.crs.to_wkt(), WGS84)
+    if not np.isfinite(points).all():
+        raise InputError(f"{layer.label} has a line that is not on the globe. Check its coordinate system.")
+    check(distance_km(points[:-1], points[1:])[np.diff(owners) == 0].sum(), MAX_GIVEN_KM, "km of line")
 
 
 def _new_ratings(layer: Layer, found: dict[str, str | None]) -> dict[int, set[str]]:
@@ -260,7 +265,5 @@ def _routes(layer: Layer, shape: shapely.Geometry, label: str) -> list[Floats]:
     if not isinstance(shape, shapely.LineString | shapely.MultiLineString):
         raise InputError(f"{layer.label}, {label} is a {shape.geom_type}, not a line. Give a layer of lines.")
     crs, parts = layer.frame.crs.to_wkt(), shapely.get_parts(shape)
-    if not np.isfinite(project(shapely.get_coordinates(shape), crs, WGS84)).all():
-        raise InputError(f"{layer.label}, {label} is not on the globe. Check the layer's coordinate system.")
     merged = shapely.get_parts(shapely.line_merge(shape)) if len(parts) > 1 else parts
     return [project(close_vertices(part, crs, 1.1 * VERTEX_SPACING_KM), crs, WGS84) for part in merged]

@@ -5,7 +5,6 @@ import pyogrio
 import pytest
 
 from tests.cli.conftest import folder as folder
-from tests.cli.conftest import windcore as windcore
 
 NETWORK = {"solve.model": "network", "storage.technology": "none", "solve.gap": 0.2}
 CONTINUOUS = NETWORK | {"network.catalogue": "continuous"}

@@ -5,12 +5,15 @@ from pathlib import Path
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
 import shapely
 from pyproj import Geod
 
 import pipeline
+from pipeline.feedback import Feedback
 from pipeline.limits import MAX_GIVEN_LINES
+from pipeline.steering.given_lines import read_lines
 from tests.steering.conftest import CONTINUOUS, NETWORK, cost, write_shapes
 from windcore import InputError, WindcoreError
 
@@ -59,6 +62,37 @@ def test_a_part_is_kept_and_the_rest_is_chosen(folder):
     line = result.lines.set_index("from_id").loc["C"]
     assert (line.to_id, line.line_type, line.circuits) == ("load", "230 kV", 2)
     assert len(result.lines) == 4 and result.summary["kept_lines"] == 1
+
+
+def test_a_table_is_read_from_any_container(folder):
+    rows = pd.DataFrame({"from_id": list("ABCD"), "to_id": [*"BCD", "load"], "capacity_mw": [1, 2, 3, 4]})
+    rows.to_csv("lines.zip", index=False, compression={"method": "zip", "archive_name": "lines.csv"})
+    pyogrio.write_dataframe(rows, "lines.gpkg")
+    with pd.ExcelWriter("lines.xlsx") as book:
+        rows[:1].to_excel(book, sheet_name="Old", index=False)
+        rows.to_excel(book, sheet_name="New", index=False, startrow=2)
+    footnoted = table(rows.to_csv(index=False) + "Total,,10")
+    for source in (rows, "lines.zip", "lines.gpkg", "lines.xlsx|layername=New", footnoted):
+        read = read_lines(Path(source) if isinstance(source, str) else source, None, Feedback()).lines
+        assert [[*line.ends, line.capacity_mw] for line in read] == rows.to_numpy().tolist()
+    assert len(read_lines(Path("lines.csv|subset=capacity_mw < 3"), None, Feedback()).lines) == 2
+
+
+@pytest.mark.parametrize(
+    ("format", "name"),
+    [
+        ("shapefile", "lines.shp"),
+        ("geojson", "lines.geojson"),
+        ("kml", "*.kml|layername=Lines"),
+        ("csv", "lines.csv"),
+    ],
+)
+def test_exported_lines_return_the_results_cost(folder, format, name):
+    rows = pd.DataFrame({"from_id": list("ABCD"), "to_id": [*"BCD", "load"], "line_type": "345 kV"})
+    result = evaluate(rows.assign(circuits=2), NETWORK)
+    result.export("out", format=format)
+    lines = Path("out", name)
+    assert cost(evaluate(lines, NETWORK)) == pytest.approx(cost(result), rel=1e-6)
 
 
 def test_equipment_brings_the_catalogue_into_a_two_level_study(folder):
@@ -142,6 +176,7 @@ def test_a_line_through_an_exclusion_is_named(folder):
         ([[A, (-103, 40.5)]], r"loose end at longitude -103\.0000, latitude 40\.5000, .* km from B"),
         ([[A, LOAD], [A, (-103, 40.5), LOAD]], "form a loop"),
         ([[A, B]] * (MAX_GIVEN_LINES + 1), "the limit is 6,000"),
+        ([[A, (80, -40)] * 6], "km of line, and the limit is 200,000"),
     ],
     ids=lambda value: str(value)[:40],
 )

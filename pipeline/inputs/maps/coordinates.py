@@ -16,7 +16,7 @@ from pipeline.inputs.maps.crs import parse_crs
 from pipeline.inputs.maps.filters import filtered
 from pipeline.inputs.maps.layer import Layer, LayerRequest, heading_test, unique_names, words_of
 from pipeline.inputs.tables.columns import cell_text
-from pipeline.inputs.tables.table import HeaderTest, is_total, read_table
+from pipeline.inputs.tables.table import is_total, read_table
 from pipeline.limits import MAX_ROWS
 from pipeline.numerals import is_blank, is_number, readings
 from pipeline.text import listed
@@ -44,7 +44,7 @@ _Y = heading_test(
     "y ycoord northing northings north hochwert nordwert utmy utmn nkoordinat",
     beside=_BESIDE - {"north", "n"},
 )
-is_wkt_heading = heading_test("wkt geometry geom thegeom wktgeom shape")
+_WKT = heading_test("wkt geometry geom thegeom wktgeom shape")
 _UNIT = re.compile(r"[\[(]?(-|[kmg]?w|m|ft|°[enws]?|deg\w*( \w+)?)[\])]?", flags=re.IGNORECASE)
 _WKT_START = re.compile(r"(multi)?(point|linestring|polygon)|geometrycollection", flags=re.IGNORECASE)
 _PART = r"(\d+(?:[.,]\d+)?)"
@@ -56,7 +56,10 @@ _ANGLE = re.compile(
 
 def read_table_layer(source: Path | pd.DataFrame, request: LayerRequest) -> Layer:
     """A table with its positions as geometry. The CRS is set only where the headings speak of degrees."""
-    layer = filtered(read_rows(source, request))
+    layer = filtered(_read_rows(source, request))
+    if request.names_a_place and not layer.recognised("geometry", _WKT):
+        layer = _without_summaries(layer, _names_a_place(layer), layer.fields[:1])
+        return _located(layer, [None] * len(layer.frame), None, "no geometry")
     stated = None if request.crs else _crs_in_headings(layer)
     given = parse_crs(request.crs, request.setting("crs")) if request.crs else None
     projected = bool(stated or (given and given.is_projected))
@@ -76,18 +79,13 @@ def read_table_layer(source: Path | pd.DataFrame, request: LayerRequest) -> Laye
     return _located(layer, points, crs, f'position from "{fields[0]}" and "{fields[1]}"')
 
 
-def read_rows(
-    source: Path | pd.DataFrame, request: LayerRequest, is_header: HeaderTest | None = None
-) -> Layer:
-    """A table without geometry. By default its header is the row that names coordinates."""
-
-    def names_positions(row: Sequence[str]) -> bool:
+def _read_rows(source: Path | pd.DataFrame, request: LayerRequest) -> Layer:
+    def is_header(row: Sequence[str]) -> bool:
+        if request.names_a_place and any(map(request.names_a_place, row)):
+            return True
         if request.x_field:
             return any(words_of(cell) == words_of(request.x_field) for cell in row)
-        return any(
-            any(map(x, row)) and any(map(y, row))
-            for x, y in ((_LON, _LAT), (_X, _Y), (is_wkt_heading, is_wkt_heading))
-        )
+        return any(any(map(x, row)) and any(map(y, row)) for x, y in ((_LON, _LAT), (_X, _Y), (_WKT, _WKT)))
 
     table = read_table(
         source,
@@ -96,7 +94,7 @@ def read_rows(
         sheet=request.layer,
         decimal=request.decimal,
         encoding=request.encoding,
-        is_header=is_header or names_positions,
+        is_header=is_header,
         settings=("layer", "decimal", "encoding") if request.of_points else (),
     )
     records = dict(islice(table.records(), MAX_ROWS + 1))
@@ -134,6 +132,14 @@ def _has_position(layer: Layer, fields: list[str]) -> list[bool]:
     return [any(map(is_position, cells)) for cells in zip(*map(layer.text, fields), strict=True)]
 
 
+def _names_a_place(layer: Layer) -> list[bool]:
+    """Whether each row fills all the columns that stand in for a position."""
+    names = filter(layer.request.names_a_place, layer.fields)
+    return np.all(
+        [np.ones(len(layer.frame)), *(list(map(bool, layer.text(one))) for one in names)], 0
+    ).tolist()
+
+
 def _position_fields(layer: Layer, projected: bool) -> list[str]:
     """The x and y columns, or the one of WKT. Degrees come first, unless the study names a projected CRS."""
     request = layer.request
@@ -145,7 +151,7 @@ def _position_fields(layer: Layer, projected: bool) -> list[str]:
             raise InputError(f'"{x}" of {layer.label} cannot be both coordinates. Set {keys}.')
         if x and y:
             return [x, y]
-    if name := layer.recognised("x_field", is_wkt_heading):
+    if name := layer.recognised("x_field", _WKT):
         return [name]
     remedy = f"Set {keys}, or call" if request.of_points else "Call"
     raise InputError(

@@ -18,7 +18,10 @@ from windcore.errors import InputError
 
 @dataclass(frozen=True, kw_only=True)
 class LayerRequest:
-    """How the study asks for a layer. `of_points` marks the farms, loads and sites, which have more keys."""
+    """How the study asks for a layer. `of_points` marks the farms, loads and sites, which have more keys.
+
+    A layer needs no geometry if `names_a_place` is given. It knows the headings that stand in for one.
+    """
 
     key: str
     feedback: Feedback
@@ -30,10 +33,15 @@ class LayerRequest:
     decimal: str | None = None
     encoding: str | None = None
     of_points: bool = False
+    names_a_place: Callable[[str], bool] | None = None
 
     def setting(self, name: str) -> str:
-        """The full name of a key in the same section."""
-        return f"{self.key.partition('.')[0]}.{name}"
+        """The full name of a key in the same section. A layer that is outside the study has none."""
+        section, dot, _ = self.key.partition(".")
+        return f"{section}.{name}" if dot else name
+
+    def number_style(self, proven: Iterable[str] = ()) -> NumberStyle:
+        return NumberStyle(self.decimal, self.setting("decimal") if self.of_points else None, tuple(proven))
 
     def remedy(self, name: str, otherwise: str) -> str:
         """Advice to set a key, which only the sections of points have."""

@@ -20,13 +20,12 @@ from pipeline.inputs.maps.crs import crs_name, on_earth, parse_crs
 from pipeline.inputs.maps.filters import filtered
 from pipeline.inputs.maps.layer import Layer, LayerRequest, unique_names
 from pipeline.inputs.maps.vectors import holds_layers, read_vector
-from pipeline.inputs.tables.columns import NumberStyle
 from pipeline.text import counted, listed
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
 Box = tuple[float, float, float, float]
-TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")
 
 
 def read_layer(
@@ -67,7 +66,7 @@ def open_layer(source: Path | pd.DataFrame, request: LayerRequest, bbox: Box | N
         first = _table_within(first, request.key) or first
     if isinstance(first, gpd.GeoDataFrame) and first.active_geometry_name in first.columns:
         layer = filtered(_from_memory(first, request))
-    elif isinstance(first, Path) and first.suffix.lower() not in TABLES:
+    elif isinstance(first, Path) and first.suffix.lower() not in _TABLES:
         layer = filtered(
             read_vector(first, request, lambda info: _window(info, bbox)), may_be_empty=bool(bbox)
         )
@@ -80,10 +79,10 @@ def open_layer(source: Path | pd.DataFrame, request: LayerRequest, bbox: Box | N
 
 def _table_within(path: Path, key: str) -> Path | None:
     """The one table of an archive that holds no map layer. A text file counts only where it is alone."""
-    members = None if path.suffix.lower() in TABLES else members_of(path, key)
+    members = None if path.suffix.lower() in _TABLES else members_of(path, key)
     if not members or holds_layers(members):
         return None
-    tables = [one for one in members if one.name.lower().endswith(TABLES)]
+    tables = [one for one in members if one.name.lower().endswith(_TABLES)]
     tables = [one for one in tables if len(members) == 1 or not one.name.lower().endswith(".txt")]
     return tables[0].on_disk() if len(tables) == 1 else None
 
@@ -95,7 +94,7 @@ def _from_memory(given: gpd.GeoDataFrame, request: LayerRequest) -> Layer:
     fields.columns = unique_names(fields.columns)
     frame = gpd.GeoDataFrame(fields, geometry=given.geometry.array.copy())
     frame.index += 1
-    style = NumberStyle(request.decimal, request.setting("decimal"))
+    style = request.number_style()
     return Layer(frame, label_of(given, request.key), "row", "memory", request, style, ("a layer in memory",))
 
 

@@ -20,7 +20,7 @@ from pipeline.inputs.maps.archives import Member, members_of
 from pipeline.inputs.maps.json_layers import clean_json, warn_if_cut_short
 from pipeline.inputs.maps.layer import Layer, LayerRequest, unique_names
 from pipeline.inputs.maps.offline import refuse_remote, vectors_offline
-from pipeline.inputs.tables.columns import NumberStyle, cell_text
+from pipeline.inputs.tables.columns import cell_text
 from pipeline.numerals import proven_marks
 from pipeline.text import listed
 from windcore.errors import InputError
@@ -56,7 +56,7 @@ def read_vector(path: Path, request: LayerRequest, window: Window) -> Layer:
         frame = pd.concat([frame for frame, _ in parts], ignore_index=True)
     frame.index += 1
     words = frame.head(1000).select_dtypes(exclude=["number", "geometry"]).to_numpy().ravel()
-    style = NumberStyle(request.decimal, request.setting("decimal"), tuple(proven_marks(words)))
+    style = request.number_style(proven_marks(words))
     form = parts[0][1]
     return Layer(frame, path.name, "feature", form, request, style, (f"{form}, layer {listed(chosen)}",))
 
@@ -164,6 +164,10 @@ def _info(dataset: str | bytes, number: int) -> Any:
     return pyogrio.read_info(_handle(dataset), layer=number)
 
 
+def _names_places(dataset: str | bytes, number: int, request: LayerRequest) -> bool:
+    return bool(request.names_a_place and any(map(request.names_a_place, _info(dataset, number)["fields"])))
+
+
 def _layers_in(path: Path, request: LayerRequest) -> dict[str, _Found]:
     """The layers with geometry, by name."""
     found = [
@@ -176,7 +180,7 @@ def _layers_in(path: Path, request: LayerRequest) -> dict[str, _Found]:
         for member in _files(path, request)
         for dataset in [_dataset(member, request)]
         for number, (name, geometry) in enumerate(pyogrio.list_layers(_handle(dataset)))
-        if geometry is not None
+        if geometry is not None or _names_places(dataset, number, request)
     ]
     return dict(zip(unique_names(one.name for one in found), found, strict=True))
 
@@ -234,6 +238,8 @@ def _read(
         fid_as_index=True,
         encoding=request.encoding if shapefile else None,
     )
+    if not isinstance(frame, gpd.GeoDataFrame):
+        frame = gpd.GeoDataFrame(frame, geometry=[None] * len(frame))
     if info["fid_column"] and info["fid_column"] not in frame.columns:
         frame.insert(0, info["fid_column"], frame.index)
     if "KML" in info["driver"]:
