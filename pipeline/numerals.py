@@ -9,6 +9,7 @@ BLANKS = frozenset(["", *"- -- – — ? na n/a n.a. n/e k.a. #n/a #nv #n/d nan 
 """What stands for a missing value, in lower case."""
 
 _SPELLING = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SPELLING |= str.maketrans("．，－＋", ".,-+")
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:

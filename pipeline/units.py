@@ -40,9 +40,9 @@ _M_S = {
 
 def split_unit(heading: str) -> tuple[str, str]:
     """``speed (m/s)`` as ``speed`` and ``m/s``, and ``power_kw`` as ``power`` and ``kw``."""
-    found = re.fullmatch(r"(.*?)[\s_]*[(\[]([^()\[\]]*)[)\]]\s*", heading, re.DOTALL) or re.fullmatch(
-        rf"(.*?)[\s_,]+(?:in )?({_UNIT_AT_THE_END})", heading, re.IGNORECASE
-    )
+    found = re.fullmatch(
+        r"(.*?)(?<![\s_])[\s_]*+[(\[]([^()\[\]]*)[)\]]\s*", heading, re.DOTALL
+    ) or re.fullmatch(rf"(.*?)(?<![\s_,])[\s_,]++(?:in )?({_UNIT_AT_THE_END})", heading, re.IGNORECASE)
     return (found[1], found[2].strip()) if found else (heading.strip(), "")
 
 

@@ -184,8 +184,6 @@ def _degrees(key: str, above: Rows) -> float | None:
 
 def _zone(above: Rows, lon: float | None) -> str | None:
     text = "\n".join(" ".join(row) for row in above).lower()
-    if lon is not None and says_solar_time(text):
-        return solar_zone(lon)
     keys = {"data time ?zone": 1, "utc_offset_seconds": HOUR_S, r"(?<!site.)(?<!local.)time[ _]?zone": 1}
     for key, per_hour in keys.items():
         if found := stated_after(key, r"(?P<offset>[-+]?\d+(?:[.,]\d+)?)(?::(?P<minutes>\d\d))?", above):
@@ -195,12 +193,13 @@ def _zone(above: Rows, lon: float | None) -> str | None:
                 return fixed_zone(hours)
     lead = r"(?<!site )(?<!local )time[ _]?zone\W+|zeitzone\W+|\b(?:time(?:stamp)?s?|dates)\b.{0,120}\bin "
     found = re.search(rf"(?:{lead})(\S+(?: [+-]\S+)?)", text)
-    return zone_in(found[1]) if found else None
+    solar = solar_zone(lon) if lon is not None and says_solar_time(text) else None
+    return (zone_in(found[1]) if found else None) or solar
 
 
 def says_solar_time(text: str) -> bool:
     """LST may also be local standard time, unless it is NASA POWER's."""
-    return bool(re.search(r"(?is)solar[ _]?time|sonnenzeit|nasa.power.*\blst\b", text))
+    return bool(re.search(r"(?is)solar[ _]?time(?![ _-]?series)|sonnenzeit|nasa.power.*\blst\b", text))
 
 
 def solar_zone(lon: float) -> str:
@@ -211,12 +210,15 @@ def solar_zone(lon: float) -> str:
 def listed_places(table: Table) -> tuple[int, dict[str, Stated]] | None:
     """A list of places above the headings: the column that refers to it, and each place by its id."""
     above = table.above
+    keys = [heading.lower().replace(" ", "_") or None for heading in table.columns]
     for at, names in enumerate(above):
-        if len(names) > 2 and names[0] and names[0] in table.columns:
-            rows = takewhile(lambda row: row and not is_blank(row[0]), above[at + 1 :])
-            places = {row[0]: stated_in((names, row), table.label) for row in rows}
-            if places and all(None not in (place.lon, place.lat) for place in places.values()):
-                return table.columns.index(names[0]), places
+        for own, name in enumerate(names if len(names) > 2 else ()):
+            if (key := name.lower().replace(" ", "_")) in keys and (own == 0 or key.endswith("id")):
+                rows = [row for row in above[at + 1 :] if own < len(row) and not is_blank(row[own])]
+                places = {row[own]: stated_in((names, row), table.label) for row in rows}
+                places = {text: place for text, place in places.items() if None not in (place.lon, place.lat)}
+                if places:
+                    return keys.index(key), places
     return None
 
 

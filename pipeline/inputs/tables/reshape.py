@@ -69,7 +69,7 @@ def _has_only_dates(table: Table, steps: dict[int, str]) -> bool:
     if found.clock is not None or found.minute is not None:
         return False
     cells = [row[found.stamp] for row in table.sample if found.stamp is not None and found.stamp < len(row)]
-    dates = [cell for cell in cells if is_stamp(cell)]
+    dates = [cell for cell in cells if is_stamp(cell) or re.fullmatch(r"\d{5}", cell)]
     has_clock = any(re.search(r"[1-9]\d?:|:0?[1-9]|\d{10}", re.split(r"[+Z]", cell)[0]) for cell in dates)
     return bool(found.parts or dates) and not has_clock
 

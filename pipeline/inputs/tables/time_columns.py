@@ -165,8 +165,9 @@ def clock_times(
     where: Where,
     source: str,
     settings: TimeSettings,
+    are_ends: bool,
 ) -> ClockTimes:
-    """Read the columns of time, whose cells `texts` holds by position."""
+    """Read the columns of time, whose cells `texts` holds by position. `are_ends` is a preamble's word."""
     first = texts[columns.positions[0]]
     if columns.parts:
         clock, offsets = _from_parts([texts[at] for at in columns.parts], where, settings)
@@ -179,10 +180,10 @@ def clock_times(
         clock, offsets = _from_numbers(first, where, source, settings)
     heading, is_date = headings[columns.positions[0]], not (clock % DAY_S).any()
     is_settled = _words(heading).replace(" ", "") == "settlementdate" and not is_date  # when it is over
-    ends = (_names_end(heading) or is_settled) and not is_range(first[0])
+    ends = (_names_end(heading) or is_settled or are_ends) and not is_range(first[0])
     times = ClockTimes(clock, offsets, np.zeros(len(clock)), ends)
     if columns.clock is not None and is_date:
-        times = _with_time_of_day(times, headings[columns.clock], texts[columns.clock], where)
+        times = _with_time_of_day(times, headings[columns.clock], texts[columns.clock], where, are_ends)
     if columns.minute is not None and (is_date or columns.clock is None) and not (times.clock % HOUR_S).any():
         is_of_the_day = is_date and columns.clock is None
         minutes = _numbers(texts[columns.minute])
@@ -251,9 +252,11 @@ def _numbers(texts: Sequence[str]) -> Floats:
     return np.array(values, dtype=float)[codes]
 
 
-def _with_time_of_day(dates: ClockTimes, heading: str, texts: list[str], where: Where) -> ClockTimes:
+def _with_time_of_day(
+    dates: ClockTimes, heading: str, texts: list[str], where: Where, ends: bool
+) -> ClockTimes:
     """From texts such as 13:30 or 1330, from hours that count from 0 or from 1, or from numbered periods."""
-    hours, ends = _numbers(texts), _names_end(heading) and not is_range(texts[0])
+    hours, ends = _numbers(texts), (ends or _names_end(heading)) and not is_range(texts[0])
     least, most = hours.min(), hours.max()
     is_period = _is_part("period", heading)
     if np.isnan(hours[0]):

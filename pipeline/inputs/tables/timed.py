@@ -13,7 +13,7 @@ import numpy as np
 from pipeline.inputs.tables.headings import says_solar_time, stated_in
 from pipeline.inputs.tables.table import Cells, Table, is_total
 from pipeline.inputs.tables.time_columns import ClockTimes, clock_times, find_time_columns
-from pipeline.inputs.tables.times import TimeSettings, counted_from_start, is_range, to_utc, without_drift
+from pipeline.inputs.tables.times import TimeSettings, counted_from_start, to_utc, without_drift
 from pipeline.inputs.tables.zones import EUROPEAN, changes_shown, localize, loose_zone_in, zone_in
 from pipeline.study.values import zone_named
 from pipeline.text import when
@@ -119,17 +119,15 @@ def read_timed(
     blank = np.isnan(cells.numbers[:, : len(numbers)]).sum(axis=1) == len(numbers)
     headings, times = [table.columns[at] for at in columns.positions], None
     above = "\n".join(" ".join(row) for row in table.above)
-    is_solar = says_solar_time(f"{above} {headings}") and not zone_in(" ".join(headings))
+    is_unstated = stated_in(table.above, label).zone is None and not zone_in(" ".join(headings))
+    is_solar = says_solar_time(str(headings)) or (says_solar_time(above) and is_unstated)
     if positions:
         texts = dict(zip(positions, cells.text, strict=False))
+        ends = bool(_STAMPED_AT_THE_END.search(above))
         times = clock_times(
-            columns, table.columns, texts, lambda at: f"{label}, row {cells.rows[at]}", label, settings
+            columns, table.columns, texts, lambda at: f"{label}, row {cells.rows[at]}", label, settings, ends
         )
         settings.count_hours(int(times.clock.min()), int(times.clock.max()), label)
-        if _STAMPED_AT_THE_END.search(above) and not (
-            is_range(cells.text[0][0]) or columns.parts or columns.clock
-        ):
-            times = replace(times, ends=True)
         if np.isnan(times.offsets).any() and not is_solar:
             settings = replace(settings, time_zone=_zone(table, headings, cells, times, blank, settings))
     cells = replace(cells, text=cells.text[len(positions) :])

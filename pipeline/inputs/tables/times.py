@@ -29,7 +29,8 @@ _DATE = (
     r"|[a-z]{3,9}\.? \d\d?(?:st|nd|rd|th)?,? \d{4})"
 )
 _RANGE = r"(?: [-–] |–| to | bis |/(?=\d{4}-)|-(?=\d\d?:\d\d))"
-_UNTIL = rf"(?:{_RANGE}\d[\d./:t -]*(?:[ap]m)?)"  # the end of an interval
+_NAME = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun)[a-z]*+"
+_UNTIL = rf"(?:{_RANGE}(?:\d|{_NAME})(?:{_NAME}|[\d./:,th -])*(?:[ap]m)?)"  # the end of an interval
 _STAMP = re.compile(
     rf"'?{_DATE}(?:(?:[t_:]|,? +|(?<=\d{{8}})){_CLOCK} ?\(?(?P<zone>{ZONE})?\)?)?"
     rf"(?:{_UNTIL} ?\(?(?P<last_zone>{ZONE})?\)?)?",
@@ -115,7 +116,7 @@ def _drop_false_offsets(texts: Sequence[str], clocks: Floats, offsets: Floats) -
 
 def is_range(text: str) -> bool:
     """Whether a time is written with its end."""
-    return bool(re.search(r"[\d)] ?(?: - |–| to | bis )|/\d{4}-|^[\d:]+-[\d:]+$", text))
+    return bool(re.search(r"[\d)mM] ?(?: - |–| to | bis )|/\d{4}-|^[\d:]+-[\d:]+$", text))
 
 
 def _since_midnight(found: re.Match[str]) -> float | None:

@@ -76,6 +76,8 @@ def read_parts(
     clock = in_words([f'"{heading}"' for heading in timed.time_headings])
     layout = ("a column a farm" if wide or members else ids) + (f", and times in {clock}" if clock else "")
     request.note(f"A table ({table.form}) with {layout}.")
+    if not (wide or members):
+        request.note(f"Values are read from {in_words([headings[at] for at in numbers])}.")
 
     def part(located: FarmPoints, rows: Ints, places: slice, facts: Preamble) -> TimedColumns:
         if facts.srw_year is None:

@@ -56,7 +56,9 @@ def open_table(
 
     table, preamble = read_preamble(_with_header(source, key, is_value, finder, request))
     table = with_steps_down(table, "speed" if is_value("speed") else "quantity")
-    table = with_kinds_across(table, is_wanted)
+    table = with_kinds_across(
+        table, lambda kind: is_wanted(kind) or bool(_farms_own([kind], finder, is_wanted))
+    )
     named = None
     if own := _farms_own(table.columns, finder, is_wanted):
         table = replace(table, joined=tuple(own.get(at, text) for at, text in enumerate(table.columns)))

@@ -78,6 +78,7 @@ def test_a_log_of_several_signals():
     with pytest.raises(InputError, match=r"several kinds of value, name one in wind\.value_field"):
         Reading(power=log[log.signal != "WindSpeed100m"].replace({"ActivePower": "X"}))
     assert_output(Reading(power=TABLE.melt("time")))
+    assert_output(Reading(power=log.assign(signal=log.farm + "." + log.signal).drop(columns="farm")))
 
 
 @pytest.mark.parametrize(
@@ -111,6 +112,8 @@ CLOCKS = {
     "named months": (DAY | {"Month": TENS.strftime("%b"), "H": TENS.hour, "Minute": TENS.minute}, 0),
     "periods": ({"Date": TENS.date, "PTU": TENS.hour * 6 + TENS.minute // 10 + 1}, 0),
     "hours ending": ({"Date": TENS.date, "HE": [f"HE{hour + 1:02}" for hour in TENS.hour]}, 0),
+    "minutes after a point": ({"Date": TENS.date, "Time": TENS.strftime("%H.%M")}, 0),
+    "decimal hours": ({"Date": TENS.date, "Time": (TENS.hour + TENS.minute / 60).to_numpy().round(2)}, 0),
     "a pressure": (DAY | {"Hour": TENS.hour, "sp": 99_000 + np.arange(len(TENS))}, 0),
     "settled": ({"SETTLEMENTDATE": TENS + HOUR / 6}, 0),
     "a column of offsets": ({"time": TENS, "timezone": "UTC+02:00"}, 2),
@@ -143,6 +146,8 @@ def test_a_missing_part_of_the_time_is_named(parts, message):
         ("Time stamps mark the start, not the end of the interval.\ntime,other,ws100\n", 0, 1),
         ("Latitude: 50, Longitude: 10\nLocal solar time,other,ws100\n", 1, 1),
         ("# In local solar time\ntime,other,ws100\n", 1, 1),
+        ("# Wind and solar time series\ntime,other,ws100\n", 0, 1),
+        ("# Not solar time\n# Time zone: UTC\ntime,other,ws100\n", 0, 1),
         ("Units: knots\ntime,other,ws100\n", 0, 3600 / 1852),
         ("# Wind speed in km/h\ntime,other,ws100\n", 0, 3.6),
         ("Units: knots\ntime,other,ws100 (m/s)\n", 0, 1),
@@ -157,6 +162,22 @@ def test_what_stands_around_the_headings(above, ahead_h, factor, tmp_path):
     table = pd.DataFrame({"time": TIMES, "low": 3, "high": SPEEDS * factor})
     read = Reading(ONE_FARM, series=written(table, tmp_path / "mast.csv", above, header=False))
     assert read.speed == pytest.approx([SPEEDS.mean()]) and read.times.equals(UTC - ahead_h * HOUR)
+
+
+@pytest.mark.parametrize("hours", [(TIMES + HOUR).hour, TIMES.hour + 1])
+def test_ends_of_steps_in_two_columns(hours, tmp_path):
+    dates = (TIMES + HOUR).date if min(hours) == 0 else TIMES.date
+    table = pd.DataFrame({"date": dates, "hour": hours, "a": MW[0], "b": MW[1]})
+    assert_output(Reading(power=written(table, tmp_path / "ends.csv", "Times are the end of the hour\n")))
+
+
+def test_a_list_of_places_in_another_order_and_letter_case(tmp_path):
+    above = "Latitude,Longitude,Location ID\n50.7,10.8,1\n\n50.1,9.6,0\n\n"
+    table = pd.DataFrame(
+        {"time": LONG.time, "location_id": LONG.index // 96, "ws100": np.r_[SPEEDS, SPEEDS / 2]}
+    )
+    read = Reading(series=written(table, tmp_path / "places.csv", above))
+    assert read.speed == pytest.approx(SPEEDS.mean() / np.r_[1, 2])
 
 
 def test_a_unit_of_output_above_the_headings(tmp_path):
