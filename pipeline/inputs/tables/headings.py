@@ -94,7 +94,7 @@ def _is_heights(at: int, table: Table) -> bool:
 
 def _told_apart(headings: Sequence[str], lower: Sequence[str]) -> list[str]:
     """A heading that spans several columns, repeated or in merged cells, gains the words below it."""
-    spread = list(accumulate(headings, lambda before, heading: heading or before))
+    spread: list[str] = list(accumulate(headings, lambda before, heading: heading or before))
     counts = Counter(heading for heading, text in zip(spread, lower, strict=True) if text)
     return [
         f"{wide} - {text}"

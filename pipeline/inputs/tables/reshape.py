@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipeline.inputs.tables.table import Table
 from pipeline.inputs.tables.time_columns import find_time_columns
-from pipeline.inputs.tables.times import clock_s, is_stamp
+from pipeline.inputs.tables.times import clock_s, is_stamp, is_within_a_day
 from pipeline.units import is_unit, split_unit
 from windcore.errors import InputError
 
@@ -69,9 +69,9 @@ def _has_only_dates(table: Table, steps: dict[int, str]) -> bool:
     if found.clock is not None or found.minute is not None:
         return False
     cells = [row[found.stamp] for row in table.sample if found.stamp is not None and found.stamp < len(row)]
-    dates = [cell for cell in cells if is_stamp(cell) or re.fullmatch(r"\d{5}", cell)]
-    has_clock = any(re.search(r"[1-9]\d?:|:0?[1-9]|\d{10}", re.split(r"[+Z]", cell)[0]) for cell in dates)
-    return bool(found.parts or dates) and not has_clock
+    has_dates = any(is_stamp(cell) or re.fullmatch(r"\d{5}", cell) for cell in cells)
+    has_clock = any(is_within_a_day(cell) or re.fullmatch(r"\d{5}[.,]\d+", cell) for cell in cells)
+    return bool(found.parts or has_dates) and not has_clock
 
 
 def with_kinds_across(table: Table, is_wanted: Callable[[str], bool]) -> Table:

@@ -80,6 +80,11 @@ def is_stamp(text: str) -> bool:
     return bool(found and any(_day(found["date"], order) is not None for order in _ORDERS))
 
 
+def is_within_a_day(text: str) -> bool:
+    """Whether the text is a date with a time of day other than midnight."""
+    return bool((found := _STAMP.fullmatch(text)) and _since_midnight(found))
+
+
 def clock_s(text: str) -> float | None:
     """The seconds since midnight of a time of day, or None if the text is not one."""
     found = _CLOCK_ALONE.fullmatch(text)

@@ -59,7 +59,15 @@ def test_speeds_across_and_times_across(tmp_path):
     assert_output(Reading(power=written(turned, tmp_path / "turned.csv")))
 
 
-@pytest.mark.parametrize("times", [{"time": TIMES}, {"date": TIMES.date, "hour": TIMES.hour}])
+@pytest.mark.parametrize(
+    "times",
+    [
+        {"time": TIMES},
+        {"date": TIMES.date, "hour": TIMES.hour},
+        {"time": TIMES.strftime("%F %H%M")},
+        {"time": 45352 + np.arange(96) / 24},
+    ],
+)
 def test_numbered_farms_are_not_hours(times):
     ids = [str(farm) for farm in range(1, 25)]
     table = pd.DataFrame(times | {farm: MW[0] + int(farm) for farm in ids})
