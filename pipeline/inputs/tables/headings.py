@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, chain, islice, pairwise, repeat, takewhile
+from itertools import chain, islice, pairwise, repeat, takewhile
 
 import numpy as np
 
@@ -94,7 +94,9 @@ def _is_heights(at: int, table: Table) -> bool:
 
 def _told_apart(headings: Sequence[str], lower: Sequence[str]) -> list[str]:
     """A heading that spans several columns, repeated or in merged cells, gains the words below it."""
-    spread: list[str] = list(accumulate(headings, lambda before, heading: heading or before))
+    spread = list(headings)
+    for at in range(1, len(spread)):
+        spread[at] = spread[at] or spread[at - 1]
     counts = Counter(heading for heading, text in zip(spread, lower, strict=True) if text)
     return [
         f"{wide} - {text}"
