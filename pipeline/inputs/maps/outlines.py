@@ -2,10 +2,11 @@
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import shapely
 
 from pipeline.inputs.maps.layer import words_of
+from pipeline.inputs.tables.columns import cell_text
+from pipeline.numerals import proven_marks, readings
 from windcore.arrays import Floats
 
 # The fields that GDAL gives the entities of DXF, DWG and DGN files, as a shapefile cuts them.
@@ -59,7 +60,10 @@ def stated_radii_m(layer: gpd.GeoDataFrame) -> Floats:
     """The radius of each point that states its size, and 0 for other shapes."""
     shapes, area = layer.geometry.to_numpy(), np.zeros(len(layer))
     for name, unit in size_fields(layer).items():
-        stated = pd.to_numeric(layer[name].astype(str).str.replace(",", "."), errors="coerce")
-        area = np.fmax(area, stated.to_numpy(float, na_value=0) * unit)
+        cells = [cell_text(cell) for cell in layer[name]]
+        marks = proven_marks([*cells, *layer.head(100).to_numpy().ravel()])
+        order = -1 if list(marks) == [","] else 1
+        stated = [next(filter(None, readings(cell)[::order]), 0.0) for cell in cells]
+        area = np.fmax(area, np.array(stated) * unit)
     area[(shapely.get_dimensions(shapes) != 0) | np.isinf(area)] = 0
     return np.asarray(np.sqrt(area / shapely.get_num_geometries(shapes).clip(1) / np.pi))

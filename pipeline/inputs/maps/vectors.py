@@ -232,7 +232,7 @@ def _read(
     frame = pyogrio.read_dataframe(
         _handle(dataset),
         layer=number,
-        bbox=window(info),
+        bbox=None if "JSON" in info["driver"] else window(info),  # or broken shapes would go unnoticed
         force_2d=True,
         on_invalid="fix",
         fid_as_index=True,

@@ -1,11 +1,9 @@
 """The cost surface: how many times dearer a line is in each cell than on flat, open ground."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
-from scipy.ndimage import maximum_filter
 
 from pipeline.feedback import Feedback
 from pipeline.terrain.surface import doubts
@@ -64,7 +62,7 @@ class Surface:
         """The cells beside the outer edge of the DEM: on its convex hull, unlike those of a hole or a bay."""
         if not self.off_dem.any():
             return np.empty(0, dtype=int)
-        rim = np.flatnonzero(maximum_filter(self.off_dem, size=3) & ~self.off_dem)
+        rim = np.flatnonzero(doubts.rim_of(self.off_dem))
         border = self.grid.border()
         outer = self.grid.centres(np.append(rim, border[~self.off_dem.flat[border]]))
         inner = shapely.multipoints(outer).convex_hull.buffer(-2 - HULL_SHARE * max(self.grid.shape))
@@ -87,7 +85,9 @@ def build_surface(layers: Layers, grid: Grid, feedback: Feedback) -> Surface:
         factors["avoid"] = avoid
     if given.prefer:
         factors["prefer"] = area_factor(given.prefer, grid)
-    product = math.prod(factors.values(), start=np.ones(grid.shape, dtype=np.float32))
+    product = np.ones(grid.shape, dtype=np.float32)
+    for factor in factors.values():
+        product *= factor
     if len(given.unmapped):
         ground.doubt[cells_within(given.unmapped, grid) & (ground.doubt == 0)] = doubts.BEYOND_MASK
     closed = ground.off_dem | excluded_cells(given.exclusions, grid)

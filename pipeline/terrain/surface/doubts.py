@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt, label, maximum_filter, minimum_filter
+from scipy.spatial import KDTree
 
 from windcore.arrays import Bools, Floats, Ints
 
 SEAM_M = 250.0
+# Up to this share of the grid, a k-d tree finds the nearest cells sooner than a distance transform.
+FEW_CELLS = 0.03
 
 
 @dataclass(frozen=True)
@@ -69,20 +72,19 @@ DOUBTS = (
 ) = range(len(DOUBTS))
 
 
-def bridge_seams(
-    gap: Bools, gap_m: Floats | float, pixel_m: float, cell_m: float, *values: np.ndarray
-) -> Bools:
+def bridge_seams(gap: Bools, missing: Floats, pixel_m: float, cell_m: float, *values: np.ndarray) -> Bools:
     """Give the cells of each thin gap the `values` of the nearest known cell, and return them.
 
-    A thin gap is one that a morphological opening removes, away from any wide gap. `gap_m` is how much of
-    each cell's width is missing, which tells a seam from a strait where the cells are coarse.
+    A thin gap is one that a morphological opening removes, away from any wide gap. `missing` is the share
+    of each cell that is unknown, which tells a seam from a strait where the cells are coarse.
     """
     if not gap[2:-2, 2:-2].any() or gap.all():
         return np.zeros_like(gap)
     widest_m = max(SEAM_M, pixel_m)
     cells = math.ceil(widest_m / cell_m)
     wide = minimum_filter(gap, cells + 1, mode="constant", cval=True)
-    seam = gap & ~maximum_filter(wide, 3 * cells + 2) & (gap_m <= 1.5 * widest_m)
+    seam = gap & ~maximum_filter(wide, 3 * cells + 2)
+    seam[seam] = missing[seam] <= 1.5 * widest_m / cell_m
     seam[:2], seam[-2:], seam[:, :2], seam[:, -2:] = False, False, False, False  # the grid overhangs its data
     if seam.any():
         beside = nearest_known(gap, seam)
@@ -93,8 +95,21 @@ def bridge_seams(
 
 def nearest_known(gap: Bools, wanted: Bools) -> tuple[Ints, Ints]:
     """For each wanted cell, the row and column of the nearest cell outside the gap."""
-    rows, columns = distance_transform_edt(gap, return_distances=False, return_indices=True)
-    return rows[wanted], columns[wanted]
+    if np.count_nonzero(wanted) > FEW_CELLS * wanted.size:
+        rows, columns = distance_transform_edt(gap, return_distances=False, return_indices=True)
+        return rows[wanted], columns[wanted]
+    known = np.argwhere(rim_of(gap))
+    rows, columns = known[KDTree(known).query(np.argwhere(wanted))[1]].T
+    return rows, columns
+
+
+def rim_of(gap: Bools) -> Bools:
+    """The cells that share a side with a gap."""
+    rim = np.zeros_like(gap)
+    for near, far in ((rim, gap), (rim.T, gap.T)):
+        near[1:] |= far[:-1]
+        near[:-1] |= far[1:]
+    return rim & ~gap
 
 
 def patches_in(cells: Bools, other: Bools, share: float = 0.0) -> Bools:

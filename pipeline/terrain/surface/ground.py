@@ -10,7 +10,7 @@ from pipeline.feedback import Feedback
 from pipeline.terrain.surface import doubts
 from pipeline.terrain.surface.areas import cells_within
 from pipeline.terrain.surface.cost_raster import CostRaster
-from pipeline.terrain.surface.doubts import bridge_seams, nearest_known, patches_in
+from pipeline.terrain.surface.doubts import bridge_seams, nearest_known, patches_in, rim_of
 from pipeline.terrain.surface.elevation import AT_ZERO, BELOW_SEA, DEEP, Elevation
 from pipeline.terrain.surface.extent import Layers
 from pipeline.terrain.surface.grid import Grid
@@ -31,15 +31,14 @@ MOSTLY, NEARLY_ALL = 0.5, 0.8
 class Ground:
     """The rasters' values in each cell. Its multiplier is (`slope` × `land` + `water`) × `cost`.
 
-    A `no_` array has the share of each cell that its raster lacks. Those of absent layers are never written,
-    and so take no memory.
+    A `no_` array has the share of each cell that its raster lacks. Zeros never written take no memory.
     """
 
     def __init__(self, layers: Layers, grid: Grid, feedback: Feedback) -> None:
         self.layers, self.grid, self.feedback = layers, grid, feedback
         dem, land_cover, cost = layers.dem, layers.land_cover, layers.cost
         self.slope, self.land, self.water, self.cost = (np.zeros(grid.shape, np.float32) for _ in range(4))
-        self.no_slope, self.no_cover, self.no_cost = (np.zeros(grid.shape, np.float32) for _ in range(3))
+        self.no_slope, self.no_cover, self.no_cost = (np.zeros(grid.shape, np.float16) for _ in range(3))
         self.slope_class, self.shade, self.level, self.doubt = np.zeros((4, *grid.shape), dtype=np.uint8)
         self.cover = np.zeros(grid.shape, dtype=land_cover.class_of.dtype if land_cover else np.uint8)
         self.off_dem = np.zeros(grid.shape, dtype=bool)
@@ -49,12 +48,12 @@ class Ground:
         def fill(at: tuple[slice, slice], block: Grid) -> Counter[int]:
             codes: Counter[int] = Counter()
             if dem:
-                self.slope[at], self.no_slope[at], *middles = dem.read(block)
+                self.slope[at], missing, *middles = dem.read(block)
+                np.copyto(self.no_slope[at], missing, where=missing > 0)
                 self.slope_class[at], self.shade[at], self.level[at] = middles
             if land_cover:
-                self.land[at], self.water[at], self.no_cover[at], self.cover[at], codes = land_cover.read(
-                    block
-                )
+                self.land[at], self.water[at], missing, self.cover[at], codes = land_cover.read(block)
+                np.copyto(self.no_cover[at], missing, where=missing > 0)
             if cost:
                 self.cost[at], self.no_cost[at] = cost.read(block)
             done()
@@ -74,23 +73,23 @@ class Ground:
             self._settle_cover(land_cover)
         if dem:
             self._settle_slope(dem, np.zeros_like(self.off_dem) if avoided is None else avoided)
-        factors: dict[str, Floats] = {}
-        if dem:  # water replaces the slope
-            factors["slope"] = 1 + (self.slope - 1) * (1 - self.water / WATER_PRICE)
-        if land_cover and dem:
-            factors["cover"] = (self.slope * self.land + self.water) / factors["slope"]
-        elif land_cover:
-            factors["cover"] = self.land + self.water
-        elif dem and self.water.any():
-            factors["cover"] = np.maximum(self.water, 1)
+        factors: dict[str, Floats] = {"slope": self.slope} if dem else {}
+        wet = self.water > 0
+        if land_cover or wet.any():
+            factors["cover"], water = self.land, self.water[wet]
+            if not land_cover:
+                self.land[~wet] = 1
+            slope = self.slope[wet] if dem else 1
+            self.slope[wet] = 1 + (slope - 1) * (1 - water / WATER_PRICE)  # water replaces the slope
+            self.land[wet] = (slope * self.land[wet] + water) / self.slope[wet]
         if cost:
             factors["cost"] = self._settled_cost(cost)
         return factors
 
     def _bridge(self, gap: Bools, missing: Floats, pixel_m: float, *values: np.ndarray) -> Bools:
         """What is left of a gap once its seams are bridged."""
-        seam = bridge_seams(gap, missing * self.grid.cell_m, pixel_m, self.grid.cell_m, *values)
-        self.doubt[seam & (self.doubt == doubts.SOUND)] = doubts.SEAM
+        seam = bridge_seams(gap, missing, pixel_m, self.grid.cell_m, *values)
+        self.doubt[seam] = np.maximum(self.doubt[seam], doubts.SEAM)
         return gap & ~seam
 
     def _bridge_slope(self, dem: Elevation) -> None:
@@ -107,16 +106,16 @@ class Ground:
     def _settle_cover(self, land_cover: LandCover) -> None:
         """Open water is taken to go on where its map ends, unless the DEM shows a slope there."""
         values = self.land, self.water, self.cover
-        unknown = self._bridge(
-            (self.cover == 0) & (self.no_cover > 0), self.no_cover, land_cover.pixel_m, *values
-        )
-        unknown |= (self.cover == 0) & (self.no_cover == 0)  # a code that the scheme lacks
+        lacking = self.cover == 0  # codes that the scheme lacks are no gap
+        gap = lacking.copy()
+        gap[lacking] = self.no_cover[lacking] > 0
+        unknown = self._bridge(gap, self.no_cover, land_cover.pixel_m, *values) | (lacking & ~gap)
         self.doubt[unknown] = doubts.NO_COVER
         level = unknown & (self.slope_class <= 1) & ~self.off_dem
         if not level.any() or WATER not in land_cover.names:
             return
         is_water = self.cover == land_cover.names.index(WATER)
-        if (is_water & maximum_filter(unknown, 3)).any():
+        if (is_water & rim_of(unknown)).any():
             level[level] = is_water[nearest_known(unknown, level)]
             self._flood(level, doubts.NO_COVER_AT_SEA)
 
@@ -124,8 +123,8 @@ class Ground:
         """Land cover has the last word on what is sea, and then an area to avoid that traces it."""
         land_cover, mapped = self.layers.land_cover, self.cover > 0
         wet = np.zeros_like(mapped)
-        if land_cover:
-            wet = mapped & (land_cover.multipliers >= LIKE_WATER)[self.cover]
+        for place in np.flatnonzero(land_cover.multipliers[1:] >= LIKE_WATER) if land_cover else ():
+            wet |= self.cover == int(place) + 1
         opened = self.off_dem & ~wet & patches_in(avoided, self.off_dem, MOSTLY)
         if opened.any() and (bounds := self.layers.dem_bounds):
             opened &= cells_within(np.array([shapely.box(*bounds)]), self.grid)

@@ -219,6 +219,16 @@ def test_a_reply_that_was_cut_short_is_read_with_a_warning(saved, heading, is_cu
     assert ["cut the download short after 1 feature" in one for one in said.warnings] == [True] * is_cut
 
 
+def test_a_shape_that_cannot_be_read_is_not_lost_in_silence(saved):
+    broken = POINT | {"geometry": {"type": "Point", "coordinates": [8, None]}}
+    path, said = (
+        saved("a.json", json.dumps({"type": "FeatureCollection", "features": [POINT, broken]})),
+        Feedback(),
+    )
+    assert len(read(path, said, bbox=(7, 49, 9, 51))) == 1
+    assert "no geometry in feature 2" in said.warnings[0]
+
+
 @pytest.fixture
 def listener():
     """A server on this computer, with the requests that it has had."""

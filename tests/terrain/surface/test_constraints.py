@@ -99,7 +99,7 @@ def test_points_without_a_setback_are_pointed_out():
 
 
 @pytest.mark.parametrize("key", ["exclusions", "avoid"])
-@pytest.mark.parametrize("size", [{"REP_AREA": [math.pi * 9]}, {"Area (ha)": ["2827,4"]}])
+@pytest.mark.parametrize("size", [{"REP_AREA": [math.pi * 9]}, {"Area (ha)": ["2.827,4"]}])
 def test_a_point_that_states_its_size_is_a_circle(key, size):
     reserve = on_map(shapely.Point(8, 0), **size).to_crs(4326)
     routes, said = route(*ENDS, **{key: reserve}, cell_size_m=100)
