@@ -91,6 +91,7 @@ def wind(folder: Path) -> Rows:
                 _uncached(folder, "check", str(Path(grid).with_suffix(".toml"))),
                 "with its hash",
             )
+            yield "1,000 farms from that grid", measure("wind_by", "convert_many", grid), "a turbine each"
         Path(grid).unlink()
 
 

@@ -1,11 +1,12 @@
 """Read 24 farms from a synthetic year of hourly wind over Europe, laid out as ERA5 is delivered."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from pipeline.feedback import Feedback
-from pipeline.inputs.places.points import Farms
+from pipeline.inputs.places.points import Farms, Turbine
 from pipeline.study.wind import WindSection
 from pipeline.wind.read import read_wind
 from pipeline.wind.record import WindRecord
@@ -100,6 +101,13 @@ def _read(path: Path, farms: int) -> WindRecord:
 def read_farms_from(path: Path, farms: int = 24) -> float:
     """The farms' mean output in MW, all together, as Windcore reads it."""
     return float(_read(path, farms).wind.mean_mw.sum())
+
+
+def convert_many(path: Path, farms: int = 1000) -> float:
+    """The mean output of many farms, each with its own turbine and a known yield to meet."""
+    turbines = tuple(((Turbine("", 3 + at / farms, 130), 1.0),) for at in range(farms))
+    places = replace(_farms(farms), turbines=turbines, capacity_factor=np.full(farms, 0.3))
+    return float(read_wind(WindSection(series=(path,)), places, 24, Feedback()).wind.mean_mw.sum())
 
 
 def read_farms_with_xarray(path: Path, farms: int = 24) -> float:

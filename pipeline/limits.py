@@ -8,7 +8,8 @@ MAX_GIVEN_VERTICES = 1_000_000
 MAX_GIVEN_KM = 200_000
 MAX_CELLS = 150_000_000
 MAX_HOURS = 50 * 8_784
-MAX_FARM_HOURS = 250_000_000
+MAX_FARM_HOURS = 110_000_000
+"""Also of the cells that are read around the farms. At this, reading the wind takes under 6 GB."""
 MAX_LINE_TYPES = 50
 MAX_PRICE_ROWS = 2_000_000
 

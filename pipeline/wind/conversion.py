@@ -13,7 +13,7 @@ from windcore.errors import InputError
 
 STEADY_LOSS = 0.04
 """Downtime and cables, which take their share in any wind. Metered farms peak at about 96% of nameplate."""
-_YIELD_FACTORS = np.geomspace(1 / 3, 3, 23)
+_YIELD_FACTORS = np.geomspace(1 / 3, 3, 15)
 
 
 class Conversion:
@@ -152,11 +152,19 @@ def net_curve(curve: Floats, weights: Floats, loss_fraction: float) -> Floats:
 
 
 def _rises_to(wanted: float, function: Callable[[float], float], low: float, high: float) -> float:
-    """By bisection: importing scipy.optimize for brentq would add half a second to a run."""
-    for _ in range(32):
-        middle = (low + high) / 2
-        low, high = (middle, high) if function(middle) < wanted else (low, middle)
-    return high
+    """By false position (the Illinois variant): importing scipy.optimize would add half a second to a run."""
+    at, under, over, last = high, function(low) - wanted, function(high) - wanted, 0
+    for _ in range(60):
+        if over <= under:
+            break
+        at = low - under * (high - low) / (over - under)
+        if abs(miss := function(at) - wanted) <= 1e-10 * wanted:
+            break
+        if miss < 0:
+            low, under, over, last = at, miss, over / 2 if last < 0 else over, -1
+        else:
+            high, over, under, last = at, miss, under / 2 if last > 0 else under, 1
+    return at
 
 
 def _on_the_grid(speeds_m_s: Floats, chances: Floats) -> Floats:

@@ -184,7 +184,8 @@ def wind_of(
     power_mw: Floats, kept: Bools, capacity_mw: Floats, interval_h: int, request: WindRequest
 ) -> Wind:
     """The statistics of the kept hours. Bulk intervals follow the clock, and never span a dropped stretch."""
-    wind = Wind.from_series(power_mw[:, kept], capacity_mw=capacity_mw, bulk_interval_h=interval_h)
+    power_mw = power_mw if kept.all() else power_mw.compress(kept, axis=1)
+    wind = Wind.from_series(power_mw, capacity_mw=capacity_mw, bulk_interval_h=interval_h)
     hours = np.flatnonzero(kept)
     if hours[-1] - hours[0] + 1 == len(hours):
         return wind
@@ -196,6 +197,6 @@ def wind_of(
             "the moments model rest on partial ones. A larger wind.max_gap_h fills more of the gaps."
         )
         full[:] = True
-    means = np.add.reduceat(power_mw[:, kept], starts, axis=1) / counts
+    means = np.add.reduceat(power_mw, starts, axis=1) / counts
     bulk = Wind.from_series(means[:, full], bulk_interval_h=1)
     return replace(wind, bulk_std_mw=bulk.std_mw, bulk_correlation=bulk.correlation)

@@ -66,7 +66,8 @@ def interpolate(corners: Floats, weights: Floats, *, keep_variance: bool) -> Flo
     known = ~np.isnan(mixed)
     if not keep_variance or not known.any() or np.ptp(mixed[known]) < 1e-3:
         return mixed
-    mean, stretch = mixed[known].mean(), weights @ corners[:, known].std(axis=1) / mixed[known].std()
+    spreads = corners.compress(known, axis=1).std(axis=1)
+    mean, stretch = mixed[known].mean(), weights @ spreads / mixed[known].std()
     stretched = np.maximum(mean + stretch * (mixed - mean), 0)
     return stretched * mean / stretched[known].mean()
 
@@ -93,19 +94,25 @@ def nearest_files(files: Sequence[WindFileData], request: WindRequest) -> list[N
 
 
 def _join(files: Sequence[WindFileData], request: WindRequest) -> JoinedFiles:
-    """Files of other times, heights or components as one, with speeds in place of components."""
+    """Files of other times, heights or components as one, with speeds in place of components.
+
+    The files are emptied on the way, so that no value is held twice.
+    """
+    is_modelled = any(map(_is_modelled, files))
     quantities = dict.fromkeys(quantity for data in files for quantity in data.all_series)
     all_series = {
-        quantity: merge([data.all_series[quantity] for data in files if quantity in data.all_series], request)
+        quantity: merge(
+            [data.all_series.pop(quantity) for data in files if quantity in data.all_series], request
+        )
         for quantity in quantities
     }
     source = sources_named(data.source for data in files)
     seconds = np.unique(np.concatenate([series.seconds for series in all_series.values()]))
-    values = {quantity: _on(seconds, series) for quantity, series in all_series.items()}
-    for height_m in sorted({quantity.height_m for quantity in all_series} - {0.0}):
+    values = {quantity: _on(seconds, all_series.pop(quantity)) for quantity in quantities}
+    for height_m in sorted({quantity.height_m for quantity in quantities} - {0.0}):
         east, north, speed = (values.pop(Quantity(kind, height_m), None) for kind in _PARTS)
         if east is not None and north is not None:
-            from_parts = np.hypot(east, north)
+            from_parts = np.hypot(east, north, out=east)
             speed = from_parts if speed is None else np.where(np.isnan(speed), from_parts, speed)
         if speed is None:
             raise InputError(
@@ -114,7 +121,7 @@ def _join(files: Sequence[WindFileData], request: WindRequest) -> JoinedFiles:
             )
         _check_speeds(speed, seconds, source)
         values[Quantity("speed", height_m)] = speed
-    return JoinedFiles(source, files[0].located, seconds, values, any(map(_is_modelled, files)))
+    return JoinedFiles(source, files[0].located, seconds, values, is_modelled)
 
 
 def _is_modelled(data: WindFileData) -> bool:

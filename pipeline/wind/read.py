@@ -79,10 +79,13 @@ def _to_record(all_series: list[TimeSeries], bulk_interval_h: int, request: Wind
     hours.describe_period(hourly.seconds[kept], request)
     capacity_mw, mean_speed_m_s = request.farms.capacity_mw, None
     if len(all_series[0].values) > 1:
-        used = hourly.seconds[kept]
-        mean_speed_m_s = np.array([np.nanmean(t.values[1, np.isin(t.seconds, used)]) for t in all_series])
+        first = hourly.seconds[0]
+        mean_speed_m_s = np.array(
+            [np.nanmean(one.values[1][kept[(one.seconds - first) // HOUR_S]]) for one in all_series]
+        )
     else:
         _warn_of_idle_farms(hourly, request)
+    all_series.clear()  # the statistics need the room
     if len(unknown := np.flatnonzero(np.isnan(capacity_mw))):
         request.feedback.warn(
             f"No capacity is given for {request.named(unknown)}. Peak output stands for it."

@@ -45,7 +45,10 @@ def read_series(sources: Sequence[Path | pd.DataFrame], request: WindRequest) ->
         speed = series.values[0] * factors[farm]
         power_mw = request.farms.capacity_mw[farm] * conversion.output(farm, speed, density=series.values[-1])
         speed *= conversion.factors[farm]
-        all_series.append(to_hours(replace(series, values=np.stack([power_mw, speed])), request))
+        hourly = to_hours(replace(series, values=np.stack([power_mw, speed])), request)
+        if all_series and np.array_equal(hourly.seconds, all_series[-1].seconds):
+            hourly = replace(hourly, seconds=all_series[-1].seconds)  # one copy serves all farms
+        all_series.append(hourly)
     if long_term_m is not None:
         _describe_rescaling(factors, long_term_m, request)
     is_modelled = any(files.is_modelled for nearest in assigned for files, _ in nearest)

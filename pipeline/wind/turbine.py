@@ -21,7 +21,11 @@ _GENERIC = "a generic curve for the rating and the rotor"
 
 def share_at(curve: Floats, speed_m_s: Floats) -> Floats:
     """A curve holds a farm's output as a share of its capacity, at each of `SPEEDS_M_S`."""
-    return np.interp(speed_m_s, SPEEDS_M_S, curve, right=0)
+    # The steps are even, so this needs none of the searching that np.interp would do.
+    place, padded = np.clip(speed_m_s / SPEEDS_M_S[1], 0, len(curve)), np.append(curve, (0, 0))
+    below = np.fmin(place, len(curve)).astype(int)  # a blank stays one, through `place`
+    lower = padded[below]
+    return lower + (place - below) * (padded[below + 1] - lower)
 
 
 def farm_curves(request: WindRequest) -> list[Floats]:

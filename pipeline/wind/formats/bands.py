@@ -58,7 +58,7 @@ def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputE
             else:
                 seconds = _stack_times([labels[band - 1] for band in bands], path, source, request)
                 name, unit = "The bands", raster.units[bands[0] - 1] or raster.tags().get("units", "")
-            request.check_period(seconds, source)
+            request.check_period(seconds, source, len(located.points))
             data.add(quantity, name, unit, seconds, read_bands(raster, bands, located), request)
         return data
 

@@ -51,8 +51,8 @@ def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputE
             return no_wind(source, [str(name) for name in dataset.data_vars], request)
         first = dataset[next(handles[0][0] for quantity, handles in chosen.items() if quantity.height_m)]
         time_dim, seconds = _read_times(dataset, first, source, request)
-        request.check_period(seconds, source)
         located, space_dims = _farm_points(dataset, first, time_dim, source, request)
+        request.check_period(seconds, source, len(located.points))
         data = WindFileData(source, located, title=str(dataset.attrs.get("title", "")))
         for quantity, handles in chosen.items() if len(located.farms) else ():
             name, level = single_variable(handles, [name for name, _ in handles], source)
@@ -71,6 +71,7 @@ def read(path: Path, source: str, request: WindRequest) -> WindFileData | InputE
                 )
             unit = str(variable.attrs.get("units", ""))
             data.add(quantity, name, unit, seconds, values, request)
+            del values  # before the next is read beside it
         return data
 
 
@@ -150,7 +151,7 @@ def _read(path: Path, variable: xr.DataArray, time_dim: str, cells: dict[str, In
     if packed is None or packed.shape[1] != variable.sizes[time_dim]:
         chunks, lazy = stored.get("chunksizes"), variable.variable
         packed = read_cells(lambda window: lazy[window].values, lazy.shape, chunks, time_axis, by_axis)
-    return _values_of(xr.DataArray(packed.astype(variable.dtype), attrs=variable.attrs))
+    return _values_of(xr.DataArray(packed.astype(variable.dtype, copy=False), attrs=variable.attrs), "f4")
 
 
 def _has_overflowed(variable: xr.DataArray, values: Floats) -> bool:
@@ -162,13 +163,13 @@ def _has_overflowed(variable: xr.DataArray, values: Floats) -> bool:
     return bool((jumps > 0.8).sum(axis=1).max() > 1 and np.nanmedian(jumps) < 0.15)
 
 
-def _values_of(variable: xr.DataArray) -> Floats:
+def _values_of(variable: xr.DataArray, dtype: str = "f8") -> Floats:
     """Unpacked numbers, with NaN for the file's fill values."""
     attrs = {key: variable.attrs[key] for key in _PACKING if key in variable.attrs}
     if not attrs:
-        return np.asarray(variable.values, dtype=float)
+        return np.asarray(variable.values, dtype=dtype)
     packed = xr.Variable(variable.dims, variable.values, attrs)
-    return np.asarray(xr.conventions.decode_cf_variable("values", packed).values, dtype=float)
+    return np.asarray(xr.conventions.decode_cf_variable("values", packed).values, dtype=dtype)
 
 
 def _read_times(

@@ -63,17 +63,20 @@ class WindRequest:
                 "output without one. Add it to the farms, or set farms.capacity_field."
             )
 
-    def check_period(self, seconds: Ints, source: str) -> None:
-        """Refuse a file whose times take the record past the limits. Call it before reading the values."""
+    def check_period(self, seconds: Ints, source: str, cells: int = 0) -> None:
+        """Refuse a file whose times take the record past the limits, before the values of its `cells`."""
         if len(seconds) == 0:
             raise InputError(f"{source} holds no time steps. Download or save it again.")
         ends = (int(seconds.min()), int(seconds.max()), *(self.period_s or ()))
         self.period_s = min(ends), max(ends)
         hours = self.times.count_hours(*self.period_s, source)
-        if len(self.farms) * max(hours, len(seconds)) > limits.MAX_FARM_HOURS:
+        count, what = max(
+            (len(self.farms), "farms"), (cells, "cells around the farms"), key=lambda one: one[0]
+        )
+        if count * max(hours, len(seconds)) > limits.MAX_FARM_HOURS:
             raise InputError(
                 f"With {source}, the wind record has {max(hours, len(seconds)):,} time steps for each of "
-                f"{len(self.farms):,} farms, and the limit is {limits.MAX_FARM_HOURS:,} farm-hours. "
+                f"{count:,} {what}, and the limit is {limits.MAX_FARM_HOURS:,} farm-hours. "
                 "Use fewer years or fewer farms."
             )
 
