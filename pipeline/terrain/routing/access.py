@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -12,7 +11,7 @@ from pipeline.feedback import Feedback
 from pipeline.geodesy import WGS84, lon_lat, project
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.inputs.places.taps import TappedLines
-from pipeline.terrain.routing.paths import line_cost
+from pipeline.terrain.routing.crossings import file_crossings, with_crossings
 from pipeline.terrain.surface.cost_surface import Surface
 from pipeline.terrain.surface.elevation import GAP_REMEDY, refuse_off_dem
 from pipeline.terrain.surface.shapes import single_parts
@@ -36,8 +35,6 @@ class AccessPath:
 
     vertices: Floats
     cell: int
-    weighted_km: float = 0.0
-    length_km: float = 0.0
     excluded_km: float | None = None
     off_dem: bool = False
 
@@ -47,10 +44,15 @@ class AccessPath:
 
 
 class AccessFinder:
-    """Finds access paths. A *region* is a connected stretch of open cells. Region 0 is the blocked ones."""
+    """Finds access paths. A *region* is a connected stretch of open cells. Region 0 is the blocked ones.
+
+    `multiplier` is the surface as it is searched, with the charges for crossings spread over its cells.
+    """
 
     def __init__(self, surface: Surface) -> None:
-        self.surface, self.grid, self.multiplier = surface, surface.grid, surface.multiplier
+        self.surface, self.grid = surface, surface.grid
+        self.crossings = file_crossings(surface.crossings, surface.grid)
+        self.multiplier = with_crossings(surface.multiplier, self.crossings)
         self.regions, self.region_count = label(np.isfinite(surface.multiplier))
         self.exclusions = shapely.STRtree(surface.exclusions)
 
@@ -74,11 +76,11 @@ class AccessFinder:
         if len(self.exclusions.query(point, predicate="intersects")):
             return self._way_out(point, position, wanted) or replace(stuck, excluded_km=np.inf)
         if (entry := self._entry(position, wanted)) is not None:
-            return self._priced(np.array([position, entry]))
+            return self._path(np.array([position, entry]))
         if self.regions.flat[cell]:
             return AccessPath(position[None], cell)
         if (entry := self._entry(position, np.arange(len(wanted)) > 0)) is not None:
-            return self._priced(np.array([position, entry]))
+            return self._path(np.array([position, entry]))
         return stuck
 
     @cached_property
@@ -106,7 +108,7 @@ class AccessFinder:
             if met <= {own} and self._on_dem(position, leaving):
                 in_the_open = wanted[self.regions.flat[self.grid.cells_at(leaving)]]
                 if (entry := leaving if in_the_open else self._entry(leaving, wanted)) is not None:
-                    return self._priced(np.array([position, leaving, entry]), line.length / 1000)
+                    return self._path(np.array([position, leaving, entry]), line.length / 1000)
         return None
 
     def _entry(self, position: Floats, wanted: Bools) -> Floats | None:
@@ -139,16 +141,8 @@ class AccessFinder:
         allowed = max(LONGEST_GAP_M / self.grid.cell_m, 1.5) if missing[0] else 0
         return not missing[along * length > allowed].any()
 
-    def _priced(self, way: Floats, excluded_km: float | None = None) -> AccessPath:
-        costs = [line_cost(self.surface.ground, a[0], a[1], b[0], b[1], np.inf) for a, b in pairwise(way)]
-        km = self.grid.lengths_km(way)
-        weighted_km = float(weigh(km, way, np.array(costs)).sum())
-        return AccessPath(way, int(self.grid.cells_at(way[-1])), weighted_km, float(km.sum()), excluded_km)
-
-
-def weigh(lengths_km: Floats, positions: Floats, costs: Floats) -> Floats:
-    """The weighted km of each stretch: its length on the ground times its mean multiplier."""
-    return lengths_km * costs / np.maximum(np.hypot(*np.diff(positions, axis=0).T), 1e-300)
+    def _path(self, way: Floats, excluded_km: float | None = None) -> AccessPath:
+        return AccessPath(way, int(self.grid.cells_at(way[-1])), excluded_km)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,7 @@
 """Draws a line that was found over terrain, and measures the ground that it crosses."""
 
-import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,28 +9,13 @@ import shapely
 
 from pipeline.geodesy import WGS84, project
 from pipeline.terrain.routing.routes import Fault, Route, close_vertices
+from pipeline.terrain.routing.survey import Runs, Survey
 from pipeline.terrain.surface.grid import Grid
 from pipeline.terrain.surface.shapes import LONGEST_EDGE_M
 from windcore.arrays import Floats, Ints
 
 # How near to the edge of the DEM counts as close: in cells, and as a share of the line's length.
 NEAR_EDGE_CELLS, NEAR_EDGE_SHARE = 1.5, 0.02
-
-
-@dataclass(frozen=True, eq=False)
-class PackedClasses:
-    """A raster of classes, compressed."""
-
-    names: tuple[str, ...]
-    dtype: str
-    packed: bytes
-
-    @classmethod
-    def pack(cls, classes: Ints | None, names: tuple[str, ...]) -> "PackedClasses | None":
-        return None if classes is None else cls(names, classes.dtype.str, zlib.compress(classes.tobytes(), 1))
-
-    def unpack(self) -> Ints:
-        return np.frombuffer(zlib.decompress(self.packed), dtype=self.dtype)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,13 +49,11 @@ class RouteDrawer:
     xy: Floats
     access_paths: tuple[Floats, ...]
     corners: dict[int, Corners]
-    slope: PackedClasses | None
-    cover: PackedClasses | None
+    survey: Survey
     avoid: shapely.GeometryCollection
     roads: tuple[Floats, Ints] | None
     dem_edge: Ints
-    ground: PackedClasses
-    off_dem: PackedClasses
+    off_dem: Runs
     exclusions: shapely.GeometryCollection
 
     def draw(self, start: int, end: int, weighted_km: float) -> Route:
@@ -109,8 +90,8 @@ class RouteDrawer:
         ]
         ways_out = shapely.union_all([shapely.LineString(self.grid.xy(path)) for path in own])
         rest = line.difference(ways_out.buffer(self.grid.cell_m))
-        cells = self._cells_crossed(positions, self.grid.lengths_km(positions))[0]
-        x, y = self.grid.xy(self.grid.centres(cells[self.off_dem.unpack()[cells]])).T
+        cells = np.unique(self.survey.pieces(positions)[1])
+        x, y = self.grid.xy(self.grid.centres(cells[self.off_dem[cells]])).T
         half, extent = self.grid.cell_m / 2, shapely.box(*self.grid.bounds)
         parts = shapely.get_parts(self.exclusions)
         closed: dict[Any, shapely.Geometry] = {
@@ -130,37 +111,19 @@ class RouteDrawer:
 
     def _survey(self, positions: Floats, ends: Floats) -> Route:
         positions = positions[np.append(True, np.diff(positions, axis=0).any(axis=1))]
-        lengths_km = self.grid.lengths_km(positions)
-        cells, km = self._cells_crossed(positions, lengths_km)
-        line = shapely.LineString(self.grid.xy(positions))
-        drawn = project(shapely.get_coordinates(line.segmentize(LONGEST_EDGE_M)), self.grid.crs, self.crs)
-        by_slope, by_cover = (
-            {} if classes is None else _km_by_class(classes.names, raster[cells], km)
-            for classes, raster in zip((self.slope, self.cover), self._rasters, strict=True)
+        length_km, line = (
+            float(self.grid.lengths_km(positions).sum()),
+            shapely.LineString(self.grid.xy(positions)),
         )
+        drawn = project(shapely.get_coordinates(line.segmentize(LONGEST_EDGE_M)), self.grid.crs, self.crs)
         return Route(
             geometry=shapely.LineString([ends[0], *drawn[1:-1], ends[1]]),
-            length_km=float(lengths_km.sum()),
-            weighted_km=float(self.ground.unpack()[cells] @ km),
-            km_by_slope=by_slope,
-            km_by_land_cover=by_cover,
-            avoid_km=float(lengths_km.sum()) * self._share_to_avoid(line),
+            length_km=length_km,
+            avoid_km=length_km * self._share_to_avoid(line),
             road_crossings=None if self.roads is None else self._road_crossings(positions),
             held_by_dem_edge=self._held_by_dem_edge(positions),
+            **self.survey.measure(positions)._asdict(),
         )
-
-    def _cells_crossed(self, positions: Floats, lengths_km: Floats) -> tuple[Ints, Floats]:
-        cells, km = [], []
-        for (start, end), length_km in zip(pairwise(positions), lengths_km, strict=True):
-            edges = [
-                (np.arange(np.floor(min(first, last)) + 1, max(first, last)) - first) / (last - first)
-                for first, last in zip(start, end, strict=True)
-            ]
-            shares = np.unique(np.concatenate([[0, 1], *edges]).round(9))
-            middles = start + (shares[:-1] + shares[1:])[:, None] / 2 * (end - start)
-            cells.append(self.grid.cells_at(middles.clip(0, (self.grid.width - 1, self.grid.height - 1))))
-            km.append(np.diff(shares) * length_km)
-        return np.concatenate(cells), np.concatenate(km)
 
     def _share_to_avoid(self, line: shapely.LineString) -> float:
         crossed = self._areas.geometries[self._areas.query(line, predicate="intersects")]
@@ -186,10 +149,6 @@ class RouteDrawer:
         return shapely.STRtree(shapely.points(self.grid.centres(self.dem_edge)))
 
     @cached_property
-    def _rasters(self) -> list[Ints]:
-        return [each.unpack() if each else np.empty(0, dtype=int) for each in (self.slope, self.cover)]
-
-    @cached_property
     def _areas(self) -> shapely.STRtree:
         return shapely.STRtree(shapely.get_parts(self.avoid))
 
@@ -197,8 +156,3 @@ class RouteDrawer:
     def _roads(self) -> shapely.STRtree:
         positions, owners = self.roads or ((), ())
         return shapely.STRtree(shapely.linestrings(positions, indices=owners) if len(owners) else [])
-
-
-def _km_by_class(names: tuple[str, ...], classes: Ints, km: Floats) -> dict[str, float]:
-    totals = np.bincount(classes, weights=km, minlength=len(names))
-    return {names[at]: float(totals[at]) for at in (*range(1, len(names)), 0) if totals[at] > 1e-6}

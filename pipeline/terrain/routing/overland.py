@@ -1,6 +1,5 @@
 """Routes over terrain: from the layers to a cost surface, which is widened until the lines have room."""
 
-import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -20,10 +19,12 @@ from pipeline.terrain.routing.access import (
     find_node_access,
     report_access,
 )
-from pipeline.terrain.routing.drawing import PackedClasses, RouteDrawer
+from pipeline.terrain.routing.drawing import Corners, RouteDrawer
 from pipeline.terrain.routing.pooling import with_junctions
+from pipeline.terrain.routing.pricing import Pricer
 from pipeline.terrain.routing.routes import Routes
 from pipeline.terrain.routing.searches import Router
+from pipeline.terrain.routing.survey import Runs, Survey
 from pipeline.terrain.routing.terrain_lattice import terrain_lattice
 from pipeline.terrain.surface.areas import area_layer
 from pipeline.terrain.surface.cost_surface import Surface, build_surface
@@ -32,7 +33,9 @@ from pipeline.terrain.surface.elevation import GAP_REMEDY
 from pipeline.terrain.surface.extent import MARGINS, open_layers
 from pipeline.terrain.surface.geotiffs import cost_surface_tif, relief_tif
 from pipeline.terrain.surface.multipliers import SLOPE_NAMES
+from pipeline.terrain.surface.read_sheets import read_sheets
 from pipeline.text import percent
+from windcore.arrays import Floats
 from windcore.models import RouteNeed
 
 # Less of the ground than this is not worth a warning.
@@ -77,7 +80,7 @@ def overland_routes(
         surface = build_surface(here, grid, held)
         finder = AccessFinder(surface)
         sites, nodes = _sites_and_access(finder, farms, loads, given, generate, need)
-        router = Router(surface, nodes, len(farms))
+        router = Router(finder, Pricer(surface, read_sheets(here, grid), finder.crossings), nodes, len(farms))
         with feedback.step("Finding routes to the loads", len(router.load_groups)) as done:
             router.search_from_loads(done)
         others = grid.positions(layers.load_xy)
@@ -103,25 +106,7 @@ def overland_routes(
             f"The routing grid does not reach {loads.named('load', beyond)}, so the plan and its bound leave "
             "that out. To try a far load, remove nearer ones, and see that the DEM covers it."
         )
-    roads = None
-    if surface.roads is not None:
-        xy, owners = shapely.get_coordinates(shapely.simplify(surface.roads, 1.0), return_index=True)
-        roads = grid.positions(xy).astype(np.float32), owners.astype(np.int32)
-    drawer = RouteDrawer(
-        crs=crs,
-        grid=grid,
-        xy=project(np.vstack([lon_lat(sites), lon_lat(loads)]), WGS84, crs),
-        access_paths=tuple(path.vertices for path in router.paths),
-        corners=corners,
-        slope=PackedClasses.pack(surface.slope, SLOPE_NAMES),
-        cover=PackedClasses.pack(surface.cover, surface.cover_names),
-        avoid=shapely.GeometryCollection(list(surface.avoid)),
-        roads=roads,
-        dem_edge=surface.dem_edge(),
-        ground=PackedClasses((), "<f4", zlib.compress(surface.ground.tobytes(), 1)),
-        off_dem=PackedClasses((), "?", zlib.compress(surface.off_dem.tobytes(), 1)),
-        exclusions=shapely.GeometryCollection(list(surface.exclusions)),
-    )
+    drawer = _drawer(router, corners, project(np.vstack([lon_lat(sites), lon_lat(loads)]), WGS84, crs), crs)
     return Routes(
         crs=crs,
         sites=sites,
@@ -130,11 +115,43 @@ def overland_routes(
         site_length_km=to_sites[1] if all_pairs else None,
         load_length_km=to_loads[1] if all_pairs else None,
         areas=area_layer(surface.exclusions, surface.avoid, grid.crs, crs),
-        cost_surface_tif=cost_surface_tif(surface),
+        cost_surface_tif=cost_surface_tif(finder.multiplier, grid),
         relief_tif=relief_tif(surface),
         drawing=drawer,
         cut_off=report_access(finder, nodes, farms, loads, sites, feedback),
         attribution=surface.attribution,
+    )
+
+
+def _drawer(router: Router, corners: dict[int, Corners], xy: Floats, crs: str) -> RouteDrawer:
+    surface, grid, roads = router.surface, router.surface.grid, None
+    if surface.roads is not None:
+        vertices, owners = shapely.get_coordinates(shapely.simplify(surface.roads, 1.0), return_index=True)
+        roads = grid.positions(vertices).astype(np.float32), owners.astype(np.int32)
+    survey = Survey(
+        grid=grid,
+        sheets=router.pricer.sheets,
+        factors={name: Runs.of(factor) for name, factor in surface.factors.items()},
+        slope=None if surface.slope is None else Runs.of(surface.slope),
+        cover=None if surface.cover is None else Runs.of(surface.cover),
+        slope_names=SLOPE_NAMES,
+        cover_names=surface.cover_names,
+        doubt=Runs.of(surface.doubt),
+        doubts=tuple((doubt.ground, doubt.remedy) for doubt in DOUBTS),
+        crossings=router.pricer.crossings.segments if surface.crossings else None,
+    )
+    return RouteDrawer(
+        crs=crs,
+        grid=grid,
+        xy=xy,
+        access_paths=tuple(path.vertices for path in router.paths),
+        corners=corners,
+        survey=survey,
+        avoid=shapely.GeometryCollection(list(surface.avoid)),
+        roads=roads,
+        dem_edge=surface.dem_edge(),
+        off_dem=Runs.of(surface.off_dem),
+        exclusions=shapely.GeometryCollection(list(surface.exclusions)),
     )
 
 

@@ -2,9 +2,11 @@
 
 import math
 
+import numba
 import numpy as np
 import shapely
 
+from pipeline.terrain.routing.crossings import Crossings, charge
 from pipeline.terrain.routing.least_cost import DIAGONAL, INFINITY, KNIGHT, STRAIGHT
 from windcore.arrays import Floats, Ints
 from windcore.compiled import compiled
@@ -49,28 +51,25 @@ class Tracer:
         return start, self.positions[first - 1 :]
 
 
-def straighten(multiplier: Floats, positions: Floats) -> tuple[Ints, Floats]:
+def straighten(
+    multiplier: Floats, positions: Floats, crossings: Crossings | None = None
+) -> tuple[Ints, Floats]:
     """Which positions of a path remain as corners, and the cost of each stretch between them."""
     kept, stretches = np.arange(len(positions)), np.empty(len(positions))
-    count = _drop_corners(multiplier, positions, kept, stretches, np.ones(len(positions), dtype=np.bool_))
+    count = _drop_corners(
+        multiplier, crossings, positions, kept, stretches, np.ones(len(positions), dtype=np.bool_)
+    )
     before, totals = np.empty(count, dtype=np.int64), np.empty(count)
-    first = _cut_short(multiplier, positions, kept[:count], stretches, before, totals)
+    first = _cut_short(multiplier, crossings, positions, kept[:count], stretches, before, totals)
     return kept[first:count], stretches[first + 1 : count]
 
 
-def slide_end(
-    multiplier: Floats, corners: Floats, stretches: Floats, line: shapely.Geometry
-) -> tuple[Floats, Floats]:
-    """Let a path that ends on a line meet it more squarely from one of its last corners, if no dearer."""
+def slid_ends(corners: Floats, line: shapely.Geometry) -> list[Floats]:
+    """Ways for a path to meet the line on which it ends more squarely, from one of its last corners."""
     last = np.arange(max(len(corners) - 1 - LOOK_AHEAD, 0), len(corners) - 1).repeat(len(SLIDES))
     aims = corners[-1] + np.resize(SLIDES, len(last))[:, None] * (corners[last] - corners[-1])
     feet = shapely.get_coordinates(shapely.shortest_line(shapely.points(aims), line))[1::2]
-    best = corners, stretches
-    for corner, foot in zip(last, feet.clip(0, np.array(multiplier.shape[::-1]) - CORNER), strict=True):
-        (x, y), limit = corners[corner], best[1].sum() - stretches[:corner].sum()
-        if (cost := line_cost(multiplier, x, y, foot[0], foot[1], limit)) < limit:
-            best = np.vstack([corners[: corner + 1], foot]), np.append(stretches[:corner], cost)
-    return best
+    return [np.vstack([corners[: corner + 1], foot]) for corner, foot in zip(last, feet, strict=True)]
 
 
 @compiled
@@ -110,6 +109,17 @@ def line_cost(multiplier: Floats, x0: float, y0: float, x1: float, y1: float, li
             if opposite > before + after and limit < math.inf:
                 return math.inf
         done, came_sideways, before, here = edge, sideways, INFINITY if sideways and onward else here, after
+
+
+@numba.njit(inline="always")
+def _stretch_cost(
+    multiplier: Floats, crossings: Crossings | None, at: Floats, start: int, end: int, limit: float
+) -> float:
+    x0, y0, x1, y1 = at[start, 0], at[start, 1], at[end, 0], at[end, 1]
+    cost = line_cost(multiplier, x0, y0, x1, y1, limit)
+    if crossings is not None:
+        cost += 0.0 if cost > limit else charge(crossings.segments, crossings.firsts, x0, y0, x1, y1)
+    return cost
 
 
 @compiled
@@ -162,23 +172,28 @@ def _move_back(multiplier: Floats, costs: Floats, row: int, column: int) -> int:
 
 
 @compiled
-def _drop_corners(multiplier: Floats, at: Floats, kept: Ints, stretches: Floats, untried: np.ndarray) -> int:
+def _drop_corners(
+    multiplier: Floats,
+    crossings: Crossings | None,
+    at: Floats,
+    kept: Ints,
+    stretches: Floats,
+    untried: np.ndarray,
+) -> int:
     """Drop every other corner that can go, again and again, so that stretches double in each round.
 
     `stretches` holds the cost of arriving at each kept corner. Returns how many are kept.
     """
     count = len(kept)
     for end in range(1, count):
-        stretches[end] = line_cost(
-            multiplier, at[end - 1, 0], at[end - 1, 1], at[end, 0], at[end, 1], math.inf
-        )
+        stretches[end] = _stretch_cost(multiplier, crossings, at, end - 1, end, math.inf)
     while True:
         corner = written = 1
         while corner < count:
             if corner + 1 < count and untried[corner]:
                 start, end = kept[written - 1], kept[corner + 1]
                 limit = (stretches[corner] + stretches[corner + 1]) * NO_DEARER
-                direct = line_cost(multiplier, at[start, 0], at[start, 1], at[end, 0], at[end, 1], limit)
+                direct = _stretch_cost(multiplier, crossings, at, start, end, limit)
                 untried[corner] = False
                 if direct <= limit:
                     corner += 1
@@ -195,7 +210,13 @@ def _drop_corners(multiplier: Floats, at: Floats, kept: Ints, stretches: Floats,
 
 @compiled
 def _cut_short(
-    multiplier: Floats, at: Floats, kept: Ints, stretches: Floats, before: Ints, totals: Floats
+    multiplier: Floats,
+    crossings: Crossings | None,
+    at: Floats,
+    kept: Ints,
+    stretches: Floats,
+    before: Ints,
+    totals: Floats,
 ) -> int:
     """The cheapest chain through the corners, moved to the end of `kept`. Returns where it begins."""
     totals[0] = 0.0
@@ -204,7 +225,7 @@ def _cut_short(
         for earlier in range(corner - 2, max(corner - LOOK_AHEAD, 0) - 1, -1):
             start, end = kept[earlier], kept[corner]
             limit = (totals[corner] - totals[earlier]) * NO_DEARER
-            direct = line_cost(multiplier, at[start, 0], at[start, 1], at[end, 0], at[end, 1], limit)
+            direct = _stretch_cost(multiplier, crossings, at, start, end, limit)
             if direct <= limit:
                 before[corner], totals[corner], stretches[corner] = earlier, totals[earlier] + direct, direct
     place = corner = len(kept) - 1

@@ -49,6 +49,9 @@ class Route:
     The two tables map a readable class name to km, and are empty without their layer.
     `held_by_dem_edge` says that the line turns close to where the DEM ends.
     `faults` is empty for a line that Windcore routed.
+    `weighted_km_by_cause` sums to `weighted_km`: distance, and then what is added by those of slope, cover,
+    cost, access, avoid, prefer and crossings that the study has. It is empty without terrain.
+    `km_by_doubt` is keyed by the words for a kind of doubtful ground, and its remedy.
     """
 
     geometry: shapely.LineString
@@ -60,6 +63,9 @@ class Route:
     road_crossings: int | None
     held_by_dem_edge: bool = False
     faults: tuple[Fault, ...] = ()
+    weighted_km_by_cause: dict[str, float] = field(default_factory=dict)
+    km_by_doubt: dict[tuple[str, str], float] = field(default_factory=dict)
+    charged_crossings: int | None = None
 
 
 class Drawing(Protocol):

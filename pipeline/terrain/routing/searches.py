@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import shapely
 
-from pipeline.terrain.routing.access import NodeAccess, cells_of, weigh
+from pipeline.terrain.routing.access import AccessFinder, NodeAccess, cells_of
 from pipeline.terrain.routing.drawing import Corners
 from pipeline.terrain.routing.least_cost import ROUNDING_ALLOWANCE, least_costs, least_in_tiles
-from pipeline.terrain.routing.paths import Tracer, slide_end, straighten
-from pipeline.terrain.surface.cost_surface import Surface
+from pipeline.terrain.routing.paths import Tracer, line_cost, slid_ends, straighten
+from pipeline.terrain.routing.pricing import Pricer
 from windcore.arrays import Floats, Ints
 from windcore.models import RouteNeed
 from windcore.parallel import on_all_cores
@@ -28,26 +29,37 @@ Done = Callable[[], None]
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """The lines of one search: for each of `corners.ends`, the node it starts from and its lengths."""
+    """The lines of one search: for each of `corners.ends`, the node it starts from and its lengths.
+
+    `costs` is what each costs on the cells, in cell widths, without the access path at its end.
+    """
 
     starts: Ints
     corners: Corners
     weighted_km: Floats
     length_km: Floats
+    costs: Floats
 
 
 class Router:
     """Prices lines on one surface. Nodes are numbered as in `Routes`. Search from the loads first."""
 
-    def __init__(self, surface: Surface, nodes: NodeAccess, farms: int) -> None:
-        self.surface, self.farms, self.sites = surface, farms, len(nodes.sites)
+    def __init__(self, finder: AccessFinder, pricer: Pricer, nodes: NodeAccess, farms: int) -> None:
+        self.surface = surface = finder.surface
+        self.multiplier, self.pricer, self.farms, self.sites = (
+            finder.multiplier,
+            pricer,
+            farms,
+            len(nodes.sites),
+        )
+        self.crossings = finder.crossings if len(finder.crossings.segments) else None
         self.paths = nodes.sites + nodes.loads
         self.cells = cells_of(self.paths)
         self.taps = {self.sites + load: taps for load, taps in nodes.taps.items()}
         self.points = np.array([path.vertices[0] for path in self.paths])
         self.entries = np.array([path.entry for path in self.paths])
-        self.access_km = np.array([(path.weighted_km, path.length_km) for path in self.paths])
         self.cells_per_km = 1000 / surface.grid.cell_m
+        self.access_costs = pricer.price([path.vertices for path in self.paths])[:, 0] * self.cells_per_km
         self.loads = self.sites + np.flatnonzero(self.cells[self.sites :] >= 0)
         self.load_groups = [self.loads[at::LOAD_GROUPS] for at in range(min(len(self.loads), LOAD_GROUPS))]
         # A line may leave a farm that is inside an exclusion, but none may enter for the sake of a site.
@@ -55,7 +67,7 @@ class Router:
         self.may_send = self.may_receive | (np.arange(self.sites) < farms)
         self.from_loads: list[Lines] = []
         self.border_costs = np.full(len(surface.grid.border()), np.inf, dtype=np.float32)
-        self.cheapest_km = np.full(self.sites, np.inf)
+        self.cheapest_km, self.cheapest_costs = np.full((2, self.sites), np.inf)
         self.cheapest_load = np.full(self.sites, self.sites)
 
     def search_from_loads(self, done: Done) -> None:
@@ -70,11 +82,14 @@ class Router:
             self.border_costs = np.minimum(self.border_costs, border)
             better = lines.weighted_km < self.cheapest_km[lines.corners.ends]
             sites = lines.corners.ends[better]
-            self.cheapest_km[sites] = lines.weighted_km[better]
+            self.cheapest_km[sites], self.cheapest_costs[sites] = (
+                lines.weighted_km[better],
+                lines.costs[better],
+            )
             self.cheapest_load[sites] = lines.starts[better]
         for site, node in self._coincident():
             if node >= self.sites:
-                self.cheapest_km[site], self.cheapest_load[site] = 0, node
+                self.cheapest_km[site], self.cheapest_costs[site], self.cheapest_load[site] = 0, 0, node
 
     def needs_more_room(self, other_loads: Floats) -> tuple[bool, Floats]:
         """Whether a farm might do better by leaving the grid, if the ground outside is like that inside.
@@ -82,7 +97,7 @@ class Router:
         It could come back in elsewhere on the border, or the shortest way out of an exclusion could end
         beyond the border. Or it could go to one of the `other_loads`, given as positions: those are returned.
         """
-        grid, multiplier, border = self.surface.grid, self.surface.multiplier, self.surface.grid.border()
+        grid, multiplier, border = self.surface.grid, self.multiplier, self.surface.grid.border()
         if self.surface.off_dem.flat[border].all():
             return False, other_loads[:0]
         for node in {*range(self.farms), *self.cheapest_load[: self.farms]}:
@@ -104,7 +119,7 @@ class Router:
         exits, onward, stretch = border[usable], onward[usable], stretch[usable]
         # One search inward from the border gives every farm its cheapest detour.
         farms = np.flatnonzero(self.cells[: self.farms] >= 0)
-        to_beat = (WORTH_WIDENING * self.cheapest_km[farms] - self.access_km[farms, 0]) * self.cells_per_km
+        to_beat = WORTH_WIDENING * self.cheapest_costs[farms]
         costs = least_costs(multiplier, exits, onward, limit=to_beat.max(initial=0))
         tempted, tracer = farms[costs.flat[self.cells[farms]] < to_beat], Tracer(multiplier, costs, exits)
         left_by = [np.argmax(exits == tracer.path(cell)[0]) for cell in self.cells[tempted]]
@@ -157,7 +172,11 @@ class Router:
         """From each farm to every site, or only to those that are about as cheap to reach as its load."""
 
         def search(farm: int) -> Lines:
-            limit = (self.cheapest_km[farm] * self.cells_per_km + PRUNING_ALLOWANCE_CELLS) * PRUNING_ALLOWANCE
+            direct = max(
+                self.cheapest_km[farm] * self.cells_per_km,
+                self.cheapest_costs[farm] + self.access_costs[farm],
+            )
+            limit = (direct + PRUNING_ALLOWANCE_CELLS) * PRUNING_ALLOWANCE
             ends = np.flatnonzero(self.may_receive)
             return self._search(np.array([farm]), ends, limit=limit if near_only else np.inf)[0]
 
@@ -174,7 +193,7 @@ class Router:
             return []
         off_centre = np.hypot(*(self.points[sites] - self.points[sites].mean(axis=0)).T)
         centre = sites[np.lexsort((off_centre, np.isinf(self.cheapest_km[sites])))[0]]
-        central = least_costs(self.surface.multiplier, self.cells[[centre]])
+        central = least_costs(self.multiplier, self.cells[[centre]])
         radius, tile_radius = central.flat[self.cells].astype(float), least_in_tiles(central)
         farthest = radius.copy()
         for node, taps in self.taps.items():
@@ -189,7 +208,7 @@ class Router:
                 return self._search(start, ends)[0]
             ends = ends[np.isfinite(radius[ends])]
             reach = farthest[ends].max(initial=0)
-            via_centre = self.access_km[start[0], 0] * self.cells_per_km + radius[start[0]] + reach
+            via_centre = self.access_costs[start[0]] + radius[start[0]] + reach
             limit, onward = via_centre * ROUNDING_ALLOWANCE, np.maximum(tile_radius - reach, 0)
             return self._search(start, ends, limit=limit, targets=self.cells[ends], onward=onward)[0]
 
@@ -214,9 +233,9 @@ class Router:
 
     def _search(self, starts: Ints, ends: Ints, limit: float = np.inf, **aim: Any) -> tuple[Lines, Floats]:
         """The line to each end from its cheapest start, and the cost of every cell."""
-        grid, multiplier = self.surface.grid, self.surface.multiplier
+        grid, multiplier = self.surface.grid, self.multiplier
         starts, start_cells, entries = self._entries(starts[self.cells[starts] >= 0])
-        start_costs = self.access_km[starts, 0] * self.cells_per_km
+        start_costs = self.access_costs[starts]
         costs = least_costs(multiplier, start_cells, start_costs, limit=limit, **aim)
         end_cells, exits = self.cells[ends], self.entries[ends]
         for at in np.flatnonzero(np.isin(ends, list(self.taps))):
@@ -227,39 +246,45 @@ class Router:
         found = (end_cells >= 0) & np.isfinite(reached) & (reached <= limit)
         ends, end_cells, exits = ends[found], end_cells[found], exits[found]
 
-        tracer, chosen, lines, stretches = Tracer(multiplier, costs, start_cells), [], [], []
+        tracer, chosen, lines, on_cells, taps_at = Tracer(multiplier, costs, start_cells), [], [], [], {}
         for end, cell, entry in zip(ends.tolist(), end_cells, exits, strict=True):
             (first, positions), at = tracer.path(cell), 0
             if len(starts) > 1:
                 sharing = np.flatnonzero(start_cells == first)
                 at = sharing[np.argmin(start_costs[sharing] + np.hypot(*(entries[sharing] - entry).T))]
-            positions[0], positions[-1] = entries[at], entry
-            kept, line_costs = straighten(multiplier, positions)
+            positions[0], positions[-1], start = entries[at], entry, int(starts[at])
+            kept, stretches = straighten(self.surface.multiplier, positions, self.crossings)
             line = positions.take(kept, axis=0)
             if end in self.taps:
-                line, line_costs = slide_end(multiplier, line, line_costs, self.taps[end].line)
-            elif starts[at] in self.taps:
-                back = slide_end(multiplier, line[::-1], line_costs[::-1], self.taps[starts[at]].line)
-                line, line_costs = back[0][::-1], back[1][::-1]
-            chosen.append(at)
+                line = self._best_tap(line, self.taps[end].line)
+                taps_at[end] = line[-1].tolist()
+            elif start in self.taps:
+                line = self._best_tap(line[::-1], self.taps[start].line)[::-1]
+                taps_at[end] = line[0].tolist()
+            chosen.append(start)
             lines.append(line)
-            stretches.append(line_costs)
+            on_cells.append(stretches.sum() + start_costs[at])
 
-        km = self.access_km[starts[chosen]] + self.access_km[ends]
-        firsts = np.cumsum([0, *map(len, lines)])
-        if lines:  # measured end to end in one call, leaving out the leap from each line to the next
-            positions, leaps = np.vstack(lines), firsts[1:-1] - 1
-            lengths_km = grid.lengths_km(positions)
-            lengths_km[leaps] = 0
-            line_costs = np.insert(np.concatenate(stretches), leaps - np.arange(len(leaps)), 0)
-            both = np.column_stack([weigh(lengths_km, positions, line_costs), lengths_km])
-            km += np.add.reduceat(both, firsts[:-1])
+        km = self.pricer.price(list(map(self._with_access, chosen, lines, ends.tolist())))
         cells = grid.cells_at(np.vstack([np.empty((0, 2)), *(line[1:-1] for line in lines)]))
-        offsets = firsts - 2 * np.arange(len(firsts))
-        taps_at = {
-            end: line[-1 if end in self.taps else 0].tolist()
-            for start, end, line in zip(starts[chosen].tolist(), ends.tolist(), lines, strict=True)
-            if start in self.taps or end in self.taps
-        }
+        offsets = np.cumsum([0, *(len(line) - 2 for line in lines)])
         corners = Corners(ends.astype(np.int32), offsets.astype(np.int32), cells.astype(np.int32), taps_at)
-        return Lines(starts[chosen], corners, km[:, 0], km[:, 1]), costs
+        return Lines(np.array(chosen, dtype=int), corners, km[:, 0], km[:, 1], np.array(on_cells)), costs
+
+    def _with_access(self, start: int, line: Floats, end: int) -> Floats:
+        leaving, arriving = self.paths[start].vertices, self.paths[end].vertices
+        return (
+            line if len(leaving) == len(arriving) == 1 else np.vstack([leaving[:-1], line, arriving[-2::-1]])
+        )
+
+    def _best_tap(self, corners: Floats, tapped: shapely.Geometry) -> Floats:
+        """The cheapest of the ways in which a path could end on a load that is a line."""
+        ways = [corners]
+        for way in slid_ends(corners, tapped):
+            (x, y), (to_x, to_y) = way[-2:]
+            if (
+                self.surface.grid.holds(way[-1])
+                and line_cost(self.multiplier, x, y, to_x, to_y, 1e30) < np.inf
+            ):
+                ways.append(way)
+        return ways[self.pricer.price(ways)[:, 0].argmin()]

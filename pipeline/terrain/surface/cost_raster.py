@@ -9,7 +9,7 @@ from pipeline.feedback import Feedback
 from pipeline.inputs.maps.rasters import BLANKS, Mosaic, describe, join_tiles, open_tiles
 from pipeline.study.terrain import GREATEST_MULTIPLIER, LEAST_MULTIPLIER, TerrainSection
 from pipeline.terrain.surface.grid import Grid
-from pipeline.terrain.surface.sampling import cell_means, sample_all, samples_across
+from pipeline.terrain.surface.sampling import Source, cell_means, sample_all, samples_across
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
@@ -23,11 +23,13 @@ class CostRaster:
     mosaics: list[Mosaic]
     pixel_m: float
 
+    def sources(self) -> list[Source]:
+        return [(one, partial(_multipliers, one), (1, 1)) for one in self.mosaics]
+
     def read(self, block: Grid) -> tuple[Floats, Floats]:
         """For each cell, the mean of its known multipliers, and the share of it that has none."""
         across = samples_across(block.cell_m, self.pixel_m)
-        sources = [(one, partial(_multipliers, one), (1, 1)) for one in self.mosaics]
-        values = sample_all(sources, block, across, np.float32)
+        values = sample_all(self.sources(), block, across, np.float32)
         known = cell_means((values > 0).astype(np.float32), across)
         return cell_means(values, across) / known.clip(1e-6), 1 - known
 

@@ -15,7 +15,7 @@ from pipeline.inputs.places.points import Places
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.surface.grid import Bounds, Grid
 from pipeline.terrain.surface.multipliers import SLOPE_LIMITS_PERCENT, SLOPES
-from pipeline.terrain.surface.sampling import cell_centres, cell_means, sample_all, samples_across
+from pipeline.terrain.surface.sampling import Source, cell_centres, cell_means, sample_all, samples_across
 from pipeline.units import METRES_PER
 from windcore.arrays import Bools, Floats, Ints
 from windcore.errors import InputError
@@ -69,15 +69,17 @@ class Elevation:
             return ""
         return "longitude {0:.2f} to {2:.2f} and latitude {1:.2f} to {3:.2f}".format(*bounds)
 
-    def read(self, block: Grid) -> tuple[Floats, Floats, Ints, Ints, Ints]:
-        """Each cell's mean known multiplier and unknown share, and its middle's class, shade and level."""
-        across = samples_across(block.cell_m, self.slope_cell_m)
+    def sources(self) -> list[Source]:
         reader = partial(_stated_slope, self.slope_unit) if self.slope_unit else _slope_and_shade
-        sources = [
+        return [
             (one, partial(reader, one, step), step)
             for one, step in zip(self.mosaics, self.steps, strict=True)
         ]
-        packed = sample_all(sources, block, across)
+
+    def read(self, block: Grid) -> tuple[Floats, Floats, Ints, Ints, Ints]:
+        """Each cell's mean known multiplier and unknown share, and its middle's class, shade and level."""
+        across = samples_across(block.cell_m, self.slope_cell_m)
+        packed = sample_all(self.sources(), block, across)
         centres, known = cell_centres(packed, across), cell_means((packed > 0).astype(np.float32), across)
         multiplier = cell_means(SLOPE_MULTIPLIERS.take(packed & CLASS_BITS), across) / known.clip(1e-6)
         return multiplier, 1 - known, centres & CLASS_BITS, centres >> SHADE_SHIFT, centres >> LEVEL_SHIFT & 3

@@ -8,15 +8,17 @@ from rasterio import Affine, MemoryFile
 from rasterio.warp import Resampling, reproject
 
 from pipeline.terrain.surface.cost_surface import Surface
+from pipeline.terrain.surface.grid import Grid
+from windcore.arrays import Floats
 
 RELIEF_PIXELS_ACROSS = 1200
 NO_MULTIPLIER = -9999
 
 
-def cost_surface_tif(surface: Surface) -> bytes:
+def cost_surface_tif(multiplier: Floats, grid: Grid) -> bytes:
     """The multiplier of each routing cell, with no data where no line may go."""
-    values = np.where(np.isfinite(surface.multiplier), surface.multiplier, np.float32(NO_MULTIPLIER))
-    return _tif(values, surface.grid.crs, surface.grid.transform, NO_MULTIPLIER)
+    values = np.where(np.isfinite(multiplier), multiplier, np.float32(NO_MULTIPLIER))
+    return _tif(values, grid.crs, grid.transform, NO_MULTIPLIER)
 
 
 def relief_tif(surface: Surface) -> bytes | None:

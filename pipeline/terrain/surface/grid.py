@@ -74,10 +74,10 @@ class Grid:
     def span_text(self) -> str:
         return f"{self.width * self.cell_m / 1000:,.0f} by {self.height * self.cell_m / 1000:,.0f} km"
 
-    def lengths_km(self, positions: Floats) -> Floats:
-        """The length on the ground from each position to the next."""
+    def lengths_km(self, positions: Floats, pairs: Ints | None = None) -> Floats:
+        """The length on the ground from each position to the next, or between these pairs of them."""
         points = project(self.xy(positions), self.crs, WGS84)
-        return distance_km(points[:-1], points[1:])
+        return distance_km(*((points[:-1], points[1:]) if pairs is None else points[pairs.T]))
 
     def part(self, top: int, left: int, height: int, width: int) -> "Grid":
         west, north = self.west + left * self.cell_m, self.north - top * self.cell_m

@@ -11,7 +11,7 @@ from pipeline.inputs.maps.rasters import Mosaic, describe, join_tiles, open_tile
 from pipeline.study.terrain import TerrainSection
 from pipeline.terrain.surface.grid import Grid
 from pipeline.terrain.surface.multipliers import LAND_COVER, NO_DATA, SCHEMES, WATER
-from pipeline.terrain.surface.sampling import cell_centres, cell_means, sample_all, samples_across
+from pipeline.terrain.surface.sampling import Source, cell_centres, cell_means, sample_all, samples_across
 from pipeline.text import listed, percent
 from windcore.arrays import Floats, Ints
 from windcore.errors import InputError
@@ -39,13 +39,16 @@ class LandCover:
         codes = SCHEMES.get(self.scheme or "", {}).get(NO_DATA, ())
         return {-1, *(code for code in codes if not self.class_of[code + 1])}
 
+    def sources(self) -> list[Source]:
+        return [(one, partial(_codes, one), (1, 1)) for one in self.mosaics]
+
     def read(self, block: Grid) -> tuple[Floats, Floats, Floats, Ints, Counter[int]]:
         """For each cell: what land and water add to its mean multiplier, its unknown share, its middle class.
 
         Also how many samples have each code, with -1 for no data.
         """
         across = samples_across(block.cell_m, self.pixel_m)
-        samples = sample_all([(one, partial(_codes, one), (1, 1)) for one in self.mosaics], block, across)
+        samples = sample_all(self.sources(), block, across)
         classes = self.class_of.take(samples)
         wet = np.array([name == WATER for name in self.names])
         land, water = (cell_means((self.multipliers * kind).take(classes), across) for kind in (~wet, wet))

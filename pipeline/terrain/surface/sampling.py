@@ -19,6 +19,8 @@ KNOTS = 17
 
 Reader = Callable[[int, int, int, int], np.ndarray]
 """Gives the classes or the positive values in a window (top, left, height, width). 0 is no data."""
+Source = tuple[Mosaic, Reader, tuple[int, int]]
+"""A mosaic, its reader, and how many of its pixels, across and down, the reader takes for one."""
 
 
 def samples_across(cell_m: float, pixel_m: float) -> int:
@@ -27,7 +29,7 @@ def samples_across(cell_m: float, pixel_m: float) -> int:
 
 
 def sample_all(
-    sources: Sequence[tuple[Mosaic, Reader, tuple[int, int]]],
+    sources: Sequence[Source],
     block: Grid,
     across: int,
     dtype: type = np.uint16,

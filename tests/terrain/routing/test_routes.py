@@ -102,7 +102,8 @@ def test_each_priced_length_is_that_of_the_line_as_drawn(rugged, crs):
     lines = [(trunk(routes, site), routes.load_km.min(1)[site], site, 5) for site in range(5)]
     lines += [(routes.route(farm, 4), routes.site_km[farm, 4], farm, 4) for farm in range(4)]
     for line, priced_km, start, end in lines:
-        assert line.weighted_km == priced_km == pytest.approx(integral_km(routes, line), rel=1e-3)
+        assert line.weighted_km == priced_km == pytest.approx(sum(line.weighted_km_by_cause.values()))
+        assert priced_km == pytest.approx(integral_km(routes, line), rel=0.02)  # cells blur the pixels
         assert line.length_km == pytest.approx(ground_km(line.geometry, crs), rel=1e-6)
         assert sum(line.km_by_slope.values()) == pytest.approx(line.length_km)
         assert sum(line.km_by_land_cover.values()) == pytest.approx(line.length_km)
