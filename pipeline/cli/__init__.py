@@ -235,6 +235,10 @@ def export(
     cost_surface: Annotated[
         bool, typer.Option("--cost-surface", help="Add the cost surface as a GeoTIFF.")
     ] = False,
+    band_percent: Annotated[
+        float | None,
+        typer.Option(help="Add the ground through which each line would cost at most this much more."),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write the layers of a result as shapefiles, GeoJSON, KML or CSV, or its network for PyPSA."""
@@ -244,6 +248,7 @@ def export(
         crs=crs,
         corridor_width_m=corridor_width_m,
         cost_surface=cost_surface,
+        band_percent=band_percent,
         overwrite=overwrite,
     )
     say(f"Wrote {output}.")

@@ -2,7 +2,7 @@ import re
 from dataclasses import fields
 from pathlib import Path
 
-from pipeline.outputs.result.fields import FIELDS, survey_fields
+from pipeline.outputs.result.fields import CAUSES, CHARGED_CROSSINGS, FIELDS, survey_fields
 from tests.outputs.making import equipped, result_of
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
@@ -22,13 +22,16 @@ def test_the_docs_list_every_field_with_its_shapefile_name():
     survey = [
         *survey_fields("slope", ["under 2%", "no data"]).values(),
         *survey_fields("cover", ["forest", "no data"]).values(),
+        *CAUSES.values(),
+        CHARGED_CROSSINGS,
     ]
     for layer in ("farms", "junctions", "lines", "loads", "sites", "areas"):
         expected = [*FIELDS[layer], *(survey if layer == "lines" else ())]
         assert listed(page("results.md"), f"`{layer}`") == [(field.name, field.short) for field in expected]
-    assert listed(page("export.md"), "Corridors") == [
-        (field.name, field.short) for field in FIELDS["corridors"]
-    ]
+    for layer in ("corridors", "bands"):
+        assert listed(page("export.md"), layer.title()) == [
+            (field.name, field.short) for field in FIELDS[layer]
+        ]
 
 
 def test_the_docs_list_every_key_of_the_summary_and_every_attribute():

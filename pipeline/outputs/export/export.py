@@ -16,12 +16,14 @@ from pipeline.geodesy import local_crs
 from pipeline.outputs.export import formats, kml, pypsa
 from pipeline.outputs.result.contents import Contents, map_layers
 from pipeline.outputs.result.fields import FIELDS, as_multipolygon, conform
+from pipeline.outputs.result.styles import cost_surface_qml
 from pipeline.outputs.safe import atomic_files, atomic_write
 from windcore.errors import InputError
 
 Layers = dict[str, gpd.GeoDataFrame]
 
 WIDEST_CORRIDOR_M = 10_000
+WIDEST_BAND_PERCENT = 100
 
 _WRITERS: dict[str, Callable[[Contents, Layers, Path], None]] = {
     "shapefile": formats.write_shapefiles,
@@ -31,6 +33,7 @@ _WRITERS: dict[str, Callable[[Contents, Layers, Path], None]] = {
     "pypsa": pypsa.write,
 }
 _ALWAYS_WGS84 = {"kml": "KML", "pypsa": "A PyPSA network"}
+_ASKED_FOR = {"corridors": "a corridor width", "bands": "a band's percentage"}
 _WGS84 = pyproj.CRS.from_epsg(4326)
 _FILE_SUFFIXES = (".shp", ".geojson", ".json", ".kml", ".kmz", ".csv", ".gpkg", ".tif", ".html", ".xlsx")
 
@@ -42,6 +45,7 @@ class Options(NamedTuple):
     crs: Any
     corridor_width_m: float | None
     cost_surface: bool
+    band_percent: float | None
 
 
 def export(
@@ -61,8 +65,8 @@ def export(
         return [path]
     with atomic_files(path, overwrite=overwrite, inputs=inputs) as folder:
         _fill(folder, result, layers, options)
-        if overwrite and "corridors" not in layers:
-            _check_no_corridors(path, {file.suffix for file in folder.glob("lines.*")})
+        for name in _ASKED_FOR.keys() - layers.keys() if overwrite else ():
+            _check_not_left(path, name, {file.suffix for file in folder.glob("lines.*")})
         return [path / file.name for file in sorted(folder.iterdir())]
 
 
@@ -78,22 +82,27 @@ def _check(result: Contents, path: Path, options: Options) -> None:
         raise InputError(
             f"The corridor width must be from 1 to {WIDEST_CORRIDOR_M:,} metres, not {width_m!r}."
         )
-    if width_m is not None and options.format == "pypsa":
-        raise InputError("A PyPSA network has no corridors. Leave the width out, or choose another format.")
-    if options.cost_surface and result._details.cost_surface_tif is None:
+    percent = options.band_percent
+    if percent is not None and not (isinstance(percent, Real) and 1 <= percent <= WIDEST_BAND_PERCENT):
+        raise InputError(f"The band must be from 1 to {WIDEST_BAND_PERCENT} percent, not {percent!r}.")
+    if (width_m or percent) and options.format == "pypsa":
+        raise InputError(
+            "A PyPSA network has no corridors or bands. Leave them out, or choose another format."
+        )
+    if (options.cost_surface or percent) and result._details.cost_surface_tif is None:
         raise InputError(
             "This result has no cost surface, because its study has no terrain layers. "
-            "Export without it, or add a [terrain] section to the study."
+            "Export without it and without bands, or add a [terrain] section to the study."
         )
 
 
-def _check_no_corridors(folder: Path, suffixes: set[str]) -> None:
-    """Corridors that are left beside new lines would pass for theirs."""
+def _check_not_left(folder: Path, name: str, suffixes: set[str]) -> None:
+    """Corridors or bands that are left beside new lines would pass for theirs."""
     for suffix in suffixes & {".shp", ".geojson", ".csv"}:
-        if (folder / f"lines{suffix}").exists() and (stale := folder / f"corridors{suffix}").exists():
+        if (folder / f"lines{suffix}").exists() and (stale := folder / f"{name}{suffix}").exists():
             raise InputError(
                 f"{stale} is from an earlier export, and may not fit the new lines. "
-                "Give a corridor width to replace it, delete it, or choose another folder."
+                f"Give {_ASKED_FOR[name]} to replace it, delete it, or choose another folder."
             )
 
 
@@ -128,6 +137,10 @@ def _layers(result: Contents, options: Options) -> Layers:
         layers = {name: _reprojected(layer, crs) for name, layer in layers.items()}
     if options.corridor_width_m is not None:
         layers["corridors"] = _corridors(result.lines, float(options.corridor_width_m), crs)
+    if options.band_percent is not None:
+        from pipeline.outputs.export.bands import bands  # the search is slow to import
+
+        layers["bands"] = _reprojected(bands(result, float(options.band_percent)), crs)
     if crs.is_geographic and options.format in ("shapefile", "csv"):
         return _unbroken_at_date_line(layers)
     return layers
@@ -135,7 +148,7 @@ def _layers(result: Contents, options: Options) -> Layers:
 
 def _unbroken_at_date_line(layers: Layers) -> Layers:
     """Let longitudes run on past 180, or a shape that crosses there would be drawn around the globe."""
-    shapes = [layers[name].geometry.to_numpy() for name in ("lines", "areas", "corridors") if name in layers]
+    shapes = [layers[name].geometry.to_numpy() for name in ("lines", "areas", *_ASKED_FOR) if name in layers]
     lon = shapely.get_coordinates(np.concatenate(shapes))[:, 0]
     if not len(lon) or np.ptp(lon % 360) >= np.ptp(lon) - 1:
         return layers
@@ -167,6 +180,7 @@ def _fill(folder: Path, result: Contents, layers: Layers, options: Options) -> N
     _WRITERS[options.format](result, layers, folder)
     if options.cost_surface and result._details.cost_surface_tif:
         (folder / "cost_surface.tif").write_bytes(result._details.cost_surface_tif)
+        (folder / "cost_surface.qml").write_text(cost_surface_qml(), encoding="utf-8")
     if result.summary["status"] == "edited":
         (folder / "edited.txt").write_text(result.summary["warnings"][0] + "\n", encoding="utf-8")
     if result._details.attribution:

@@ -78,7 +78,7 @@ def _write_with_geometry(result: Contents, name: str, layer: gpd.GeoDataFrame, f
     types = [known.get(column, "String") for column in table]
     table = table.astype(dict.fromkeys(table.select_dtypes(FLAG), int))
     degrees = layer.crs.is_geographic
-    if name in ("lines", "corridors"):
+    if name in ("lines", "corridors", "bands"):
         table["wkt"] = layer.geometry.to_wkt(rounding_precision=8 if degrees else 3)
         types += ["WKT"]
     else:

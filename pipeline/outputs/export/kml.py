@@ -24,6 +24,7 @@ _COLOURS = {
     "farms": palette.FARM,
     "sites": palette.MUTED,
     "corridors": palette.COLLECTOR,
+    "bands": palette.TRUNK,
 }
 _KML_TYPES = {"string": "string", "float64": "double", "Int64": "int", "bool": "int"}
 

@@ -130,6 +130,20 @@ def lines(result: Contents) -> Table | None:
     return _table(columns, 3, {title: _total(*column) for title, column in figures.items()})
 
 
+def causes(result: Contents) -> Table | None:
+    """Each line's cost a year, by what makes it."""
+    table, fields = result.lines, result._details.survey.get("cause", {}).values()
+    if not fields:
+        return None
+    parts = {
+        readable(field.label.partition("due to ")[2].removeprefix("the ")): table[field.name]
+        for field in fields
+    }
+    parts["Line, a year"] = table["cost_per_year"]
+    columns = {"Line": table["id"]} | {title: _numbers(values, 0) for title, values in parts.items()}
+    return _table(columns, 1, {title: _total(values, 0) for title, values in parts.items()})
+
+
 def ground(result: Contents) -> list[Table]:
     """The km of each line by slope, with what else it crosses; and by land cover."""
     table, survey = result.lines, result._details.survey
@@ -138,6 +152,8 @@ def ground(result: Contents) -> list[Table]:
         slope["In areas to avoid, km"] = (table["avoid_km"], 1)
     if table["road_crossings"].notna().any():
         slope["Road crossings"] = (table["road_crossings"], 0)
+    for field in survey.get("crossings", {}).values():
+        slope[field.label] = (table[field.name], 0)
     cover = {f"{readable(name)}, km": (table[field.name], 1) for name, field in survey["cover"].items()}
     together = [*slope.items(), *((title, column) for title, column in cover.items() if column[0].any())]
     parts = [dict(together[start : start + 11]) for start in range(0, len(together), 11)]
@@ -269,5 +285,5 @@ def _table(given: dict[str, Any], text_columns: int, totals: dict[str, str] | No
 
 TABLES = {
     table.__name__: table
-    for table in (storage, loads, junctions, lines, ground, farms, shares, prices, settings, inputs)
+    for table in (storage, loads, junctions, lines, causes, ground, farms, shares, prices, settings, inputs)
 }

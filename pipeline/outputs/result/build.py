@@ -12,6 +12,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from pipeline.feedback import Feedback
 from pipeline.inputs.places.points import Farms, Places
@@ -29,6 +30,8 @@ from pipeline.outputs.result.contents import (
 )
 from pipeline.outputs.result.edits import with_record
 from pipeline.outputs.result.fields import (
+    CAUSES,
+    CHARGED_CROSSINGS,
     FIELDS,
     Field,
     as_multipolygon,
@@ -83,6 +86,7 @@ def build_result(solved: Solved, feedback: Feedback) -> Result:
     """Draw the chosen lines, and gather all that is known of the plan, with the notes and warnings so far."""
     drawn = _draw_lines(solved)
     _warn_of_dem_edge(drawn, feedback)
+    _warn_of_doubtful_ground(drawn, feedback)
     lines, survey = _lines(solved, drawn)
     costs = pd.DataFrame(list(solved.plan.costs_per_year.items()), columns=["item", "cost_per_year"])
     terms, currency = solved.given.network, solved.given.currency
@@ -133,6 +137,20 @@ def _warn_of_dem_edge(drawn: DrawnLines, feedback: Feedback) -> None:
             "terrain.dem and the other terrain layers a wider extent. If the ground with no data is sea, "
             "give terrain.land_cover for it."
         )
+
+
+def _warn_of_doubtful_ground(drawn: DrawnLines, feedback: Feedback) -> None:
+    """One warning for each kind of ground, with every line that runs on it, the most affected first."""
+    for doubt in dict.fromkeys(doubt for _, route in drawn for doubt in route.km_by_doubt):
+        own = sorted(
+            ((route.km_by_doubt[doubt], row) for row, route in drawn if doubt in route.km_by_doubt),
+            key=lambda pair: -pair[0],
+        )
+        parts = [
+            f"{row['id']} ({row['from_id']} to {row['to_id']}) runs {max(km, 0.01):,.2f} km"
+            for km, row in own
+        ]
+        feedback.warn(f"Line {', and line '.join(parts)} over {doubt[0]}. {doubt[1]}")
 
 
 def _summary(solved: Solved, warnings: list[str]) -> dict[str, Any]:
@@ -231,7 +249,11 @@ def _loads(solved: Solved, lines: pd.DataFrame) -> gpd.GeoDataFrame:
     if terms := given.load_terms:
         columns["capacity_mw"] = [None if np.isinf(load.capacity_mw) else load.capacity_mw for load in terms]
         columns["voltage_kv"] = [load.voltage_kv for load in terms]
-    return _points("loads", solved.loads, columns, solved.routes.crs)
+    loads = _points("loads", solved.loads, columns, solved.routes.crs)
+    if solved.loads.lines is not None:  # an existing line is shown where its largest trunk taps it
+        for trunk in lines[lines["role"] == "trunk"].sort_values("capacity_mw").itertuples():
+            loads.loc[ids.index(trunk.to_id), "geometry"] = shapely.get_point(trunk.geometry, -1)
+    return loads
 
 
 def _sites(solved: Solved, junctions: pd.DataFrame) -> gpd.GeoDataFrame:
@@ -308,18 +330,24 @@ def _number_lines(rows: list[dict[str, Any]]) -> None:
 
 
 def _lines(solved: Solved, drawn: DrawnLines) -> tuple[gpd.GeoDataFrame, dict[str, dict[str, Field]]]:
-    """The layer, and the fields that hold its km by slope and by land cover."""
+    """The layer, and the fields that hold its km by slope and by land cover, and its cost by cause."""
     survey = {
         "slope": survey_fields("slope", [name for _, route in drawn for name in route.km_by_slope]),
         "cover": survey_fields("cover", [name for _, route in drawn for name in route.km_by_land_cover]),
+        "cause": {name: CAUSES[name] for _, route in drawn for name in route.weighted_km_by_cause},
+        "crossings": {"charged": CHARGED_CROSSINGS}
+        if any(route.charged_crossings is not None for _, route in drawn)
+        else {},
     }
     rows = [
         row
         | {field.name: route.km_by_slope.get(name, 0.0) for name, field in survey["slope"].items()}
         | {field.name: route.km_by_land_cover.get(name, 0.0) for name, field in survey["cover"].items()}
+        | {field.name: row["cost_per_year"] * route.share_of(name) for name, field in survey["cause"].items()}
+        | {CHARGED_CROSSINGS.name: route.charged_crossings or 0}
         for row, route in drawn
     ]
-    fields = [*FIELDS["lines"], *survey["slope"].values(), *survey["cover"].values()]
+    fields = [*FIELDS["lines"], *(field for classes in survey.values() for field in classes.values())]
     geometry = gpd.GeoSeries([route.geometry for _, route in drawn], crs=solved.routes.crs)
     return _layer(pd.DataFrame(rows), fields, geometry), survey
 

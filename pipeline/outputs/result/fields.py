@@ -35,9 +35,26 @@ _ENDS = (
 _LENGTH = Field("length_km", "length_km", "Length (km)")
 _FARM_COUNT = Field("farm_count", "farm_count", "Farms", WHOLE)
 
+CAUSES = {
+    cause: Field(f"cost_{name}_per_year", f"c_{short}", f"Cost a year due to {words}")
+    for cause, name, short, words in (
+        ("distance", "distance", "distance", "distance"),
+        ("slope", "slope", "slope", "slope"),
+        ("cover", "cover", "cover", "land cover"),
+        ("cost", "raster", "raster", "the cost raster"),
+        ("access", "access", "access", "road access"),
+        ("avoid", "avoid", "avoid", "areas to avoid"),
+        ("prefer", "prefer", "prefer", "preferred corridors"),
+        ("crossings", "crossings", "crossing", "crossings"),
+    )
+}
+"""The fields of `lines` that split its cost. A result has those that act in its study."""
+CHARGED_CROSSINGS = Field("charged_crossings", "crossings", "Crossings charged", WHOLE)
+
 MONEY_FIELDS = {
     "cost_per_year", "built_per_year", "cost_per_mwh", "capital_cost", "station_per_year",
     "station_capital_cost", "storage_per_year", "storage_capital_cost", "connection_per_year",
+    *(field.name for field in CAUSES.values()),
 }  # fmt: skip
 """Their labels get the result's currency."""
 
@@ -136,6 +153,12 @@ FIELDS: dict[str, tuple[Field, ...]] = {
         Field("width_m", "width_m", "Width (m)"),
         Field("area_ha", "area_ha", "Area (ha)"),
     ),
+    "bands": (
+        Field("line_id", "line_id", "Line", TEXT),
+        *_ENDS,
+        Field("percent", "percent", "Dearer by at most (%)"),
+        Field("area_ha", "area_ha", "Area (ha)"),
+    ),
 }
 
 GEOMETRY_TYPES = {
@@ -146,6 +169,7 @@ GEOMETRY_TYPES = {
     "lines": "LineString",
     "areas": "MultiPolygon",
     "corridors": "MultiPolygon",
+    "bands": "MultiPolygon",
 }
 
 _SURVEY_TITLES = {"slope": "Slope", "cover": "Land cover"}

@@ -60,6 +60,7 @@ class Result(Contents):
         crs: Any = None,
         corridor_width_m: float | None = None,
         cost_surface: bool = False,
+        band_percent: float | None = None,
         overwrite: bool = False,
     ) -> list[Path]:
         """Write the layers into a folder, or into a zip where `path` ends in .zip. Return the files written.
@@ -72,6 +73,8 @@ class Result(Contents):
             Adds a right-of-way polygon of this full width on the ground around each line.
         cost_surface
             Adds the terrain multipliers as a GeoTIFF.
+        band_percent
+            Adds, for each line, the ground through which it would cost at most this much more.
         overwrite
             Replaces the files of an earlier export.
 
@@ -82,7 +85,7 @@ class Result(Contents):
         """
         from pipeline.outputs.export.export import Options, export
 
-        options = Options(format, crs, corridor_width_m, cost_surface)
+        options = Options(format, crs, corridor_width_m, cost_surface, band_percent)
         return export(self, Path(path), options, overwrite=overwrite, inputs=self._protected())
 
     def report(self, path: StrPath, *, overwrite: bool = False) -> Path:

@@ -14,6 +14,17 @@ THINNEST_MM, THICKEST_MM = 0.25, 1.8
 _WHITE = "#ffffff"
 _MOST_LABELLED_FARMS = 60
 _UNUSED_SITE = "NOT {is_junction} AND {origin} <> 'farm'"
+# Each class's upper end, colour and label. They are fixed, so that the maps of two studies can be compared.
+_COST_CLASSES = (
+    ("0.999", "#b8e0d2", "Under 1 (preferred)"),
+    ("1.15", "#fffdf0", "1 to 1.15"),
+    ("1.5", "#fdf0c2", "1.15 to 1.5"),
+    ("2", "#fbd98b", "1.5 to 2"),
+    ("3", "#f3b266", "2 to 3"),
+    ("5", "#de8650", "3 to 5"),
+    ("9.999", "#b35a45", "5 to 10"),
+    ("inf", "#6f3748", "10 and over"),
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +66,11 @@ def qml(layer: str, result: Contents, fields: Iterable[Field], *, short_names: b
         expression=lambda text: text.format_map(quoted),
         rgba=_rgba,
     )
+
+
+def cost_surface_qml() -> str:
+    """The style of the cost surface. Closed cells are grey."""
+    return fill("result/cost_surface.qml.j2", classes=_COST_CLASSES)
 
 
 def _rgba(colour: str, alpha: int = 255) -> str:
@@ -123,6 +139,7 @@ _RULES: dict[str, tuple[Rule, ...]] = {
         _fill("To avoid", "{kind} <> 'exclusion'", palette.AVOID),
     ),
     "corridors": (_fill("Right of way", "", palette.COLLECTOR),),
+    "bands": (_fill("Where a line would cost little more", "", palette.TRUNK),),
 }
 
 _LABELS = {

@@ -75,6 +75,14 @@ def least_in_tiles(costs: Floats) -> Floats:
     return costs
 
 
+def overstatement(offsets: Ints) -> Floats:
+    """How many times longer than a straight line sixteen neighbours make each offset, on flat ground."""
+    down, across = np.abs(offsets).T
+    short, long = np.minimum(down, across), np.maximum(down, across).clip(1)
+    knights = np.minimum(short, long - short)
+    return (knights * 5**0.5 + (short - knights) * 2**0.5 + (long - short - knights)) / np.hypot(short, long)
+
+
 @compiled
 def _search(
     multiplier: Floats,

@@ -67,6 +67,11 @@ class Route:
     km_by_doubt: dict[tuple[str, str], float] = field(default_factory=dict)
     charged_crossings: int | None = None
 
+    def share_of(self, cause: str) -> float:
+        """The share of the line's cost that is due to one cause."""
+        causes = self.weighted_km_by_cause
+        return causes[cause] / sum(causes.values()) if cause in causes else 0.0
+
 
 class Drawing(Protocol):
     """Draws a line on request, since a plan uses few of the lines that are priced."""

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 
 from pipeline.terrain.routing.access import AccessFinder, NodeAccess, cells_of
 from pipeline.terrain.routing.lattice import LOADS, Lattice, Star, lattice_size
-from pipeline.terrain.routing.least_cost import least_costs
+from pipeline.terrain.routing.least_cost import least_costs, overstatement
 from windcore.arrays import Floats, Ints
 from windcore.parallel import on_all_cores
 
@@ -75,7 +75,7 @@ class TerrainLattice(Lattice):
         costs = least_costs(around, np.array([(start - first) @ (around.shape[1], 1)]))
         box = np.indices(high - low).reshape(2, -1).T + low
         return np.asarray(
-            costs[tuple((box - first).T)] / _overstatement(box - start), dtype=np.float32
+            costs[tuple((box - first).T)] / overstatement(box - start), dtype=np.float32
         ).reshape(high - low)
 
     def _coarsen(self, cells: Ints) -> Ints:
@@ -85,7 +85,7 @@ class TerrainLattice(Lattice):
         starts = self._coarsen(cells)
         costs = least_costs(self.coarse, starts @ (self.coarse.shape[1], 1))[tuple(self.places.T)]
         closest = starts[KDTree(starts).query(self.places)[1]] if len(starts) > 1 else starts
-        return costs / _overstatement(self.places - closest)
+        return costs / overstatement(self.places - closest)
 
 
 def terrain_lattice(finder: AccessFinder, nodes: NodeAccess, farms: int, *, for_tree: bool) -> Lattice | None:
@@ -103,11 +103,3 @@ def _coarsened(multiplier: Floats, step: int) -> Floats:
     ]
     means = np.add.reduceat(strips, lefts, axis=1) / np.diff(lefts, append=multiplier.shape[1])
     return np.asarray(means, dtype=np.float32)
-
-
-def _overstatement(offsets: Ints) -> Floats:
-    """How many times longer than a straight line sixteen neighbours make each offset, on flat ground."""
-    down, across = np.abs(offsets).T
-    short, long = np.minimum(down, across), np.maximum(down, across).clip(1)
-    knights = np.minimum(short, long - short)
-    return (knights * 5**0.5 + (short - knights) * 2**0.5 + (long - short - knights)) / np.hypot(short, long)

@@ -26,9 +26,9 @@ class CostRaster:
     def sources(self) -> list[Source]:
         return [(one, partial(_multipliers, one), (1, 1)) for one in self.mosaics]
 
-    def read(self, block: Grid) -> tuple[Floats, Floats]:
+    def read(self, block: Grid, finer: int) -> tuple[Floats, Floats]:
         """For each cell, the mean of its known multipliers, and the share of it that has none."""
-        across = samples_across(block.cell_m, self.pixel_m)
+        across = samples_across(block.cell_m, self.pixel_m, finer)
         values = sample_all(self.sources(), block, across, np.float32)
         known = cell_means((values > 0).astype(np.float32), across)
         return cell_means(values, across) / known.clip(1e-6), 1 - known

@@ -76,9 +76,9 @@ class Elevation:
             for one, step in zip(self.mosaics, self.steps, strict=True)
         ]
 
-    def read(self, block: Grid) -> tuple[Floats, Floats, Ints, Ints, Ints]:
+    def read(self, block: Grid, finer: int) -> tuple[Floats, Floats, Ints, Ints, Ints]:
         """Each cell's mean known multiplier and unknown share, and its middle's class, shade and level."""
-        across = samples_across(block.cell_m, self.slope_cell_m)
+        across = samples_across(block.cell_m, self.slope_cell_m, finer)
         packed = sample_all(self.sources(), block, across)
         centres, known = cell_centres(packed, across), cell_means((packed > 0).astype(np.float32), across)
         multiplier = cell_means(SLOPE_MULTIPLIERS.take(packed & CLASS_BITS), across) / known.clip(1e-6)

@@ -16,7 +16,7 @@ from pipeline.terrain.surface.extent import Layers
 from pipeline.terrain.surface.grid import Grid
 from pipeline.terrain.surface.land_cover import LandCover
 from pipeline.terrain.surface.multipliers import LAND_COVER, SLOPE_NAMES, SLOPES, WATER
-from pipeline.terrain.surface.sampling import samples_across
+from pipeline.terrain.surface.sampling import finer_samples, samples_across
 from pipeline.text import listed, percent
 from windcore.arrays import Bools, Floats, Ints
 from windcore.parallel import on_all_cores
@@ -43,19 +43,20 @@ class Ground:
         self.cover = np.zeros(grid.shape, dtype=land_cover.class_of.dtype if land_cover else np.uint8)
         self.off_dem = np.zeros(grid.shape, dtype=bool)
         pixels_m = [dem.slope_cell_m if dem else np.inf, *(one.pixel_m for one in (land_cover, cost) if one)]
-        blocks = list(grid.blocks(BLOCK_SAMPLES // samples_across(grid.cell_m, min(pixels_m))))
+        finer = finer_samples(grid)
+        blocks = list(grid.blocks(BLOCK_SAMPLES // samples_across(grid.cell_m, min(pixels_m), finer)))
 
         def fill(at: tuple[slice, slice], block: Grid) -> Counter[int]:
             codes: Counter[int] = Counter()
             if dem:
-                self.slope[at], missing, *middles = dem.read(block)
+                self.slope[at], missing, *middles = dem.read(block, finer)
                 np.copyto(self.no_slope[at], missing, where=missing > 0)
                 self.slope_class[at], self.shade[at], self.level[at] = middles
             if land_cover:
-                self.land[at], self.water[at], missing, self.cover[at], codes = land_cover.read(block)
+                self.land[at], self.water[at], missing, self.cover[at], codes = land_cover.read(block, finer)
                 np.copyto(self.no_cover[at], missing, where=missing > 0)
             if cost:
-                self.cost[at], self.no_cost[at] = cost.read(block)
+                self.cost[at], self.no_cost[at] = cost.read(block, finer)
             done()
             return codes
 

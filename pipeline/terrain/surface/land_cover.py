@@ -42,12 +42,12 @@ class LandCover:
     def sources(self) -> list[Source]:
         return [(one, partial(_codes, one), (1, 1)) for one in self.mosaics]
 
-    def read(self, block: Grid) -> tuple[Floats, Floats, Floats, Ints, Counter[int]]:
+    def read(self, block: Grid, finer: int) -> tuple[Floats, Floats, Floats, Ints, Counter[int]]:
         """For each cell: what land and water add to its mean multiplier, its unknown share, its middle class.
 
         Also how many samples have each code, with -1 for no data.
         """
-        across = samples_across(block.cell_m, self.pixel_m)
+        across = samples_across(block.cell_m, self.pixel_m, finer)
         samples = sample_all(self.sources(), block, across)
         classes = self.class_of.take(samples)
         wet = np.array([name == WATER for name in self.names])

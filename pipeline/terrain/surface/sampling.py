@@ -14,6 +14,7 @@ from pipeline.terrain.surface.grid import Grid
 from windcore.arrays import Floats, Ints
 
 MOST_SAMPLES_ACROSS = 8
+MOST_CELLS_SAMPLED_FINER = 1_500_000
 LARGEST_WINDOW_PIXELS = 6_000_000
 KNOTS = 17
 
@@ -23,9 +24,15 @@ Source = tuple[Mosaic, Reader, tuple[int, int]]
 """A mosaic, its reader, and how many of its pixels, across and down, the reader takes for one."""
 
 
-def samples_across(cell_m: float, pixel_m: float) -> int:
-    """How many samples across a routing cell see every pixel in it."""
-    return min(math.ceil(cell_m / pixel_m - 0.01) or 1, MOST_SAMPLES_ACROSS)
+def samples_across(cell_m: float, pixel_m: float, finer: int) -> int:
+    """How many samples across a routing cell see every pixel in it, and up to `finer` where that is few."""
+    usual, more = (math.ceil(times * cell_m / pixel_m - 0.01) for times in (1, finer))
+    return min(max(usual, min(more, finer), 1), MOST_SAMPLES_ACROSS)
+
+
+def finer_samples(grid: Grid) -> int:
+    """With one sample a cell, a search sees pixels up to half a cell out of place. More take longer."""
+    return 3 if grid.height * grid.width <= MOST_CELLS_SAMPLED_FINER else 1
 
 
 def sample_all(
