@@ -263,6 +263,6 @@ def test_aachen_keeps_out_of_its_protected_areas(published):
     assert (
         trunk(routes, next(i for i, name in enumerate(at.farms.names) if "Lammersdorf" in name)).avoid_km > 0
     )
-    held = [trunk(routes, at.farms.ids.index(farm)).held_by_dem_edge for farm in ("13107", "15710")]
+    held = [trunk(routes, at.farms.ids.index(farm)).held_by_dem_edge for farm in ("14427", "15710")]
     assert held == [True, False]
     assert not said.warnings
