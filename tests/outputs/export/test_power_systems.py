@@ -145,7 +145,7 @@ def ac_losses_mw(given, plan, holds_voltage):
             1e9 * 0.00127 / surge_ohm / (120 * np.pi),
         )
         lines[at] = pandapower.create_line_from_parameters(
-            net, buses[at], far, km, *constants, max_i_ka=10, parallel=line.circuits
+            net, buses[at], far, max(km, 0.01), *constants, max_i_ka=10, parallel=line.circuits
         )
     for at, bus in buses.items():
         (pandapower.create_gen if holds_voltage else pandapower.create_sgen)(net, bus, made_mw[at])
@@ -160,5 +160,5 @@ def test_losses_at_peak_agree_with_an_ac_power_flow():
     given, plan = at_peak(read_study(SAMPLE / "network.toml", QUICK))
     planned, ac, _ = ac_losses_mw(given, plan, holds_voltage=True)
     assert len(planned) >= given.farms and planned.sum() > 5
-    assert planned.sum() == pytest.approx(ac.sum(), rel=0.1)
-    assert planned == pytest.approx(ac, rel=0.15)
+    assert (planned >= ac).all() and (planned <= 1.12 * ac).all()
+    assert planned.sum() * given.network.catalogue.power_factor**2 == pytest.approx(ac.sum(), rel=0.04)
