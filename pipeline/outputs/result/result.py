@@ -68,7 +68,7 @@ class Result(Contents):
         Parameters
         ----------
         crs
-            Such as ``"EPSG:25832"``. By default the result's, and WGS84 for GeoJSON and KML.
+            Such as ``"EPSG:25832"``. By default the result's, and WGS84 for GeoJSON, KML and PyPSA.
         corridor_width_m
             Adds a right-of-way polygon of this full width on the ground around each line.
         cost_surface

@@ -1,6 +1,7 @@
 """The files for PyPSA, read without it. test_power_systems.py runs them."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -50,3 +51,9 @@ def test_what_pypsa_cannot_take_is_refused_and_nothing_is_written(study, options
     with pytest.raises(InputError, match=words):
         result_of(make_solved(**study)).export(tmp_path / "pypsa", format="pypsa", **options)
     assert not list(tmp_path.rglob("*.csv"))
+
+
+def test_a_result_of_the_first_release_is_told_to_be_planned_again(tmp_path):
+    released = read_result(Path(__file__).parents[2] / "release" / "format_1" / "plan.gpkg")
+    with pytest.raises(InputError, match="Plan the study again: the first release did not keep it"):
+        released.export(tmp_path / "pypsa", format="pypsa")
