@@ -121,6 +121,6 @@ class Study(Section):
             other = next(one for one, model in MODELS.items() if not model.needs_series)
             raise ValueError(
                 f'solve.model = "{name}" needs wind through time. '
-                f'Give wind.series or wind.power, or set solve.model = "{other}".'
+                f'Give wind.series or wind.power with times, or set solve.model = "{other}".'
             )
         return self
