@@ -83,6 +83,11 @@ def read_constraints(section: TerrainSection, grid: Grid, xy: Floats, feedback: 
     return Constraints(all_shapes(exclusions), avoid, prefer, crossings, np.array(unmapped, dtype=object))
 
 
+def _dissolved(areas: Shapes) -> Shapes:
+    """Overlapping areas as one, which spares every later step most of a village's houses."""
+    return single_parts(np.array([shapely.disjoint_subset_union_all(areas)])) if len(areas) > 1 else areas
+
+
 def all_shapes(layers: Priced) -> Shapes:
     return np.concatenate([np.empty(0, dtype=object), *(shapes for shapes, _ in layers)])
 
@@ -155,7 +160,7 @@ class _Reader:
         circles = self._widened(reproject(points, crs.to_2d().to_wkt(), self.grid.crs), radii_m)
         if len(circles):
             self.feedback.warn(
-                f"{label} has {counted(len(circles), 'point')} with a size but no boundary. Each is "
+                f"{label} has points with a size but no boundary. Each is "
                 "taken as a circle of that area. Give the boundaries, if you have them."
             )
         return circles
@@ -196,7 +201,7 @@ class _Reader:
             cell_km = min(self.grid.lengths_km(np.array([at, at + 1]))[0] for at in corners) / math.sqrt(2)
             stretch = max(self.grid.cell_m / 1000 / cell_km, 1) / math.cos(math.pi / 4 / ARC_SEGMENTS)
             shapes = shapely.buffer(shapes, stretch * (radii_m + self.buffer_m), quad_segs=ARC_SEGMENTS)
-            return clipped(shapes, shapely.box(*self.grid.bounds))
+            return _dissolved(clipped(shapes, shapely.box(*self.grid.bounds)))
         if self.name == "exclusions":
             thin = shapely.get_dimensions(shapes) < 2
             shapes[thin] = shapely.buffer(shapes[thin], HAIRLINE_M, quad_segs=1)

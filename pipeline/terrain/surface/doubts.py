@@ -85,7 +85,8 @@ def bridge_seams(gap: Bools, missing: Floats, pixel_m: float, cell_m: float, *va
     wide = minimum_filter(gap, cells + 1, mode="constant", cval=True)
     seam = gap & ~maximum_filter(wide, 3 * cells + 2)
     seam[seam] = missing[seam] <= 1.5 * widest_m / cell_m
-    seam[:2], seam[-2:], seam[:, :2], seam[:, -2:] = False, False, False, False  # the grid overhangs its data
+    rim = cells // 2 + 2  # where the grid overhangs its data
+    seam[:rim] = seam[-rim:] = seam[:, :rim] = seam[:, -rim:] = False
     if seam.any():
         beside = nearest_known(gap, seam)
         for each in values:

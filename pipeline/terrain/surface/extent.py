@@ -1,5 +1,6 @@
 """Opens the rasters of a study, and chooses the grids on which to route it."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +29,8 @@ WIDENED_EFFORT = 4
 AREA_DETAIL_M = 100.0
 # A load is on the first grid if it is at most this many times as far from a farm as the nearest.
 RIVAL_LOADS = 1.3
+# Corridors to prefer raise that ratio, up to this.
+FARTHEST_RIVALS = 4.0
 SPARE_LOADS = 8
 # A wider grid takes in no load that is farther than this from every farm.
 FARTHEST_LOAD_KM = 1000
@@ -118,14 +121,18 @@ def open_layers(
     if dem:
         _check_cover(dem, farms, loads, feedback)
         site_points, load_points = site_points[dem.covers(site_points)], load_points[dem.covers(load_points)]
+    cheapest = min((layer.multiplier for layer in section.prefer), default=1.0)
     from_farms_km = nearest(load_points, farm_points)[1]
     spare = np.argsort(from_farms_km, kind="stable")[: SPARE_LOADS if spare_loads else 0]
     spare_points = load_points[spare[from_farms_km[spare] < FARTHEST_LOAD_KM]]
     nearest_points = load_points[nearest(site_points, load_points)[0]]
-    points = np.vstack([site_points, _rival_loads(farm_points, load_points), spare_points, nearest_points])
+    points = np.vstack(
+        [site_points, _rival_loads(farm_points, load_points, cheapest), spare_points, nearest_points]
+    )
     frame = routing_crs(points, crs)
     xy, dem_bounds = project(points, WGS84, frame), dem.bounds(frame) if dem else None
-    extent = extent_around(xy, MARGINS[0], dem_bounds)
+    # By Snell's law, a corridor farther off than this share of a line's length is not worth the detour.
+    extent = extent_around(xy, max(MARGINS[0], math.sqrt((1 - cheapest) / (1 + cheapest)) / 2), dem_bounds)
     finest_m = min(pixels_m + [layer.pixel_m for layer in (dem, land_cover, cost) if layer], default=0.0)
     if section.has_shapes:
         finest_m = min(finest_m, AREA_DETAIL_M)
@@ -157,8 +164,10 @@ def _check_cover(dem: Elevation, farms: Farms, loads: Places, feedback: Feedback
         )
 
 
-def _rival_loads(farms: Floats, loads: Floats) -> Floats:
+def _rival_loads(farms: Floats, loads: Floats, cheapest: float) -> Floats:
+    """`cheapest` is the least multiplier of a corridor to prefer."""
+    ratio = min(max(RIVAL_LOADS, 1 / cheapest), FARTHEST_RIVALS)
     _, nearest_km = nearest(farms, loads)
     _, from_farms_km = nearest(loads, farms)
-    loads = loads[from_farms_km <= RIVAL_LOADS * nearest_km.max()]
-    return loads[(distance_km(farms[:, None], loads) <= RIVAL_LOADS * nearest_km[:, None]).any(axis=0)]
+    loads = loads[from_farms_km <= ratio * nearest_km.max()]
+    return loads[(distance_km(farms[:, None], loads) <= ratio * nearest_km[:, None]).any(axis=0)]

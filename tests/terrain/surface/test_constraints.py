@@ -55,6 +55,16 @@ def test_a_line_goes_out_of_its_way_to_follow_a_corridor():
     assert line.weighted_km == pytest.approx(16 * 0.5 + 2 * 0.9 * math.sqrt(0.75), rel=0.01)
 
 
+def test_the_grid_has_room_for_a_far_corridor_and_for_the_load_that_it_leads_to():
+    def corridor(*points):
+        return {"path": on_map(shapely.LineString(points)), "buffer_m": 300, "multiplier": 0.2}
+
+    detour = line_with(prefer=corridor((-9, 5), (30, 5)), cell_size_m=200)
+    assert detour.weighted_km == pytest.approx(16 * 0.2 + 2 * 4.7 * math.sqrt(0.96), rel=0.02)
+    routes, _ = route([(0, 0)], [(16, 0), (0, 48)], prefer=corridor((0, 8), (0, 50)), cell_size_m=200)
+    assert routes.load_km[0, 1] == pytest.approx(7.7 + 40.3 * 0.2, rel=0.01)
+
+
 @pytest.mark.parametrize("seed", range(2))
 def test_pruned_searches_miss_nothing_where_ground_is_cheaper_than_flat(tmp_path, seed):
     random = np.random.default_rng(seed)
