@@ -60,6 +60,10 @@ class GivenLine:
     circuits: float | None
     capacity_mw: float | None
 
+    @property
+    def equipment(self) -> tuple[str | float | None, ...]:
+        return tuple(getattr(self, name) for name in _EQUIPMENT)
+
 
 @dataclass(frozen=True, eq=False)
 class GivenLines:
@@ -147,7 +151,7 @@ def _stores(
             edits["junctions", str(row.id)],
             row.storage_mwh != 0 and pd.notna(row.storage_mwh),
         )
-        is_base = row.has_storage and not changed & {"storage_mwh", ADDED}
+        is_base = pd.notna(row.id) and row.has_storage and not changed & {"storage_mwh", ADDED}
         if row.has_storage if "has_storage" in changed else has_size or is_base:
             sizes = row.storage_mwh, row.storage_mw
             if not all(0 < size < 1e9 or (size == 0 and not has_size and not changed) for size in sizes):

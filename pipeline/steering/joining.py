@@ -2,53 +2,35 @@
 
 import difflib
 import itertools
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import shapely
-from scipy.cluster.hierarchy import DisjointSet
-from shapely.ops import nearest_points, substring
+from shapely.ops import nearest_points
 
 from pipeline.feedback import Feedback
 from pipeline.geodesy import WGS84, local_crs, lon_lat, project
 from pipeline.stages import Points
 from pipeline.steering.given_lines import GivenLine, GivenLines
+from pipeline.steering.links import (
+    GRID,
+    Link,
+    Node,
+    connected,
+    cut_at,
+    end_counts,
+    fused,
+    snapped,
+    without_branches,
+)
 from pipeline.text import amount, in_words, listed
 from windcore.arrays import Floats
 from windcore.errors import InputError
 
 SNAP_M = 250.0
 SAME_M = 1.0
-_GRID = "the grid"  # all loads are joined through it
-
-
-@dataclass(eq=False)
-class Node:
-    """A place of the study, or a junction that the lines make. `shape` is in the CRS of the work."""
-
-    id: str
-    kind: Literal["farm", "site", "load", "junction"]
-    shape: shapely.Geometry
-    is_named: bool = True
-
-
-@dataclass(frozen=True, eq=False)
-class Link:
-    """A given line, or a part of one, between two nodes."""
-
-    start: Node
-    end: Node
-    route: shapely.LineString | None
-    given: GivenLine
-
-    def turned(self) -> "Link":
-        return Link(self.end, self.start, self.route and self.route.reverse(), self.given)
-
-    def __str__(self) -> str:
-        return f"{self.given.label} ({self.start.id} to {self.end.id})"
 
 
 class Joiner:
@@ -69,6 +51,8 @@ class Joiner:
         ] + [Node(id, "load", shape) for id, shape in zip(at.loads.ids, loads, strict=True)]
         self.index = shapely.STRtree([place.shape for place in self.places])
         self.junctions: list[Node] = []
+        self.by_square: defaultdict[tuple[int, int], list[Node]] = defaultdict(list)
+        self.free_ids = (id for number in itertools.count(1) if not self._named(id := f"J{number}"))
         self.by_id: defaultdict[str, list[Node]] = defaultdict(list)
         self.by_name: defaultdict[str, list[Node]] = defaultdict(list)
         for place, name in zip(self.places, (*at.sites.names, *at.loads.names), strict=True):
@@ -80,10 +64,14 @@ class Joiner:
         """Every line, running toward its load. Raises `InputError` for a loose end or a loop."""
         routes = list(map(self._route, self.given.lines))
         self._add_named_junctions(routes)
-        links = self._split(list(map(self._link, self.given.lines, routes)))
+        for _ in range(2):  # once every junction is made, each end finds its nearest
+            links = [link for link in map(self._link, self.given.lines, routes) if not _is_stub(link)]
+        if not links and routes:
+            raise self._error(f"each line begins and ends within {SNAP_M:g} m of one place.")
+        links = fused(self._split(links))
         self._refuse_loops(links)
         self._refuse_loose_ends(links)
-        return [replace(link, route=_snapped(link)) for link in self._oriented(links)]
+        return [replace(link, route=snapped(link)) for link in self._oriented(links)]
 
     def lon_lat(self, node: Node) -> Floats:
         return project(shapely.get_coordinates(node.shape), self.crs, WGS84)[0]
@@ -140,8 +128,12 @@ class Joiner:
             is_known = id in self.given.junctions or len(points) != 1
             there = self.index.query(point, "dwithin", SAME_M if is_known else SNAP_M)
             if all(is_known and self.places[at].kind == "load" for at in there):  # it may stand on a tap
-                self.junctions.append(Node(id, "junction", point))
-                self.by_id[id].append(self.junctions[-1])
+                self._add(Node(id, "junction", point))
+
+    def _add(self, junction: Node) -> Node:
+        for nodes in (self.junctions, self.by_id[junction.id], self.by_square[_square(junction.shape)]):
+            nodes.append(junction)
+        return junction
 
     def _link(self, line: GivenLine, route: shapely.LineString | None) -> Link:
         if route is None:
@@ -164,14 +156,11 @@ class Joiner:
         named = self._named(id := line.ends[side])
         near = [node for node in named if node.shape.dwithin(point, SNAP_M)]
         if not near:
-            close = shapely.dwithin([one.shape for one in self.junctions], point, SNAP_M)
+            x, y = _square(point)
+            around = itertools.product(range(x - 1, x + 2), range(y - 1, y + 2))
             near = [self.places[at] for at in sorted(self.index.query(point, "dwithin", SNAP_M))]
-            near += itertools.compress(self.junctions, close)
-        if not near:
-            free = (name for number in itertools.count(1) if not self._named(name := f"J{number}"))
-            near = [Node(next(free), "junction", point, is_named=False)]
-            self.junctions += near
-            self.by_id[near[0].id] += near
+            near += [one for at in around for one in self.by_square[at] if one.shape.dwithin(point, SNAP_M)]
+        near = near or [self._add(Node(next(self.free_ids), "junction", point, is_named=False))]
         node = min(near, key=lambda one: one.shape.distance(point))
         if id and node not in named:
             self.feedback.warn(
@@ -182,7 +171,7 @@ class Joiner:
 
     def _split(self, links: list[Link]) -> list[Link]:
         """Cut a line where another ends on it, and one without ids where it passes a farm not yet joined."""
-        joined, ends = _connected(links, self.places + self.junctions), _ends(links)
+        joined, ends = connected(links, self.places + self.junctions), end_counts(links)
         index = shapely.STRtree([link.route for link in links])
         cuts: defaultdict[Link, list[Node]] = defaultdict(list)
         loose = [node for node in self.junctions if not node.is_named]
@@ -200,15 +189,15 @@ class Joiner:
                             f"In {self.given.label}, {link} passes {node.id}, and takes it in."
                         )
                     break
-        return [part for link in links for part in _parts(link, cuts[link])]
+        return [part for link in links for part in cut_at(link, cuts[link])]
 
     def _refuse_loops(self, links: list[Link]) -> None:
-        joined, seen = _connected([], self.places + self.junctions), []
+        joined, seen = connected([], self.places + self.junctions), []
         for link in links:
             seen.append(link)
             if not joined.merge(link.start, link.end):
-                loop = _without_branches(seen)
-                loads = sorted({node.id for node in _ends(loop) if node.kind == "load"})
+                loop = without_branches(seen)
+                loads = sorted({node.id for node in end_counts(loop) if node.kind == "load"})
                 what = f"a loop through the grid, between {in_words(loads)}" if len(loads) > 1 else "a loop"
                 raise self._error(
                     f"{in_words(loop, 10)} {'form' if len(loop) > 1 else 'forms'} {what}. Each farm needs "
@@ -216,9 +205,9 @@ class Joiner:
                 )
 
     def _refuse_loose_ends(self, links: list[Link]) -> None:
-        ends = _ends(links)
-        joined = _connected(links, self.places + self.junctions)
-        all_served = all(joined.connected(place, _GRID) for place in self.places if place.kind == "farm")
+        ends = end_counts(links)
+        joined = connected(links, self.places + self.junctions)
+        all_served = all(joined.connected(place, GRID) for place in self.places if place.kind == "farm")
         for link in links:
             for node in (link.start, link.end):
                 may_wait = node.kind == "site" or (
@@ -265,49 +254,11 @@ class Joiner:
         return node.id if node.is_named else self._position(node)
 
 
-def _ends(links: list[Link]) -> Mapping[Node, int]:
-    return Counter(node for link in links for node in (link.start, link.end))
+def _is_stub(link: Link) -> bool:
+    """A short piece of a drawing, both of whose ends were moved to one node."""
+    is_short = link.route is not None and link.route.length <= 2 * SNAP_M
+    return is_short and link.start is link.end and not any(link.given.ends)
 
 
-def _connected(links: list[Link], nodes: list[Node]) -> DisjointSet:
-    joined = DisjointSet([_GRID, *nodes])
-    for pair in [(node, _GRID) for node in nodes if node.kind == "load"] + [
-        (one.start, one.end) for one in links
-    ]:
-        joined.merge(*pair)
-    return joined
-
-
-def _without_branches(links: list[Link]) -> list[Link]:
-    """Of a forest and one more link, the loop."""
-    while True:
-        pairs = [[_GRID if node.kind == "load" else node for node in (one.start, one.end)] for one in links]
-        ends = Counter(node for pair in pairs for node in pair)
-        inner = [
-            link for link, pair in zip(links, pairs, strict=True) if min(ends[node] for node in pair) > 1
-        ]
-        if len(inner) == len(links):
-            return links
-        links = inner
-
-
-def _parts(link: Link, cuts: list[Node]) -> Iterator[Link]:
-    if not (link.route and cuts):
-        yield link
-        return
-    stops = sorted(((link.route.project(node.shape), node) for node in cuts), key=lambda stop: stop[0])
-    for (first, start), (last, end) in itertools.pairwise(
-        [(0, link.start), *stops, (link.route.length, link.end)]
-    ):
-        points = shapely.get_coordinates(substring(link.route, first, last))
-        yield Link(start, end, shapely.LineString(points if len(points) > 1 else points[[0, 0]]), link.given)
-
-
-def _snapped(link: Link) -> shapely.LineString | None:
-    """The route with its two ends on their nodes."""
-    if link.route is None:
-        return None
-    points = shapely.get_coordinates(link.route)
-    for at, node in ((0, link.start), (-1, link.end)):
-        points[at] = nearest_points(node.shape, shapely.Point(points[at]))[0].coords[0]
-    return shapely.LineString(points)
+def _square(point: shapely.Point) -> tuple[int, int]:
+    return int(point.x // SNAP_M), int(point.y // SNAP_M)

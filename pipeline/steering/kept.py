@@ -6,7 +6,8 @@ from typing import Any
 
 from pipeline.feedback import Feedback
 from pipeline.steering.given_lines import GivenLines
-from pipeline.steering.joining import Joiner, Link, Node
+from pipeline.steering.joining import Joiner
+from pipeline.steering.links import Link, Node
 from pipeline.text import listed
 from windcore.errors import InputError
 from windcore.network.terms import Catalogue

@@ -13,8 +13,9 @@ from pipeline.inputs.places.points import Sites
 from pipeline.stages import Points, Stages, resolved_settings
 from pipeline.steering.differences import changed_settings
 from pipeline.steering.given_lines import GivenLines
-from pipeline.steering.joining import SAME_M, Joiner, Link, Node
+from pipeline.steering.joining import SAME_M, Joiner
 from pipeline.steering.kept import kept_equipment, kept_stores, refuse_forbidden, refuse_overlong
+from pipeline.steering.links import Link, Node
 from pipeline.study.reader import with_overrides
 from pipeline.study.schema import Study
 from pipeline.terrain.routing.routes import Drawing, Route, Routes

@@ -110,6 +110,22 @@ def test_drawn_lines_join_places_and_each_other(folder):
     assert any("passes B, and takes it in" in one for one in result.summary["warnings"])
 
 
+@pytest.mark.parametrize("pieces", [3, 300])
+def test_a_line_drawn_in_pieces_pays_for_no_station_between_them(folder, pieces):
+    points = np.linspace(A, D, pieces + 1)
+    parts = [
+        points[[at, at + 1]][:: (-1) ** at] for at in np.random.default_rng(0).permutation(pieces).tolist()
+    ]
+    result = evaluate(drawing(*parts, [D, LOAD]))
+    assert result.summary["kept_lines"] == 2
+    assert cost(result) == pytest.approx(cost(evaluate(drawing([A, D], [D, LOAD]))))
+
+
+def test_a_change_of_equipment_makes_a_junction(folder):
+    result = evaluate(drawing([A, (-103, 40)], [(-103, 40), LOAD], capacity_mw=[200, 400]))
+    assert result.lines.set_index("from_id")["capacity_mw"][["A", "J1"]].tolist() == [200, 400]
+
+
 def test_a_drawn_line_taps_a_load_that_is_a_line_where_it_ends(folder):
     write_shapes("grid.gpkg", shapely.LineString([(-103, 39), (-103, 41)]))
     lines = drawing([A, (-102.999, 40.5)], [D, (-103, 39.5)], [(-103, 39.5), (-102.6, 39.3), C])
