@@ -21,7 +21,7 @@ from pipeline.wind.read import read_wind
 _FIELDS = ("lon", "lat", "capacity_mw", "hub_height_m", "turbine_mw", "rotor_diameter_m")
 FARMS = {
     "la_haute_borne": dict(zip(_FIELDS, (5.588, 48.452, 8.2, 80, 2.05, 82), strict=True)),
-    "hornsea_1": dict(zip(_FIELDS, (1.791, 53.885, 1218, 113, 7, 154), strict=True)) | {"offshore": "yes"},
+    "hornsea_1": dict(zip(_FIELDS, (1.791, 53.885, 1218, 113, 7, 154), strict=True)),
 }
 DEFAULT_TURBINE = {"without": ("turbine_mw", "rotor_diameter_m")}
 CASES: list[tuple[str, str, str, dict[str, Any]]] = [
@@ -32,7 +32,7 @@ CASES: list[tuple[str, str, str, dict[str, Any]]] = [
     ("la_haute_borne", "merra2", "Rating, rotor and known yield", {"known_yield": True}),
     ("hornsea_1", "era5", "Default turbine", DEFAULT_TURBINE),
     ("hornsea_1", "era5", "Rating and rotor", {}),
-    ("hornsea_1", "era5", "Rating and rotor, not marked offshore", {"without": ("offshore",)}),
+    ("hornsea_1", "era5", "Rating and rotor, shear of 1/7 as on land", {"shear_exponent": 1 / 7}),
 ]
 
 

@@ -119,11 +119,16 @@ class Conversion:
         ]
         request.rests_on(f"Air density is {', and elsewhere '.join(parts)}.")
         thinnest = min(min(by_farm.values()) for by_farm in self._densities.values())
-        if request.section.air_density is None and thinnest < 1.17 and request.section.loss_fraction > 0.18:
+        loss = request.section.loss_fraction
+        if request.section.air_density is None and thinnest < 1.17 and loss > 0.18:
             request.feedback.warn(
                 f"Thin air, down to {thinnest:.2f} kg/m3, is allowed for in the speeds. If "
-                f"wind.loss_fraction ({request.section.loss_fraction:g}) allows for it too, it counts twice: "
-                "lower that."
+                f"wind.loss_fraction ({loss:g}) allows for it too, it counts twice: lower that."
+            )
+        elif request.section.air_density is None and thinnest == SEA_LEVEL_KG_M3 and loss > 0.22:
+            request.feedback.warn(
+                f"If wind.loss_fraction ({loss:g}) allows for thin air, it takes too much, since thin air "
+                "costs nothing in a strong wind. Give wind.air_density or a DEM for that."
             )
 
 

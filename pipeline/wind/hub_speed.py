@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.text import when
+from pipeline.units import DAY_S, HOUR_S
 from pipeline.wind.formats.air import AIR_KINDS, air_density
 from pipeline.wind.formats.farm_points import FarmPoints, describe_sites, not_covered
 from pipeline.wind.formats.request import WindRequest, sources_named
@@ -169,10 +170,16 @@ def _describe(assigned: list[Nearest], distance_km: Floats, request: WindRequest
     describe_sites(list(sharing.values()), distance_km, request)
 
 
-def fixed_exponent(known_m: float, farm: int, request: WindRequest) -> float:
+def fixed_exponent(known_m: float, farm: int, request: WindRequest, *, maritime: bool = False) -> float:
     """The study's exponent, or else the usual one, with a warning where much rests on it."""
     exponent, hub_m = request.section.shear_exponent, request.hub_height_m[farm]
-    usual, words = (SEA_EXPONENT, "0.11") if farm in request.farms.at_sea else (USUAL_EXPONENT, "1/7")
+    usual, words = (
+        (SEA_EXPONENT, "0.11") if maritime or farm in request.farms.at_sea else (USUAL_EXPONENT, "1/7")
+    )
+    if maritime and exponent is None and known_m != hub_m:
+        request.note(
+            "The air is hardly warmer by day than by night, so the data is taken to be from the sea."
+        )
     if known_m != hub_m:
         how = f"{words} (assumed)" if exponent is None else f"{exponent:g}"
         request.note(f"Speeds at {known_m:g} m are taken to hub height with a shear exponent of {how}.")
@@ -185,7 +192,9 @@ def fixed_exponent(known_m: float, farm: int, request: WindRequest) -> float:
     return usual if exponent is None else exponent
 
 
-def to_hub_height(profile: Profile, farm: int, long_term_m: float | None, request: WindRequest) -> Floats:
+def to_hub_height(
+    profile: Profile, seconds: Ints, farm: int, long_term_m: float | None, request: WindRequest
+) -> Floats:
     """One farm's speeds at hub height, and in a second row at `long_term_m` if that is given."""
     hub_m = request.hub_height_m[farm]
     heights_m = [quantity.height_m for quantity in profile if quantity.kind == "speed"]
@@ -195,7 +204,7 @@ def to_hub_height(profile: Profile, farm: int, long_term_m: float | None, reques
     basis, steps = _measured(profile, near_m, far_m, wanted_m)
     exponent: Floats | float
     if request.section.shear_exponent is not None or np.isnan(steps).all():
-        exponent = fixed_exponent(known_m, farm, request)
+        exponent = fixed_exponent(known_m, farm, request, maritime=_is_maritime(profile, seconds))
     else:
         if near_m != hub_m:
             request.note(f"Speeds at {near_m:g} m are taken to hub height with the shear from {basis}.")
@@ -209,6 +218,18 @@ def to_hub_height(profile: Profile, farm: int, long_term_m: float | None, reques
         usual = np.nanmean(bounded, axis=-1, keepdims=True)
         exponent = np.where(np.isnan(steps), usual, steps if between else bounded)
     return profile[Quantity("speed", near_m)] * (wanted_m / near_m) ** exponent
+
+
+def _is_maritime(profile: Profile, seconds: Ints) -> bool:
+    """On land, days are some degrees warmer than nights. At sea, only the seasons differ."""
+    kelvin, pascals = (profile.get(Quantity(kind, 0.0)) for kind in AIR_KINDS)
+    if kelvin is None or pascals is None or (known := ~np.isnan(kelvin + pascals)).sum() < 1000:
+        return False
+    kelvin, seconds = kelvin[known], seconds[known]
+    hours = np.unique(seconds // HOUR_S % 24, return_inverse=True)[1]
+    daily_k = np.ptp(np.bincount(hours, kelvin) / np.bincount(hours))
+    is_long = np.ptp(seconds) > 300 * DAY_S and hours.max() >= 3
+    return bool(is_long and daily_k < 1 < kelvin.std() and pascals[known].mean() > 100_000)
 
 
 def hub_density(profile: Profile, hub_m: float, steps: int) -> Floats:

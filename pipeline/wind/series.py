@@ -35,7 +35,7 @@ def read_series(sources: Sequence[Path | pd.DataFrame], request: WindRequest) ->
         lifted = []
         for files, row in nearest:
             profile = files.profile(row)
-            speeds = to_hub_height(profile, farm, long_term_m, request)
+            speeds = to_hub_height(profile, files.seconds, farm, long_term_m, request)
             density = hub_density(profile, hub_heights_m[farm], len(files.seconds))
             lifted.append(TimeSeries(files.source, files.seconds, np.vstack([speeds, density])))
         series = merge(lifted, request)

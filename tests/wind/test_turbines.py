@@ -210,6 +210,28 @@ def test_an_impossible_yield(value, message):
         Reading(farm({"capacity_factor_field": "cf"}, cf=value), series=WIND, loss_fraction=0.3)
 
 
+@pytest.mark.parametrize(("swing_k", "exponent"), [(0.2, 0.11), (2, 1 / 7)])
+def test_air_without_a_daily_cycle_is_that_of_the_sea(swing_k, exponent):
+    hours = np.arange(8760)
+    kelvin = 283 + 5 * np.sin(hours / 8760 * 2 * np.pi) + swing_k * np.sin(hours / 24 * 2 * np.pi)
+    times = pd.date_range("2023-01-01", periods=8760, freq="h")
+    low = pd.DataFrame({"time": times, "ws10": 7.0, "t2m": kelvin, "sp": 101_000})
+    assert Reading(farm(), series=low).speed == pytest.approx(7 * 10**exponent)
+
+
+def test_thin_air_is_no_loss_fraction():
+    assert "Give wind.air_density" in Reading(farm(), series=WIND, loss_fraction=0.27).warnings
+    assert "counts twice" in Reading(farm(), series=WIND.assign(t2m=280, sp=850), loss_fraction=0.27).warnings
+
+
+def test_a_default_stays_one_when_other_keys_change():
+    given = {"farms": {"path": table_of(turbine_mw=3, rotor=100)}, "load": {"lon": 9.62, "lat": 50.1}}
+    result = pipeline.plan(
+        pipeline.Study(**given, wind={"series": WIND}), overrides={"wind.loss_fraction": 0.1}
+    )
+    assert "generic curve" in " ".join(result.summary["energy_basis"])
+
+
 def test_a_farm_at_sea_has_less_shear():
     low = WIND.rename(columns={"ws100": "ws10"})
     assert Reading(farm(offshore="yes"), series=low).speed == pytest.approx(SPEEDS.mean() * 10**0.11)

@@ -167,6 +167,7 @@ def marked_offshore(layer: Layer) -> Bools:
     """The rows that a field of yes and no, of technology or of siting puts at sea."""
     at_sea = np.zeros(len(layer.frame), dtype=bool)
     for name in filter(_SITING, layer.fields):
+        layer.used.update([name] if "offshore" in words_of(name) else [])
         pattern = (
             r"^(1(\.0)?|y|yes|true|ja)$|" * ("offshore" in words_of(name))
             + r"off-?shore|auf ?see|^(hav|vatten)$"

@@ -36,10 +36,14 @@ _STORAGE = heading_test("storageallowed allowstorage storageal allowstor storage
 def read_farms(section: FarmsSection, feedback: Feedback, *, needs_capacity: bool = False) -> Farms:
     """The farms in the order of their layer. Rows of turbines are joined into farms."""
     layer = _open(section, "farms", feedback)
+    problems, capacities = Problems(), None
+    for key, given in section:
+        with problems.kept():
+            if key.endswith("_field") and key not in ("x_field", "y_field") and given:
+                layer.named(given, key)
     grouping = turbine_rows.group_field(layer, section)
     if grouping:
         layer = turbine_rows.at_their_farms(layer, grouping)
-    problems, capacities = Problems(), None
     with problems.kept():
         layer = _rows_to_plan(layer, section, grouping, needs_capacity=needs_capacity)
         capacities = read_capacities(layer, section)
@@ -95,9 +99,9 @@ def _rows_to_plan(
     layer, mw = layer.take(np.flatnonzero(is_wind).tolist()), mw[is_wind]
     unsized = (mw == 0) | (np.isnan(mw) & bool(capacities and needs_capacity))
     if grouping:  # a turbine's capacity is taken from its farm's others, or from the project's
-        has_total = any(map(heading_test("pcap"), layer.fields))
+        totals = [layer.numbers(name) > 0 for name in filter(heading_test("pcap"), layer.fields)]
         names = np.array([name.casefold() for name in layer.text(grouping)])
-        unsized &= (names == "") | ~(has_total | np.isin(names, names[mw > 0]))
+        unsized &= (names == "") | ~np.isin(names, names[np.any([mw > 0, *totals], axis=0)])
     lacking = {"position": layer.frame.geometry.isna().to_numpy(), "capacity": unsized}
     mw = np.where(mw > 0, mw, np.nan)
     kept = registers.complete_rows(layer, lacking, mw, allowed=section.leave_out_incomplete)

@@ -96,7 +96,7 @@ def identify(names: Sequence[str], request: WindRequest) -> tuple[str | None, fl
     """As `recognise`, but where the study names its variables, only those count."""
     kind, height_m = recognise(*names)
     chosen = [name.casefold() for name in request.section.series_variables]
-    if (air := air_kind(names[0]))[0] and request.section.air_density is None:
+    if (air := air_kind(names[0]))[0]:
         return air
     if not chosen:
         # MERRA-2's U850, U500 and U250 are at pressure levels, where its U50M is at a height.

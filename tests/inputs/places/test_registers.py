@@ -197,6 +197,14 @@ def test_the_canadian_turbine_database(farms_of, feedback):
     assert farms.turbines[1] == ((Turbine("M2", 2, 90), 1),) and "80-100" in said(feedback)
 
 
+def test_a_project_of_no_known_size_is_left_out_only_where_its_size_is_needed(write, feedback):
+    rows = [f"A,200,2000,-100.0{at},35" for at in range(100)] + ["B,,,-101,35", "C,9,,-102,35"]
+    section = FarmsSection(path=write("\n".join(["p_name,p_cap,t_cap,xlong,ylat", *rows])))
+    assert read_farms(section, feedback).ids == ("A", "B", "C")
+    assert read_farms(section, feedback, needs_capacity=True).capacity_mw.tolist() == [200, 9]
+    assert "row 102: the capacity is blank" in said(feedback)
+
+
 def study_with(loads, **sections):
     power = pd.DataFrame(
         {"time": pd.date_range("2024-01-01", periods=48, freq="h"), "a": np.arange(48.0) + 50}
