@@ -3,6 +3,7 @@
 Run ``python -m tests.services.figures FOLDER``, where the folder has the two real tiles of São Tomé.
 """
 
+import logging
 import os
 import subprocess
 import sys
@@ -102,6 +103,7 @@ def draw_terrain(result, tiles, surface, path):
 
 
 if __name__ == "__main__":
+    logging.getLogger("windcore").setLevel(logging.ERROR)
     with Mock() as running, tempfile.TemporaryDirectory() as scratch:
         os.environ |= {"WINDCORE_CACHE_DIR": scratch, "WINDCORE_OFFLINE": "1"}
         real = real_tiles(Path(sys.argv[1]))
