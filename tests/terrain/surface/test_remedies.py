@@ -5,9 +5,10 @@ import re
 import numpy as np
 import pytest
 import rasterio.features
+import shapely
 
 from pipeline.terrain.surface import grid, masks
-from tests.terrain.making import UTM, check, paint, route, trunk, write_raster
+from tests.terrain.making import UTM, check, on_map, paint, route, trunk, write_raster
 from windcore.errors import InputError
 
 ENDS = [(0, 0)], [(16, 0)]
@@ -107,3 +108,15 @@ def test_too_many_specks_in_a_raster_of_exclusions(raster, monkeypatch):
         values[20:22, 50:52] = 1
         file.write(values, 1)
     gives(16, exclusions=specks)
+
+
+def test_a_river_given_as_an_area_to_avoid():
+    river = on_map(shapely.LineString([(8, -99), (8, 99)]))
+    assert "terrain.crossings" in advice(avoid=river)
+    gives(16 + 2, crossings={"path": river, "extra_km": 2})
+
+
+@pytest.mark.parametrize("buffer", [0.01, 0.4])
+def test_a_river_given_as_an_area_is_charged_once(buffer):
+    river = on_map(shapely.box(8, -99, 8 + buffer, 0.5), shapely.box(8, -0.5, 8 + buffer, 99))
+    gives(16 + 2, crossings={"path": river, "extra_km": 2})
