@@ -71,6 +71,12 @@ def routes(folder: Path) -> Rows:
             found,
             f"dearest line {excess:+.2%} on the exact search",
         )
+    path = measure("terrain_study", str(folder / "tree"), 2000, 240, repeats=1).answer
+    found = measure("tree_routes", path, repeats=1)
+    sites, missing = found.answer
+    if missing:
+        raise SystemExit(f"{missing} pairs have no route.")
+    yield "Routes for a tree of 240 farms, 2,000 × 2,000", found, f"every pair of {sites} sites"
 
 
 def wind(folder: Path) -> Rows:

@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import geopandas as gpd
@@ -17,6 +18,7 @@ from pipeline.stages import Stages
 from pipeline.study.reader import read_study
 from pipeline.terrain.routing.find import find_routes
 from pipeline.terrain.routing.least_cost import least_costs
+from pipeline.terrain.routing.paths import line_cost
 from pipeline.terrain.routing.routes import Routes
 from windcore.arrays import Floats, Ints
 from windcore.models import RouteNeed
@@ -123,11 +125,18 @@ def route_study(path: Path, need: RouteNeed = "farms_to_near_sites", *, generate
     )
 
 
+def route_tree(path: Path) -> list[int]:
+    """Every pair that a tree could use. Gives how many sites there are, and how many pairs have no route."""
+    routes = route_study(path, "all_pairs")
+    return [len(routes.sites), int(np.isinf(routes.site_km).sum() + np.isinf(routes.load_km).sum())]
+
+
 def worst_excess(path: Path, routes: Routes, farms: int = 3, seed: int = 0) -> float:
     """By what share the worst of a sample of lines exceeds the exact least cost between its cells.
 
     The sample is every trunk, and every collector of a few farms, against unpruned searches of the exported
-    surface. The share is negative where straightening gains on every line, and infinite if a collector that
+    surface, on whose cells the lines are priced here.
+    The share is negative where straightening gains on every line, and infinite if a collector that
     is cheaper than its farm's direct line was pruned.
     """
     with rasterio.MemoryFile(routes.cost_surface_tif) as file, file.open() as raster:
@@ -146,11 +155,23 @@ def worst_excess(path: Path, routes: Routes, farms: int = 3, seed: int = 0) -> f
     )
     # A line may start and end anywhere in its cells, where the exact search starts and ends in their middles.
     ends_km = km * 2**0.5 * multiplier.flat[sites]
-    pairs = [(routes.load_km.min(1) - ends_km, km * least_costs(multiplier, load_cells).flat[sites])]
+
+    def on_cells_km(start: int, end: int) -> float:
+        xy = project(shapely.get_coordinates(routes.route(start, end).geometry), routes.crs, crs)
+        corners = np.column_stack(to_cells @ tuple(xy.T))
+        return km * sum(line_cost(ground, a[0], a[1], b[0], b[1], np.inf) for a, b in pairwise(corners))
+
+    ground = np.nan_to_num(multiplier, posinf=1)  # rounding can move a line over the corner of a closed cell
+    trunks = [on_cells_km(site, len(sites) + load) for site, load in enumerate(routes.load_km.argmin(1))]
+    pairs = [(trunks - ends_km, km * least_costs(multiplier, load_cells).flat[sites])]
     for farm in np.random.default_rng(seed).permutation(len(routes.site_km))[:farms]:
-        exact = km * least_costs(multiplier, sites[[farm]]).flat[sites]
-        needed = np.isfinite(routes.site_km[farm]) | (exact <= routes.load_km.min(1)[farm])
-        pairs.append(((routes.site_km[farm] - ends_km)[needed], exact[needed]))
+        exact, priced = (
+            km * least_costs(multiplier, sites[[farm]]).flat[sites],
+            np.isfinite(routes.site_km[farm]),
+        )
+        collectors = [on_cells_km(farm, site) if known else np.inf for site, known in enumerate(priced)]
+        needed = priced | (exact <= routes.load_km.min(1)[farm])
+        pairs.append(((collectors - ends_km)[needed], exact[needed]))
     found, least = np.concatenate(pairs, axis=1)
     compared = (least > 0) & np.isfinite(least)
     return float((found[compared] / least[compared]).max() - 1)

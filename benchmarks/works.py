@@ -115,10 +115,10 @@ def search(size: int, by: str) -> Work:
     return lambda: run(surface)
 
 
-def terrain_study(folder: str, size: int) -> Work:
+def terrain_study(folder: str, size: int, farms: int = 24) -> Work:
     from benchmarks import routing
 
-    return lambda: str(routing.write_study(Path(folder), size))
+    return lambda: str(routing.write_study(Path(folder), size, farms=farms))
 
 
 def routes(study: str) -> Work:
@@ -131,6 +131,13 @@ def routes(study: str) -> Work:
     return lambda: (
         Path(study).with_suffix(".pickle").write_bytes(pickle.dumps(routing.route_study(Path(study))))
     )
+
+
+def tree_routes(study: str) -> Work:
+    from benchmarks import routing
+
+    routing.route_tree(routing.write_study(Path(study).parent / "small", 300))
+    return lambda: routing.route_tree(Path(study))
 
 
 def routes_excess(study: str) -> Work:

@@ -176,7 +176,7 @@ class LoadSection(LayerSection):
 class SitesSection(LayerSection):
     """Candidate junctions, besides the farms themselves."""
 
-    generate: bool = setting(True, "Also try pooling points that Windcore proposes.")
+    generate: bool = setting(True, "Also try junctions that Windcore proposes.")
     storage_field: str | None = setting(
         None, "A yes or no field: whether storage may stand at the site.", example="storage_allowed"
     )

@@ -90,8 +90,8 @@ def _line(label: str, condition: str, colour: str, width_mm: float, pen: str = "
     return Rule(label, condition, "line", options | {"capstyle": cap, "line_width_unit": "MM"})
 
 
-def _fill(label: str, condition: str, colour: str) -> Rule:
-    options = {"color": _rgba(colour, 50), "outline_color": _rgba(colour, 150), "outline_width": 0.15}
+def _fill(label: str, condition: str, colour: str, outline_mm: float = 0.15) -> Rule:
+    options = {"color": _rgba(colour, 50), "outline_color": _rgba(colour, 150), "outline_width": outline_mm}
     return Rule(label, condition, "fill", options | {"style": "solid"})
 
 
@@ -139,7 +139,7 @@ _RULES: dict[str, tuple[Rule, ...]] = {
         _fill("To avoid", "{kind} <> 'exclusion'", palette.AVOID),
     ),
     "corridors": (_fill("Right of way", "", palette.COLLECTOR),),
-    "bands": (_fill("Where a line would cost little more", "", palette.TRUNK),),
+    "bands": (_fill("Where a line would cost little more", "", palette.TRUNK, 0.45),),
 }
 
 _LABELS = {
