@@ -238,7 +238,8 @@ def model_of(study: Study) -> Model:
 def options_of(study: Study) -> Options:
     """The solver's options, with the model decided."""
     given = study.solve.model_dump(include=set(Options.__dataclass_fields__))
-    return Options(**given | {"model": study.model_name})
+    given["model"] = study.model_name
+    return Options(**given)
 
 
 def resolved_settings(study: Study, crs: str, currency: str | None = None) -> dict[str, Any]:

@@ -64,7 +64,7 @@ def technologies_chart(table: pd.DataFrame, trials: pd.DataFrame, levers: dict[s
     savings.set(title="Saving against no storage", xlabel=unit_name, ylim=(len(table) - 0.5, -0.5))
     savings.set_xlim(0, 1.15 * table["saving_per_year"].max() / unit or 1)
     if not table["saving_per_year"].any():
-        savings.set(xticks=[], xlabel="No technology pays at its present costs")
+        savings.set(xticks=[], xlabel="No saving at present costs")
     savings.set_yticks(places, table["technology"], fontsize=8.5)
 
     last_round = trials.drop_duplicates(["technology", "improved"], keep="last")
@@ -188,6 +188,8 @@ def _robustness_cell(axes: Axes, left: float, top: float, row: Any) -> None:
 def _saving_note(row: Any) -> str:
     if row["saving_per_year"] > 0:
         return f"{row['saving_fraction']:.1%}"
+    if row["status"] != "optimal":
+        return "none found: the search was not finished"
     factor = row["storage_break_even_factor"]
     return f"would pay at {amount(100 * factor)}% of its costs" if factor > 0 else "does not pay"
 

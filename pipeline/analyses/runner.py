@@ -146,6 +146,14 @@ class Runner:
                 f"The time limit stopped the search in {counted(stopped, 'scenario')}, so differences "
                 "smaller than solver_gap mean nothing there. Raise solve.time_limit_s."
             )
+        plans = [outcome.plan for outcome in self._outcomes.values() if outcome.plan]
+        if gaps := [plan.solver_gap for plan in plans if plan.status != "optimal"]:
+            doubt = (
+                f"Not proven: {len(gaps):,} of {counted(len(plans), 'plan')} fell short of solve.gap, with "
+                f"gaps of up to {min(max(gaps), 1):.1%}. Cheaper plans, or storage that pays, may have been "
+                "missed."
+            )
+            findings = Findings(f"{findings.text}\n{doubt}", findings.tables)
         if self._folder:
             with self.feedback.step("Drawing the charts"), self._folder.writing() as staging, charts.style():
                 for name, table in findings.tables.items():

@@ -203,8 +203,10 @@ def _text(table: pd.DataFrame, grid: pd.DataFrame, bare: Plan) -> str:
     lines = [f"Without storage, the network costs {money(bare.cost_per_year, currency)} a year."]
     if best["saving_per_year"] > 0:
         lines[0] += f" {_called(best)} saves most: {money(best['saving_per_year'], currency)} a year."
-    else:
+    elif (table["status"] == "optimal").all():
         lines[0] += " No technology pays at these costs."
+    else:
+        lines[0] += " The search found no storage that pays, but it was not finished."
     lines += [_bottleneck_text(row) for _, row in table.iterrows()]
     level = grid["cost_factor"][0]
     around = f" around {amount(100 * level)}% of its costs" if level < 1 else ""

@@ -17,7 +17,6 @@ from rich.text import Text
 
 from pipeline.cli.stopping import first_interrupt_stops, listen_for_stop
 from pipeline.feedback import Feedback
-from pipeline.text import money
 from windcore.errors import InfeasibleError, InputError, WindcoreError
 from windcore.models import Report
 
@@ -129,6 +128,8 @@ class BarFeedback(_Interruptible):
                 self.bars.stop()
 
     def show_search(self, title: str, gap: float, cost: float | None, currency: str) -> None:
+        from pipeline.text import money  # help must not wait for numpy
+
         found = f"gap {min(gap, 1):.1%}" if gap >= 0.01 else f"gap {gap:.2%}"
         if cost is not None:
             found = f"{money(cost, currency)} a year, {found}"

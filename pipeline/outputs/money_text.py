@@ -3,7 +3,7 @@
 from typing import Any
 
 from pipeline.outputs.money import BUILT_ITEMS
-from pipeline.text import amount, gap_text, in_words, readable, share
+from pipeline.text import amount, gap_text, in_words, money, readable, share
 from windcore.model_input import ModelInput
 from windcore.plan import Plan, StorageValue
 
@@ -33,10 +33,6 @@ def whole(value: float | None) -> str:
 def titled(title: str, currency: str) -> str:
     """The title of a column of money."""
     return f"{title}, {currency}" if currency else title
-
-
-def _exact(value: float, currency: str) -> str:
-    return f"{amount(value)} {currency}".strip()
 
 
 def headline(summary: dict[str, Any]) -> str:
@@ -141,7 +137,7 @@ def _replay_text(summary: dict[str, Any]) -> str:
 def _per_mwh_text(summary: dict[str, Any]) -> str:
     if summary["cost_per_mwh"] is None:
         return ""
-    total, built = (_exact(summary[key], summary["currency"]) for key in ("cost_per_mwh", "built_per_mwh"))
+    total, built = (money(summary[key], summary["currency"]) for key in ("cost_per_mwh", "built_per_mwh"))
     return f"The total is {total} a delivered MWh. What is built comes to {built} a delivered MWh."
 
 
@@ -184,8 +180,8 @@ def earnings(summary: dict[str, Any]) -> tuple[dict[str, Any] | None, list[str]]
     currency, cost = summary["currency"], summary["costs_per_year"].get("storage", 0)
     revenue = (
         f"The delivered energy sells for {rounded(earned['revenue_per_year'], currency)} a year. The price "
-        f"captured is {_exact(earned['captured_per_mwh'], currency)} a MWh, and the mean of all hours "
-        f"is {_exact(earned['mean_price_per_mwh'], currency)}."
+        f"captured is {money(earned['captured_per_mwh'], currency)} a MWh, and the mean of all hours "
+        f"is {money(earned['mean_price_per_mwh'], currency)}."
     )
     if not summary["storage_sites"]:
         return None, [revenue]
@@ -219,7 +215,7 @@ def storage_text(value: StorageValue, given: ModelInput, plan: Plan) -> str:
         return "Storage does not pay at these costs."
     factor = value.break_even_factor
     costs = [
-        f"{_exact(factor * cost, given.currency)} {unit}"
+        f"{money(factor * cost, given.currency)} {unit}"
         for cost, unit in (
             (storage.fixed_per_year, "a site"),
             (storage.energy_per_mwh_year, "a MWh"),
@@ -237,16 +233,16 @@ def _saving_text(value: StorageValue, plan: Plan, currency: str) -> str:
     saving, proven, cost = value.saving_per_year, value.saving_at_least_per_year, plan.cost_per_year
     if saving < 0:
         return (
-            f"Storage does not pay in this plan: a plan without it costs {_exact(-saving, currency)} a year "
+            f"Storage does not pay in this plan: a plan without it costs {money(-saving, currency)} a year "
             f"less ({share(-saving, cost)})."
         )
     if saving == 0:
         return "The plan builds storage, but the best plan found without it costs about the same."
     part = "" if "revenue" in plan.costs_per_year else f" ({share(saving, cost + saving)})"
-    text = f"Storage saves {_exact(saving, currency)} a year{part} against the best plan found without it."
+    text = f"Storage saves {money(saving, currency)} a year{part} against the best plan found without it."
     if proven > 0:
         return (
             f"{text} Against any plan of this model without it, the saving is at least "
-            f"{_exact(proven, currency)}."
+            f"{money(proven, currency)}."
         )
     return f"{text} That is within the bounds of the search, so a saving is not proven."

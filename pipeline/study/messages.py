@@ -28,6 +28,7 @@ _NEEDED = {
     "wind": 'Add [wind] with a source, such as series = "era5.nc" or power = "power.csv".',
 }
 _OTHER_WORDS = {
+    "price": "price_per_mwh",
     "longitude": "lon",
     "latitude": "lat",
     "file": "path",

@@ -99,3 +99,11 @@ def test_distance_needs_continuous_lines(study):
         pipeline.analyse("distance", study, overrides=continuous).text
         == pipeline.analyse("distance", study).text
     )
+
+
+def test_a_search_that_was_cut_short_proves_nothing_about_storage(study, monkeypatch):
+    for name in ("CUTS", "GRID_ROUND_TRIPS", "GRID_ENERGY_FACTORS", "GRID_FIXED_FACTORS"):
+        monkeypatch.setattr(technologies, name, getattr(technologies, name)[:1])
+    hurried = NETWORK | {"network.catalogue": "europe", "costs.preset": "wecc", "solve.time_limit_s": 1e-9}
+    text = pipeline.analyse("technologies", study, overrides=hurried).text
+    assert ("Not proven: " in text, "No technology pays" in text) == (True, False)

@@ -92,5 +92,5 @@ def test_a_terminal_shows_the_best_cost_on_its_bar(folder, windcore, monkeypatch
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr("rich.progress.Progress.remove_task", lambda bars, task: bars.stop())
-    ran = windcore(*PLAN, "--json", "--set", "storage.technology=none")
+    ran = windcore(*PLAN, "--json", "--set", "storage.technology=none", "--set", "farms.filter=id = 'A'")
     assert f"Best {json.loads(ran.out)['cost_per_year']:,.0f} USD a year, gap " in ran.err
