@@ -191,8 +191,8 @@ def earnings(summary: dict[str, Any]) -> tuple[dict[str, Any] | None, list[str]]
         earns, years = earned[f"{key}_per_year"], earned[f"{key}_payback_years"]
         payback = ["never" if years is None else f"{years:,.1f}"] if has_capital else []
         rows.append([label, *map(whole, (earns, cost, earns - cost)), *payback])
-    money = [titled(title, currency) for title in ("Earns a year", "Costs a year", "Net")]
-    titles = ["Storage that knows", *money, "Payback, years"][: len(rows[0])]
+    amounts = [titled(title, currency) for title in ("Earns a year", "Costs a year", "Net")]
+    titles = ["Storage that knows", *amounts, "Payback, years"][: len(rows[0])]
     return {"titles": titles, "rows": rows, "totals": []}, [
         revenue,
         "What storage earns is the revenue that the same lines would lose without it. The plan was sized "
