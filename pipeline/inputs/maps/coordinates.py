@@ -135,9 +135,7 @@ def _has_position(layer: Layer, fields: list[str]) -> list[bool]:
 def _names_a_place(layer: Layer) -> list[bool]:
     """Whether each row fills all the columns that stand in for a position."""
     names = filter(layer.request.names_a_place, layer.fields)
-    return np.all(
-        [np.ones(len(layer.frame)), *(list(map(bool, layer.text(one))) for one in names)], 0
-    ).tolist()
+    return list(map(all, zip([True] * len(layer.frame), *map(layer.text, names), strict=True)))
 
 
 def _position_fields(layer: Layer, projected: bool) -> list[str]:

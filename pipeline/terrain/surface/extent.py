@@ -121,7 +121,7 @@ def open_layers(
     if dem:
         _check_cover(dem, farms, loads, feedback)
         site_points, load_points = site_points[dem.covers(site_points)], load_points[dem.covers(load_points)]
-    cheapest = min((layer.multiplier for layer in section.prefer), default=1.0)
+    cheapest = min((getattr(layer, "multiplier", 1.0) for layer in section.prefer), default=1.0)
     from_farms_km = nearest(load_points, farm_points)[1]
     spare = np.argsort(from_farms_km, kind="stable")[: SPARE_LOADS if spare_loads else 0]
     spare_points = load_points[spare[from_farms_km[spare] < FARTHEST_LOAD_KM]]
