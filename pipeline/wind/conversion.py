@@ -143,7 +143,7 @@ def net_curve(curve: Floats, weights: Floats, loss_fraction: float) -> Floats:
     Beyond the steady loss, the loss is a wake: it slows the wind, and so fades once the turbines reach rated
     power. Turbines still stop for a storm at the true speed.
     """
-    wanted = (1 - loss_fraction) * weights @ curve
+    wanted = float((1 - loss_fraction) * weights @ curve)
     rising = np.maximum.accumulate(curve)
     running = (1 - STEADY_LOSS) * curve / np.where(rising > 0, rising, 1)
     speeds, counted = SPEEDS_M_S[weights > 0], (weights * running)[weights > 0]

@@ -135,7 +135,8 @@ def _in_columns(table: Table) -> tuple[Floats, Floats]:
 
 def _speed_headings(row: Sequence[str]) -> dict[int, float]:
     """The speed of each column, if the row is a rising run of them such as 3.5 or "kW at 3.5 m/s"."""
-    found = {at: _SPEED_HEADING.fullmatch(cell) for at, cell in enumerate(row)}
+    plain = [cell if "," in cell or (number := readings(cell)[0]) is None else f"{number:g}" for cell in row]
+    found = {at: _SPEED_HEADING.fullmatch(cell) for at, cell in enumerate(plain)}
     speeds = {at: float(match[1].replace(",", ".")) for at, match in found.items() if match}
     is_run = len(speeds) >= max(_FEWEST_IN_A_ROW, sum(map(bool, row)) / 2)
     return speeds if is_run and np.all(np.diff(list(speeds.values())) > 0) else {}

@@ -30,7 +30,8 @@ def read_series(sources: Sequence[Path | pd.DataFrame], request: WindRequest) ->
         from pipeline.wind.long_term import raster_height_m, sample_raster
 
         long_term_m_s, long_term_m = sample_raster("mean_speed", request), raster_height_m(request)
-    all_series, factors = [], np.ones(len(assigned))
+    all_series: list[TimeSeries] = []
+    factors = np.ones(len(assigned))
     for farm, nearest in enumerate(assigned):
         lifted = []
         for files, row in nearest:

@@ -49,7 +49,7 @@ def farm_curves(request: WindRequest) -> list[Floats]:
             mix[curve or catalogue.study_curve()] += share
         for curve, share in mix.items():
             used_mw[curve] += share * capacity_mw
-        curves.append(sum(share * smoothed(curve) for curve, share in mix.items()))
+        curves.append(np.sum([share * smoothed(curve) for curve, share in mix.items()], axis=0))
     _describe(used_mw, catalogue, request)
     _warn_of_stand_ins(lacking, unknown, catalogue, request)
     if overruled_mw:

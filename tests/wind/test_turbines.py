@@ -59,7 +59,12 @@ def write(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "name"), [(IN_COLUMNS, "c.csv"), (IN_ROWS, "c.csv"), (wtg(1.0, 1.225), "c.wtg")]
+    ("text", "name"),
+    [
+        (IN_COLUMNS, "c.csv"),
+        (IN_ROWS.replace("type,3,5", "type,3,5.0E+00"), "c.csv"),
+        (wtg(1.0, 1.225), "c.wtg"),
+    ],
 )
 def test_a_curve_in_each_format_for_the_study_or_for_a_farm(write, text, name):
     path = write(text, name)

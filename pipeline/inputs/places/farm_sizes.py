@@ -151,7 +151,7 @@ def _may_be_hub_height(layer: Layer, name: str) -> bool:
     if name in layer.used or not {"m", "height"} & {*words} or _OTHER_LENGTH.search(" ".join(words)):
         return False
     values = [value for cell in layer.text(name) if (value := readings(cell.replace(",", "."))[0])]
-    return bool(values) and 20 <= np.median(values) <= 200
+    return bool(values and 20 <= np.median(values) <= 200)
 
 
 def _capacity_field(layer: Layer, section: FarmsSection) -> str | None:

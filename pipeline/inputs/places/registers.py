@@ -25,14 +25,14 @@ _TECHNOLOGY = heading_test(
 _KIND = heading_test(
     "type typ tipo kind category resource source carrier", beside={"plant", "project", "asset", "generation"}
 )
-_WIND = re.compile(r"wind|\bwnd\b|vind|[eé][oó]li|tuuli|wiatr|(on|off).?shore", re.IGNORECASE)
+_WIND = re.compile(r"wind|\bwnd\b|vind|[eé][oó]li|tuuli|wiatr|shore", re.IGNORECASE)
 _OTHER_PLANT = re.compile(
     r"solar|solaire|[fp]h?otovolt|\b(pv|sun|bess|ccgt|ocgt|oil)\b|batter|storage|speicher|hydr[oa]|wasser|"
     r"biomas|gas\b|coal|kohle|nuclear|geotherm|diesel|tidal",
     re.IGNORECASE,
 )
 _UNSAID = re.compile(
-    r"unknown|unspecified|not (set|known|found)|tb[cd]|unbekannt|floating|fixed", re.IGNORECASE
+    r"unknown|unspecified|not (set|known|found)|tb[cd]|unbekannt|float|fixed|hybrid|repower", re.IGNORECASE
 )
 _STATUS = heading_test(
     "status betriebsstatus statut etat estado stato situacao fase stage",
@@ -50,7 +50,10 @@ _END_DATE = heading_test(
     "stilllegungsdatum endgultigenstilllegung endgueltigestilllegung nedmonterat",
     beside={"date", "year", "of", "dato", "for", "datum", "der"},
 )
-_LACKS = {"position": "{} gives no position in {}.", "capacity": "{}, {}: the capacity is blank or zero."}
+_LACKS = {
+    "position": "{} gives no position in {}.",
+    "capacity": "{}, {}: the capacity is blank, zero or no number.",
+}
 
 
 def only_wind(layer: Layer, mw: Floats) -> Bools:
@@ -62,6 +65,8 @@ def only_wind(layer: Layer, mw: Floats) -> Bools:
         said = {cell for cell in set(cells) - wind if not (is_blank(cell) or _UNSAID.search(cell))}
         # Beside wind, any other technology is not wind. A mere "type" may also tell wind farms apart.
         others = said if wind and _TECHNOLOGY(name) else set(filter(_OTHER_PLANT.search, said))
+        if not wind and "source" in words_of(name) and _KIND(name):  # perhaps the source of the data
+            continue
         layer.used.update([name] if wind or others else [])
         marked = kept & np.array([cell in others for cell in cells])
         if not marked.any():
@@ -133,7 +138,7 @@ def is_negligible(rows: Bools, mw: Floats) -> bool:
     """A row of unknown capacity counts as one of the mean. Where none is known, nothing is negligible."""
     if np.isnan(mw).all():
         return False
-    filled = np.nan_to_num(mw, nan=np.nanmean(mw))
+    filled = np.where(np.isnan(mw), np.nanmean(mw), mw)
     if len(mw) < REGISTER_ROWS and (filled[rows] > HOUSEHOLD_MW).any():
         return False
     return bool(filled[rows].sum() <= NEGLIGIBLE_SHARE * filled.sum())

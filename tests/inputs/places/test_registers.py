@@ -48,6 +48,7 @@ def test_other_plant_is_left_out(farms_of, feedback, marks):
         ("Type", "Wind farm", "Repowering"),
         ("Technology", "Onshore", "Unknown"),
         ("Technology", "DFIG", "PMSG"),
+        ("Source", "Survey", "Hydro company"),
     ],
 )
 def test_kinds_of_wind_farm_are_not_other_plant(farms_of, feedback, marks):
