@@ -49,7 +49,7 @@ def _without_folders(value: Any) -> Any:
 
 def changed_inputs(a: Contents, b: Contents) -> list[str]:
     """The inputs that have one name in both studies, but not the same content."""
-    first, second = defaultdict(set), defaultdict(set)
+    first, second = (defaultdict[str, set[str]](set) for _ in "ab")
     for hashes, result in ((first, a), (second, b)):
         for name, digest in result._details.input_hashes.items():
             hashes[_without_folders(name)].add(digest)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -20,7 +20,7 @@ from pipeline.study.schema import Study
 from windcore.errors import InputError
 from windcore.models import MODELS
 
-Lines = Result | pd.DataFrame | str | os.PathLike[str]
+Lines: TypeAlias = Result | pd.DataFrame | str | os.PathLike[str]
 
 
 def evaluate(study: StudyOrPath, lines: Lines, *, overrides: Mapping[str, Any] | None = None) -> Result:

@@ -102,7 +102,10 @@ def _reasons(given: ModelInput, tree: Tree) -> Iterator[str]:
                     "circuits and rating goes so far. Choose another type, or leave that to Windcore."
                 )
             elif joined[lengths.argmin()]:
-                yield f"{line} would arrive above the voltage of the line that leaves there."
+                yield (
+                    f"{line} would arrive above the voltage of the line that leaves there. Change the type "
+                    "of either, or leave that to Windcore."
+                )
             else:
                 yield f"{line} leads to no load."
         elif (nearest := lengths[joined].min()) == np.inf:
