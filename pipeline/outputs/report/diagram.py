@@ -47,7 +47,9 @@ class Diagram:
         self.names = names(result.sites) | names(result.farms)
         self.farm_mw = dict(zip(result.farms["id"], result.farms["capacity_mw"], strict=True))
         stores = result.junctions[result.junctions["has_storage"]]
-        self.stores = dict(zip(stores["id"], stores["storage"], strict=True))
+        self.stores = {
+            row.id: ("storage " if row.storage_mwh else "") + row.storage for row in stores.itertuples()
+        }
         self.blocks: list[list[Row]] = []
         self.to_continue: list[Any] = []
         self.cut = self._cut_sites()
