@@ -106,10 +106,8 @@ def lines(result: Contents) -> Table | None:
     """The diagram has the loading, and the type of a line that has one."""
     table, sites, loads = result.lines, names(result.sites), names(result.loads)
     is_built = bool(built_voltages(table))
+    lengths = {"Length, km": (table["length_km"], 1), "Weighted, km": (table["weighted_km"], 1)}
     figures = {
-        "Length, km": (table["length_km"], 1),
-        "Weighted, km": (table["weighted_km"], 1),
-        "Rating, MW": (table["capacity_mw"], 1),
         "Losses, MWh a year": (_unless_all_zero(table["loss_mwh_per_year"]), 0),
         _money(result, "Line a year"): (table["cost_per_year"], 0),
         _money(result, "Stations a year"): (_unless_all_zero(table["station_per_year"]), 0),
@@ -121,27 +119,14 @@ def lines(result: Contents) -> Table | None:
         "To": [
             (loads if row.role == "trunk" else sites).get(row.to_id, row.to_id) for row in table.itertuples()
         ],
-        **{title: _numbers(*column) for title, column in figures.items()},
+        **{title: _numbers(*column) for title, column in lengths.items()},
+        "Rating, MW": _numbers(table["capacity_mw"], 1),
         "Class, kV": [
             _BLANK if is_built or pd.isna(row.voltage_kv) else equipment(row) for row in table.itertuples()
         ],
+        **{title: _numbers(*column) for title, column in figures.items()},
     }
-    del figures["Rating, MW"]
-    return _table(columns, 3, {title: _total(*column) for title, column in figures.items()})
-
-
-def causes(result: Contents) -> Table | None:
-    """Each line's cost a year, by what makes it."""
-    table, fields = result.lines, result._details.survey.get("cause", {}).values()
-    if not fields:
-        return None
-    parts = {
-        readable(field.label.partition("due to ")[2].removeprefix("the ")): table[field.name]
-        for field in fields
-    }
-    parts["Line, a year"] = table["cost_per_year"]
-    columns = {"Line": table["id"]} | {title: _numbers(values, 0) for title, values in parts.items()}
-    return _table(columns, 1, {title: _total(values, 0) for title, values in parts.items()})
+    return _table(columns, 3, {title: _total(*column) for title, column in (lengths | figures).items()})
 
 
 def ground(result: Contents) -> list[Table]:

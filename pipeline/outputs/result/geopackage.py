@@ -248,6 +248,7 @@ def _worded(path: Path, found: Contents) -> Contents:
 def _read_details(
     folder: Path, run: dict[str, str], private: dict[str, Any], files: dict[str, bytes]
 ) -> Details:
+    bulky: dict[str, Any] = {detail: files.get(name) for detail, name in _BULKY_DETAILS.items()}
     return Details(
         version=run["windcore_version"],
         survey={
@@ -265,7 +266,7 @@ def _read_details(
         currency=private.get("currency", ""),
         planned_on=run.get("planned_on") or "",
         catalogue=private.get("catalogue"),
-        **{detail: files.get(name) for detail, name in _BULKY_DETAILS.items()},
+        **bulky,
     )
 
 
