@@ -95,7 +95,8 @@ def dispatch(hours: pd.DataFrame, junction: Any, prices: pd.Series | None, curre
         (np.minimum(wind, sent), wind, palette.FARM, "Stored, curtailed or lost"),
     ):
         panels[0].fill_between(times, low, high, step="post", color=colour, alpha=0.6, lw=0, label=label)
-    panels[0].axhline(junction.trunk_mw, color=palette.TRUNK, lw=1, linestyle="--", label="Line rating")
+    if junction.trunk_mw <= 1.5 * np.nanmax([wind, sent]):  # a far higher one would flatten the chart
+        panels[0].axhline(junction.trunk_mw, color=palette.TRUNK, lw=1, linestyle="--", label="Line rating")
     panels[0].set(ylabel="MW", ylim=0)
     panels[1].fill_between(times, level, color=palette.STORAGE, alpha=0.35, linewidth=0)
     panels[1].axhline(junction.storage_mwh, color=palette.INK, linewidth=0.7, linestyle="--")

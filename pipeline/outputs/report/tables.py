@@ -129,6 +129,20 @@ def lines(result: Contents) -> Table | None:
     return _table(columns, 3, {title: _total(*column) for title, column in (lengths | figures).items()})
 
 
+def causes(result: Contents) -> Table | None:
+    """Each line's cost a year, by what makes it."""
+    table, fields = result.lines, result._details.survey.get("cause", {}).values()
+    if not fields:
+        return None
+    parts = {
+        readable(field.label.partition("due to ")[2].removeprefix("the ")): table[field.name]
+        for field in fields
+    }
+    parts["Line, a year"] = table["cost_per_year"]
+    columns = {"Line": table["id"]} | {title: _numbers(values, 0) for title, values in parts.items()}
+    return _table(columns, 1, {title: _total(values, 0) for title, values in parts.items()})
+
+
 def ground(result: Contents) -> list[Table]:
     """The km of each line by slope, with what else it crosses; and by land cover."""
     table, survey = result.lines, result._details.survey
