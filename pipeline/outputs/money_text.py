@@ -111,7 +111,8 @@ def _bound_text(summary: dict[str, Any]) -> str:
         scale = " The gap is a share of the total or of what is built, whichever is larger."
         return (
             f"{stopped}On this wind record, {covered}: the best such network is at most {gap_text(gap)} "
-            f"cheaper than the plan. One of another shape may cost less.{scale if summary['earnings'] else ''}"
+            "cheaper than the plan. One of another shape may cost less."
+            f"{scale if summary['earnings'] else ''}"
         )
     return (
         f"{stopped}The {summary['model']} model approximates the wind. Within that approximation only, "
