@@ -4,12 +4,9 @@ import numpy as np
 import shapely
 from rasterio.features import shapes
 
-from pipeline.terrain.routing.least_cost import least_costs, overstatement
+from pipeline.terrain.routing.least_cost import MOST_OVERSTATED, least_costs, overstatement
 from pipeline.terrain.surface.grid import Grid
 from windcore.arrays import Floats
-
-# Sixteen neighbours overstate a straight line by up to this.
-MOST_OVERSTATED = 1.03
 
 
 def band_around(

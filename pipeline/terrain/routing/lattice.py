@@ -45,8 +45,8 @@ class Lattice(ABC):
     def costs_from(self, place: int) -> Floats:
         """The cost of a line from one place to each."""
 
-    def settle(self, stars: list[Star]) -> Floats:
-        """Where exactly these junctions stand."""
+    def settle(self, stars: list[Star], spare: list[Star], most: int) -> Floats:
+        """Where exactly these junctions stand, and up to `most` in all, any `spare` ones that should move."""
         return self.xy[[star.place for star in stars]]
 
 

@@ -24,6 +24,8 @@ STRAIGHT, DIAGONAL, KNIGHT = np.float32(1 / 2), np.float32(2**0.5 / 2), np.float
 # An improvement no larger than rounding error is kept, but does not call for another sweep.
 NOTICEABLE = np.float32(1 - 1e-6)
 ROUNDING_ALLOWANCE = 1.001
+# Sixteen neighbours overstate a straight line by less than this.
+MOST_OVERSTATED = 1.03
 
 
 def least_costs(

@@ -37,15 +37,16 @@ def merging_points(lattice: Lattice, megawatts: Floats, most: int) -> Floats:
             return (lattice.from_loads if place == LOADS else lattice.from_farms[place]).astype(np.float32)
         return lattice.costs_from(place).astype(np.float32)
 
-    stars: list[Star] = []
+    found: list[list[Star]] = []
     trials = DOUBLING_MW[: min(max(FARMS_IN_ALL_TRIALS // count, 1), lattice.most_trials)]
     for trial, doubling_mw in enumerate(trials):
         tree = _GilbertTree(costs_from, lattice, megawatts / doubling_mw)
         tree.improve(random.permutation(count) if trial % 2 else np.argsort(lattice.from_loads[:count]))
-        stars += tree.stars()
+        found.append(tree.stars())
+    stars = [star for own in found for star in own if star.place >= count]
     places = np.unique([*range(count), *(star.place for star in stars)])
     chosen = _most_useful(stars, places, costs_from, lattice, len(trials), most)
-    return lattice.settle(chosen)
+    return lattice.settle(chosen, [star for star in found[0] if star.place < count], most)
 
 
 def _most_useful(
@@ -107,9 +108,9 @@ class _GilbertTree:
                 break
 
     def stars(self) -> list[Star]:
-        """Each junction that stands at no farm, with its neighbours."""
+        """Each junction, with its neighbours."""
         stars = []
-        for node in np.flatnonzero(self.hung & (self.place >= self.farms)).tolist():
+        for node in (self.farms + np.flatnonzero(self.hung[self.farms :])).tolist():
             ends = [*np.flatnonzero(self.hung & (self.parent == node)), self.parent[node]]
             weights = 1 + self.flow[[*ends[:2], node]]
             arms = tuple(zip(self.place[ends].tolist(), weights.tolist(), strict=True))

@@ -46,10 +46,11 @@ class Pricer:
         corners, ends = points.view(float).reshape(-1, 2), np.column_stack(np.divmod(pairs, len(points)))
         lengths_km, means = grid.lengths_km(corners, ends), np.empty(len(pairs))
         sheets, stretches = self.sheets, corners[ends].reshape(-1, 4)
+        slopes, covers, costs = self.values
         _mean_multipliers(
-            *(stretches, self.ground, self.others, self.table, self.knots, float(self.spacing), *self.values),
-            *(sheets.slope_multipliers, sheets.cover_multipliers, sheets.water, means),
-        )
+            stretches, self.ground, self.others, self.table, self.knots, float(self.spacing), slopes, covers,
+            costs, sheets.slope_multipliers, sheets.cover_multipliers, sheets.water, means,
+        )  # fmt: skip
         km = np.column_stack(
             [np.bincount(owners, each[which], len(lines)) for each in (lengths_km * means, lengths_km)]
         ).astype(float)
@@ -151,9 +152,9 @@ def _mean_multipliers(
                     if 0 <= row < table[sheet, 2] and 0 <= column < table[sheet, 3]:
                         pixel = table[sheet, 1] + int(row) * table[sheet, 3] + int(column)
                         if table[sheet, 0] == SLOPE:
-                            slope = slope if slope else np.int64(slopes[pixel])
+                            slope = slope if slope else int(slopes[pixel])
                         elif table[sheet, 0] == COVER:
-                            cover = cover if cover else np.int64(covers[pixel])
+                            cover = cover if cover else int(covers[pixel])
                         elif not cost:
                             cost = costs[pixel]
                 down = min(int(origin[1] + middle * change[1]), ground.shape[0] - 1)

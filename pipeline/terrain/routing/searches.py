@@ -238,7 +238,7 @@ class Router:
         start_costs = self.access_costs[starts]
         costs = least_costs(multiplier, start_cells, start_costs, limit=limit, **aim)
         end_cells, exits = self.cells[ends], self.entries[ends]
-        for at in np.flatnonzero(np.isin(ends, list(self.taps))):
+        for at in np.flatnonzero(np.isin(ends, list(self.taps))).tolist():
             taps = self.taps[ends[at]]
             cheapest = costs.flat[taps.cells].argmin()
             end_cells[at], exits[at] = taps.cells[cheapest], taps.positions[cheapest]
@@ -251,7 +251,7 @@ class Router:
             (first, positions), at = tracer.path(cell), 0
             if len(starts) > 1:
                 sharing = np.flatnonzero(start_cells == first)
-                at = sharing[np.argmin(start_costs[sharing] + np.hypot(*(entries[sharing] - entry).T))]
+                at = int(sharing[np.argmin(start_costs[sharing] + np.hypot(*(entries[sharing] - entry).T))])
             positions[0], positions[-1], start = entries[at], entry, int(starts[at])
             kept, stretches = straighten(self.surface.multiplier, positions, self.crossings)
             line = positions.take(kept, axis=0)

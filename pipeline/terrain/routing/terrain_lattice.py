@@ -7,15 +7,17 @@ from scipy.spatial import KDTree
 
 from pipeline.terrain.routing.access import AccessFinder, NodeAccess, cells_of
 from pipeline.terrain.routing.lattice import LOADS, Lattice, Star, lattice_size
-from pipeline.terrain.routing.least_cost import least_costs, overstatement
+from pipeline.terrain.routing.least_cost import MOST_OVERSTATED, least_costs, overstatement
 from windcore.arrays import Floats, Ints
 from windcore.parallel import on_all_cores
 
-BLOCKED_MULTIPLIER = 20
+# What a closed cell counts for in a coarse one. A tree must see thin barriers, though narrow passes close.
+BLOCKED_MULTIPLIER, BLOCKED_FOR_TREE = 20, 300
 # What finding the junctions of a tree may cost, and about how many searches one trial makes.
 CELLS_SEARCHED, FEWEST_TRIALS, SEARCHES_A_FARM = 150_000_000, 3, 3
-# How many places a junction may move when it is settled on the fine cells.
+# The least room around a junction's lines, in places, when it is settled on the true surface.
 LEEWAY = 4
+WORTH_A_SITE = 0.01
 
 
 class TerrainLattice(Lattice):
@@ -32,7 +34,10 @@ class TerrainLattice(Lattice):
             one_trial = SEARCHES_A_FARM * len(linked) * multiplier.size / CELLS_SEARCHED
             self.step = min(math.ceil(math.sqrt(FEWEST_TRIALS * one_trial)), self.spacing)
             self.most_trials = max(int(self.step**2 / one_trial), 1)
-        self.coarse = _coarsened(multiplier, self.step) if self.step > 1 or not for_tree else multiplier
+        blocked = BLOCKED_FOR_TREE if for_tree else BLOCKED_MULTIPLIER
+        self.coarse = (
+            _coarsened(multiplier, self.step, blocked) if self.step > 1 or not for_tree else multiplier
+        )
         rows, columns = (
             (np.arange(0, side, self.spacing) + self.spacing // 2).clip(0, side - 1) for side in grid.shape
         )
@@ -48,35 +53,40 @@ class TerrainLattice(Lattice):
     def costs_from(self, place: int) -> Floats:
         return self._costs(self.cells[[place]])
 
-    def settle(self, stars: list[Star]) -> Floats:
-        """Move each junction in turn to the fine cell nearby at which its three lines cost least."""
-        cells, shape = self.cells.copy(), self.grid.shape
-        from_loads = least_costs(
-            self.multiplier, self.load_cells, targets=cells[[star.place for star in stars]]
-        )
+    def settle(self, stars: list[Star], spare: list[Star], most: int) -> Floats:
+        """Move each junction in turn to the cell at which its three lines cost least on the true surface."""
+        cells, from_loads = self.cells.copy(), least_costs(self.multiplier, self.load_cells)
         for star in stars:
-            middle, reach = np.array(np.divmod(cells[star.place], shape[1])), LEEWAY * self.spacing
-            low, high = np.maximum(middle - reach, 0), np.minimum(middle + reach + 1, shape)
-            total = np.zeros(high - low, dtype=np.float32)
-            for end, weight in star.arms:
-                if end == LOADS:
-                    total += weight * from_loads[tuple(map(slice, low, high))]
-                elif end != star.place:
-                    total += weight * self._fine_costs(np.array(np.divmod(cells[end], shape[1])), low, high)
-            if np.isfinite(total.min()):
-                cells[star.place] = (low + np.unravel_index(total.argmin(), total.shape)) @ (shape[1], 1)
-        return self.grid.xy(self.grid.centres(cells[[star.place for star in stars]]))
+            cells[star.place] = self._best_cell(star, cells, from_loads)[0]
+        chosen = [cells[star.place] for star in stars]
+        if self.step > 1 and len(stars) < most:  # the coarse cells may have hidden that two routes merge
+            moves = on_all_cores(lambda star: self._best_cell(star, cells, from_loads), spare)
+            chosen += [cell for cell, saving in sorted(moves, key=lambda move: -move[1]) if saving > 0]
+        return self.grid.xy(self.grid.centres(np.array(chosen[:most], dtype=int)))
 
-    def _fine_costs(self, start: Ints, low: Ints, high: Ints) -> Floats:
-        """From a row and column to each cell of a box, searching only the ground around the two."""
-        room = np.abs(start - low).max() // 3
-        first = np.maximum(np.minimum(start, low) - room, 0)
-        around = self.multiplier[tuple(map(slice, first, np.maximum(start + 1, high) + room))]
-        costs = least_costs(around, np.array([(start - first) @ (around.shape[1], 1)]))
-        box = np.indices(high - low).reshape(2, -1).T + low
-        return np.asarray(
-            costs[tuple((box - first).T)] / overstatement(box - start), dtype=np.float32
-        ).reshape(high - low)
+    def _best_cell(self, star: Star, cells: Ints, from_loads: Floats) -> tuple[int, float]:
+        """The cell, sought on the ground around the star, and what it saves, or 0 if that is little."""
+        ends = [star.place, *(end for end, _ in star.arms if end != LOADS)]
+        places = np.column_stack(np.divmod(cells[ends], self.grid.width))
+        room = np.ptp(places, axis=0).max() // 2 + LEEWAY * self.spacing
+        first = np.maximum(places.min(axis=0) - room, 0)
+        box = tuple(map(slice, first, places.max(axis=0) + room + 1))
+        around, (here, *starts) = np.ascontiguousarray(self.multiplier[box]), places - first
+        width, weights = around.shape[1], [weight for end, weight in star.arms if end != LOADS]
+        costs = [least_costs(around, np.array([start @ (width, 1)])).ravel() for start in starts]
+        onward = from_loads[box].ravel() * star.arms[2][1] if len(starts) < 3 else np.zeros_like(costs[0])
+        rough = sum(map(np.multiply, weights, costs), onward)
+        if np.isinf(rough.min()):
+            return int(cells[star.place]), 0.0
+        near = np.append(here @ (width, 1), np.flatnonzero(rough <= MOST_OVERSTATED * rough.min()))
+        tried = np.column_stack(np.divmod(near, width))
+        totals = onward[near].astype(float)
+        for weight, each, start in zip(weights, costs, starts, strict=True):
+            totals += weight * each[near] / overstatement(tried - start)
+        saving = float(totals[0] - totals.min())
+        return int((first + tried[totals.argmin()]) @ (self.grid.width, 1)), saving * (
+            saving > WORTH_A_SITE * totals.min()
+        )
 
     def _coarsen(self, cells: Ints) -> Ints:
         return np.column_stack(np.divmod(cells, self.grid.width)) // self.step
@@ -96,10 +106,8 @@ def terrain_lattice(finder: AccessFinder, nodes: NodeAccess, farms: int, *, for_
     return lattice if lattice and lattice.usable.any() else None
 
 
-def _coarsened(multiplier: Floats, step: int) -> Floats:
+def _coarsened(multiplier: Floats, step: int, blocked: float) -> Floats:
     tops, lefts = (np.arange(0, side, step) for side in multiplier.shape)
-    strips = [
-        np.nan_to_num(multiplier[top : top + step], posinf=BLOCKED_MULTIPLIER).mean(axis=0) for top in tops
-    ]
+    strips = [np.nan_to_num(multiplier[top : top + step], posinf=blocked).mean(axis=0) for top in tops]
     means = np.add.reduceat(strips, lefts, axis=1) / np.diff(lefts, append=multiplier.shape[1])
     return np.asarray(means, dtype=np.float32)

@@ -8,6 +8,7 @@ import shapely
 from scipy.optimize import minimize
 
 from pipeline.geodesy import lon_lat
+from pipeline.terrain.routing import terrain_lattice
 from pipeline.terrain.routing.merging import most_junctions
 from tests.terrain.making import CORNER, UTM, moved, on_map, paint, patches, route
 
@@ -60,6 +61,16 @@ def test_a_few_proposed_sites_give_as_cheap_a_tree_as_hundreds_on_a_lattice(tmp_
     assert dense < 0.99 * plain
     assert generated < 1.002 * dense
     assert len(generated_km(found[1])) <= most_junctions(6) == 12
+
+
+@pytest.mark.parametrize("cells_searched", [1e9, 1e5])
+def test_routes_that_round_a_thin_barrier_merge_at_its_end(monkeypatch, cells_searched):
+    monkeypatch.setattr(terrain_lattice, "CELLS_SEARCHED", cells_searched)
+    farms, wall = [(0, 0), (6, -6)], on_map(shapely.box(-60, 2, 8, 2.01))
+    routes, _ = route(farms, [(0, 8)], generate=True, need="all_pairs", exclusions=wall, cell_size_m=100)
+    ends, weights = np.array([*farms, (8, 2)]), 1 + FLOW * np.array([1, 1, 2])
+    best = minimize(lambda point: weights @ np.hypot(*(ends - point).T), (4, -1)).fun + weights[2] * 10
+    assert cheapest_tree(routes, 2) == pytest.approx(best, rel=0.012)
 
 
 def test_junctions_are_repeatable_and_stand_on_open_ground():
