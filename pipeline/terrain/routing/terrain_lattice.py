@@ -43,6 +43,7 @@ class TerrainLattice(Lattice):
         )
         farm_cells, self.load_cells = cells_of(nodes.sites)[linked], nodes.load_cells()
         self.cells = np.append(farm_cells, rows[:, None] * grid.width + columns)
+        self.load_places = KDTree(np.column_stack(np.divmod(self.load_cells, grid.width)))
         self.places = self._coarsen(self.cells)
         self.crs, self.xy, self.farms = grid.crs, grid.xy(grid.centres(self.cells)), linked
         self.from_loads, *from_farms = on_all_cores(self._costs, [self.load_cells, *farm_cells[:, None]])
@@ -80,7 +81,8 @@ class TerrainLattice(Lattice):
             return int(cells[star.place]), 0.0
         near = np.append(here @ (width, 1), np.flatnonzero(rough <= MOST_OVERSTATED * rough.min()))
         tried = np.column_stack(np.divmod(near, width))
-        totals = onward[near].astype(float)
+        loads = self.load_places.data[self.load_places.query(first + tried)[1]]
+        totals = onward[near] / overstatement(first + tried - loads)
         for weight, each, start in zip(weights, costs, starts, strict=True):
             totals += weight * each[near] / overstatement(tried - start)
         saving = float(totals[0] - totals.min())

@@ -16,7 +16,7 @@ from windcore.parallel import on_all_cores
 
 # Of a raster that would take more than this, only every second pixel is kept, or every third, and so on.
 MOST_BYTES = 128_000_000
-KNOT_SPACING_M, MOST_KNOTS_ACROSS = 2000, 250
+KNOT_SPACING_M, MOST_KNOTS_ACROSS = 500, 250
 WINDOW_PIXELS_ACROSS = 1500
 # A line along the edge between two pixels lies in the later one, whatever the rounding.
 NUDGE = 1e-8

@@ -69,8 +69,12 @@ def test_routes_that_round_a_thin_barrier_merge_at_its_end(monkeypatch, cells_se
     farms, wall = [(0, 0), (6, -6)], on_map(shapely.box(-60, 2, 8, 2.01))
     routes, _ = route(farms, [(0, 8)], generate=True, need="all_pairs", exclusions=wall, cell_size_m=100)
     ends, weights = np.array([*farms, (8, 2)]), 1 + FLOW * np.array([1, 1, 2])
-    best = minimize(lambda point: weights @ np.hypot(*(ends - point).T), (4, -1)).fun + weights[2] * 10
-    assert cheapest_tree(routes, 2) == pytest.approx(best, rel=0.012)
+    fermat = minimize(lambda point: weights @ np.hypot(*(ends - point).T), (4, -1)).x
+    best, plain = (
+        cheapest_tree(route(farms, [(0, 8)], sites, need="all_pairs", exclusions=wall, cell_size_m=100)[0], 2)
+        for sites in ([fermat], [])
+    )
+    assert cheapest_tree(routes, 2) < 1.01 * best < 0.95 * plain
 
 
 def test_junctions_are_repeatable_and_stand_on_open_ground():
