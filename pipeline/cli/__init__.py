@@ -160,10 +160,10 @@ def _plan(
 ) -> "pipeline.Result":
     from pipeline.outputs.safe import check_writable
     from pipeline.run import open_study, run
-    from pipeline.steering.evaluation import files_behind, run_evaluation
+    from pipeline.steering.evaluation import open_with_lines, run_evaluation
 
-    opened, inputs = open_study(study, overrides_of(settings))
-    inputs += files_behind(lines) if lines else ()
+    overrides = overrides_of(settings)
+    opened, inputs = open_with_lines(study, lines, overrides) if lines else open_study(study, overrides)
     check_writable(output, overwrite=overwrite, inputs=inputs, suffixes=(".gpkg",))
     feedback = terminal_feedback()
     result = run_evaluation(opened, lines, inputs, feedback) if lines else run(opened, inputs, feedback)

@@ -22,6 +22,9 @@ from windcore.models import MODELS
 
 Lines: TypeAlias = Result | pd.DataFrame | str | os.PathLike[str]
 
+_MODEL = next(name for name, model in MODELS.items() if model.builds_equipment)
+_NETWORK = {"solve.model": _MODEL, "solve.solver": MODELS[_MODEL].solvers[0]}
+
 
 def evaluate(study: StudyOrPath, lines: Lines, *, overrides: Mapping[str, Any] | None = None) -> Result:
     """Price a planner's own lines, and choose whatever they leave open. Nothing is written.
@@ -49,8 +52,20 @@ def evaluate(study: StudyOrPath, lines: Lines, *, overrides: Mapping[str, Any] |
     windcore.InfeasibleError
         A given line cannot be built, or a farm that must be connected cannot be.
     """
-    opened, inputs = open_study(study, overrides)
-    return run_evaluation(opened, lines, (*inputs, *files_behind(lines)), LoggedFeedback())
+    opened, inputs = open_with_lines(study, lines, overrides)
+    return run_evaluation(opened, lines, inputs, LoggedFeedback())
+
+
+def open_with_lines(
+    study: StudyOrPath, lines: Lines, overrides: Mapping[str, Any] | None
+) -> tuple[Study, tuple[Path, ...]]:
+    """The study and every input file. Lines may be forbidden whatever its model."""
+    others = dict(overrides or {})
+    forbid = {key: others.pop(key) for key in ("network.forbid",) if others.get(key)}
+    opened, inputs = open_study(study, others)
+    if forbid:
+        opened = opened.model_copy(update={"network": with_overrides(opened, _NETWORK | forbid).network})
+    return opened, (*inputs, *files_behind(lines))
 
 
 def files_behind(lines: Lines) -> tuple[Path, ...]:
@@ -85,8 +100,7 @@ def _with_network_model(study: Study, given: GivenLines, feedback: Feedback) -> 
     """Only that model takes given lines. Its continuous lines cost what those of the others do."""
     if study.model.builds_equipment:
         return study
-    name = next(name for name, model in MODELS.items() if model.builds_equipment)
-    keys = {"solve.model": name, "solve.solver": MODELS[name].solvers[0]}
+    keys = dict(_NETWORK)
     has_equipment = any(line.line_type or line.voltage_kv or line.circuits for line in given.lines)
     if not has_equipment and "catalogue" not in study.network.model_fields_set:
         keys["network.catalogue"] = "continuous"
@@ -97,7 +111,7 @@ def _with_network_model(study: Study, given: GivenLines, feedback: Feedback) -> 
         else "continuous lines at the same costs"
     )
     feedback.warn(
-        f"The {study.model_name} model cannot keep given lines, so they are priced in the {name} model, with "
-        f"{how}. What is left open may become a tree of any depth."
+        f"The {study.model_name} model cannot keep given lines, so they are priced in the {_MODEL} model, "
+        f"with {how}. What is left open may become a tree of any depth."
     )
     return steered
