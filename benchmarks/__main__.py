@@ -19,7 +19,7 @@ def moments(folder: Path) -> Rows:
     ours, scip = (measure("layout", 24, 28, 0, False, 1, solver, 0.001) for solver in ("highs", "scip"))
     _require_equal(ours.answer["bound"], scip.answer["bound"], 1e-4)
     yield "Moments, 24 × 28", ours, f"{scip.seconds / ours.seconds:,.0f} times faster"
-    yield "The same in cvxpy with SCIP", scip, "same optimum to 0.01%"
+    yield "The same as program (13) in SCIP", scip, "same optimum to 0.01%"
     for farms, gap in ((500, 0.001), (1000, 0.005)):
         for cheap_lines in (False, True):
             yield _layout(farms, farms * 6 // 5, 0, cheap_lines, gap)

@@ -12,7 +12,7 @@ from windcore.models import Report
 class Feedback:
     """Collects warnings and notes, and shows nothing. The command line shows them through subclasses.
 
-    Setting `stop`, from any thread, ends a search of the network model with its best plan so far.
+    Setting `stop`, from any thread, ends a search with its best plan so far.
     """
 
     def __init__(self) -> None:

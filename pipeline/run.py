@@ -14,7 +14,7 @@ from pipeline.outputs.result.build import Solved, build_result
 from pipeline.outputs.result.result import Result
 from pipeline.outputs.safe import atomic_files
 from pipeline.stages import Stages, model_of, options_of, resolved_settings
-from pipeline.study.reader import read_study, with_overrides
+from pipeline.study.reader import read_study, study_file, with_overrides
 from pipeline.study.schema import Study
 from windcore.errors import InputError
 from windcore.planning import make_plan
@@ -57,7 +57,7 @@ def open_study(
     if not isinstance(study, str | os.PathLike):
         raise InputError(f"A study is the path of a study file or a Study, not a {type(study).__name__}.")
     opened = read_study(study, overrides)
-    return opened, (Path(study).absolute(), *input_files(opened))
+    return opened, (study_file(study).absolute(), *input_files(opened))
 
 
 def run(

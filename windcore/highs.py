@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 
 from windcore.arrays import Floats, Ints
+from windcore.deadline import Deadline
 
 INFINITY = highspy.kHighsInf
 Status = highspy.HighsModelStatus
@@ -59,7 +60,7 @@ class GrowingModel:
         return np.array(self.highs.getSolution().row_dual)
 
     def solve_whole(
-        self, columns: Ints, seconds: float, cutoff: float, most_nodes: int = 2**31 - 1
+        self, columns: Ints, deadline: Deadline, cutoff: float, most_nodes: int = 2**31 - 1
     ) -> tuple[float, list[Floats]]:
         """With these columns whole: a bound, at most `cutoff`, and the solutions met, the best last."""
         self.highs.changeColsIntegrality(
@@ -74,10 +75,13 @@ class GrowingModel:
             "mip_improving_solution_save": True,
         }.items():
             self.highs.setOptionValue(option, value)
-        status = self._run(seconds)
+        # Python hears Ctrl-C only while it runs, as it does in this callback.
+        self.highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(deadline.ending == "stopped"))
+        status = self._run(deadline.seconds_left)
+        self.highs.cbMipInterrupt.clear()
         if status in (Status.kInfeasible, Status.kObjectiveBound):
             return cutoff, []
-        if status not in (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit):
+        if status not in (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit, Status.kInterrupt):
             return -np.inf, []  # the search keeps the plan and the bound that it has
         found = [np.array(saved.col_value) for saved in self.highs.getSavedMipSolutions()]
         found += [self.values()] if self.highs.getSolution().value_valid else []

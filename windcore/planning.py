@@ -7,13 +7,16 @@ from dataclasses import replace
 from threading import Event
 from typing import Protocol
 
+from windcore.deadline import Deadline
 from windcore.model_input import ModelInput
 from windcore.models import MODELS, Report
 from windcore.options import Options, default_model
 from windcore.parallel import stopped_by
-from windcore.plan import Plan
+from windcore.plan import Plan, StorageValue
 
-LEAST_SHARE_FOR_STORAGE = 0.1  # of the time limit
+LEAST_SHARE_FOR_STORAGE = (
+    0.1  # of the time limit. A model that may build storage ends its search so much earlier.
+)
 
 
 class Progress(Protocol):
@@ -29,23 +32,40 @@ class Progress(Protocol):
 def make_plan(given: ModelInput, options: Options, value_storage: bool, progress: Progress) -> Plan:
     """The best plan of the model that `options` names. Raises `InfeasibleError` if there is none."""
     planner = MODELS[options.model or default_model(given.wind.power_mw is not None, options.solver)].load()
-    start = time.perf_counter()
+    start, deadline = time.perf_counter(), Deadline(options.time_limit_s)
     with (
         progress.narrowing("Choosing the layout", options.gap, given.currency) as report,
         stopped_by(progress.stop),
     ):
         plan = planner.find_plan(given, options, report)
     seconds = {"layout": round(time.perf_counter() - start, 4)}
-    value = None
+    value, cut_short = None, []
     if value_storage:
-        left = max(options.time_limit_s - seconds["layout"], LEAST_SHARE_FOR_STORAGE * options.time_limit_s)
-        start = time.perf_counter()
+        left = max(deadline.seconds_left, LEAST_SHARE_FOR_STORAGE * options.time_limit_s)
+        start, deadline = time.perf_counter(), Deadline(left)
         with progress.step("Valuing storage"), stopped_by(progress.stop):
-            value = planner.value_storage(given, plan, replace(options, time_limit_s=left))
+            try:
+                value = planner.value_storage(given, plan, replace(options, time_limit_s=left))
+            except KeyboardInterrupt:  # the plan is finished, and worth keeping
+                progress.stop.set()
         seconds["storage_value"] = round(time.perf_counter() - start, 4)
+        if given.storage and not plan.storage_value and (deadline.ending or progress.stop.is_set()):
+            cut_short = [_cut_short(value, progress.stop.is_set())]
     plan = replace(plan, storage_value=value)
-    caveats = (*_caveats(given, plan), *planner.caveats(given, plan))
+    caveats = (*_caveats(given, plan), *cut_short, *planner.caveats(given, plan))
     return replace(plan, caveats=caveats, seconds=plan.seconds | seconds)
+
+
+def _cut_short(value: StorageValue | None, stopped: bool) -> str:
+    if value and value.verdict == "pays":
+        effect = "so its saving may be overstated"
+    elif value and value.break_even_factor:
+        effect = "so it may begin to pay at a higher cost than is given"
+    else:
+        effect = "before it found the cost at which storage would pay" if value else "before it had an answer"
+    if stopped:
+        return f"The valuing of storage was stopped, {effect}."
+    return f"The time limit ended the valuing of storage, {effect}. Raise solve.time_limit_s."
 
 
 def _caveats(given: ModelInput, plan: Plan) -> Iterator[str]:

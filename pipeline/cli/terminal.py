@@ -1,6 +1,7 @@
 """Progress, warnings and errors on standard error: text for a person, JSON lines for a program."""
 
 import json
+import logging
 import os
 import sys
 import threading
@@ -76,7 +77,22 @@ def _fail(message: str, status: int) -> None:
 def terminal_feedback() -> Feedback:
     feedback = JsonFeedback() if speaks_json() else BarFeedback()
     listen_for_stop(feedback.stop)
+    compiler = logging.getLogger("windcore.compiled")
+    compiler.setLevel(logging.INFO)
+    compiler.handlers = [_FirstCompilation(feedback)]
     return feedback
+
+
+class _FirstCompilation(logging.Handler):
+    """Explains the wait, once."""
+
+    def __init__(self, feedback: "BarFeedback | JsonFeedback") -> None:
+        super().__init__()
+        self._feedback = feedback
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.setLevel(logging.CRITICAL)
+        self._feedback.announce("Compiling for this computer, which makes a first run slower than later ones")
 
 
 class _Interruptible(Feedback):
@@ -139,6 +155,9 @@ class BarFeedback(_Interruptible):
             self._quiet_until = time.monotonic() + QUIET_S
             self.console.print(Text(f"  Best so far: {found}"), soft_wrap=True)
 
+    def announce(self, text: str) -> None:
+        self.console.print(Text(f"{text}..."), soft_wrap=True)
+
     def show_stopping(self) -> None:
         self._retitle("Stopping. Ctrl-C again discards the plan")
 
@@ -170,6 +189,9 @@ class JsonFeedback(_Interruptible):
 
     def show_search(self, title: str, gap: float, cost: float | None, currency: str) -> None:
         send_event("search", title=title, gap=min(gap, 1.0), cost=cost, currency=currency)
+
+    def announce(self, text: str) -> None:
+        send_event("step", title=text, done=0, total=None)
 
     def show_warning(self, message: str) -> None:
         send_event("warning", message=message)

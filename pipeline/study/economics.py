@@ -125,8 +125,9 @@ class SolveSection(Section):
     )
     time_limit_s: float = setting(
         None,
-        "After this, return the best plan found and its gap. By default 60 in the network model, and "
-        "300 in the others.",
+        "After this, return the best plan found and its gap. It covers the search and the value of storage, "
+        "not reading or routing, and a first plan is always finished. By default 60 in the network model, "
+        "and 300 in the others.",
         unit="s",
         example=60,
         gt=0,

@@ -24,6 +24,12 @@ MAX_STUDY_BYTES = 2_000_000
 _REPLACES = {"load.path": ("lon", "lat"), "load.lon": ("path",), "load.lat": ("path",)}
 
 
+def study_file(path: str | os.PathLike[str]) -> Path:
+    """The file itself, also where its folder is given."""
+    inside = Path(path, "study.toml")
+    return inside if os.path.isfile(inside) else Path(path)  # noqa: PTH113  pathlib raises on a closed folder
+
+
 def read_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
     """Read a study file and check its settings. The files that it names are not read.
 
@@ -44,9 +50,7 @@ def read_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None
     InputError
         If the file cannot be read, is of a later format, or has an unknown key or an invalid value.
     """
-    path = Path(path)
-    if path.is_dir() and (path / "study.toml").is_file():
-        path /= "study.toml"
+    path = study_file(path)
     with reading(path, "the name of the study file"), path.open("rb") as file:
         data = file.read(MAX_STUDY_BYTES + 1)
     if len(data) > MAX_STUDY_BYTES:

@@ -189,3 +189,10 @@ def test_help_loads_none_of_the_heavy_libraries():
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "typer" in loaded.split()
     assert not {"numpy", "pandas", "pydantic", "numba"} & set(loaded.split())
+
+
+def test_a_folder_given_as_the_study_may_receive_the_plan(folder, windcore):
+    for again in ((), ("--overwrite",)):
+        assert windcore("plan", ".", "-o", "plan.gpkg", *again).status == 0
+    assert windcore("sweep", folder, "--vary", "costs.price_per_mwh=70", "-o", "swept").status == 0
+    assert open_study(folder)[1] == open_study(folder / "study.toml")[1]

@@ -22,7 +22,7 @@ needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="a test canno
 
 
 @contextmanager
-def searching(folder, **environment):
+def searching(folder, *settings, **environment):
     """The command, once it has a plan of 40 synthetic farms, which it could not prove in its hour."""
     rng = np.random.default_rng(2)
     power, ids = random_power(rng, 40, 240).round(2), [f"F{n}" for n in range(40)]
@@ -31,7 +31,7 @@ def searching(folder, **environment):
     pd.DataFrame(power.T, pd.date_range("2024", periods=240, freq="h", name="time"), ids).to_csv("power.csv")
     endless = ("--set", "solve.gap=0", "--set", "solve.time_limit_s=3600", "--json")
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    command = [sys.executable, "-m", "pipeline", *PLAN, *endless]
+    command = [sys.executable, "-m", "pipeline", *PLAN, *endless, *settings]
     with subprocess.Popen(command, env=os.environ | environment, text=True, **pipes) as child:
         try:
             yield child, next(line for line in child.stderr if "Best so far" in line or '"search"' in line)
@@ -56,6 +56,18 @@ def test_the_first_interrupt_keeps_the_best_plan(folder):
         cost = re.fullmatch(r"  Best so far: ([\d,]+) USD a year, gap [\d.]+%\n", shown)[1]
         child.send_signal(signal.SIGINT)
         assert kept(child) <= float(cost.replace(",", "")) + 1
+
+
+@needs_signals
+@pytest.mark.parametrize("solver", ["highs", "scip"])
+def test_the_first_interrupt_keeps_the_best_two_level_plan(folder, solver):
+    model = "hourly" if solver == "highs" else "moments"
+    cheap = ("costs.line_per_km_year=500", f"solve.model={model}", f"solve.solver={solver}")
+    with searching(folder, *(f"--set={one}" for one in cheap)) as (child, _):
+        child.send_signal(signal.SIGINT)
+        out, err = child.communicate(timeout=600)
+    assert child.returncode == 0, err
+    assert json.loads(out)["status"] == pipeline.read_result("plan.gpkg").summary["status"] == "stopped"
 
 
 def test_a_program_stops_the_search_with_a_line(folder):

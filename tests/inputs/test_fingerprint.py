@@ -3,12 +3,15 @@ import os
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import shapely
 
+import pipeline
+import windcore
 from pipeline.cache import cached
 from pipeline.inputs import fingerprint as hashing
 from pipeline.inputs.files import expand, input_files
@@ -133,3 +136,13 @@ def test_a_file_that_changes_while_it_is_read_is_not_kept(write, feedback, tmp_p
 def test_every_digit_of_a_shape_in_a_plain_table_counts():
     one, other = (pd.DataFrame({"shape": [shapely.Point(x, 50)]}) for x in (8.0001, 8.0002))
     assert fingerprint(one) != fingerprint(other)
+
+
+def test_the_build_that_dask_workers_compare_covers_every_module(monkeypatch):
+    read, real = set(), Path.read_bytes
+    monkeypatch.setattr(Path, "read_bytes", lambda path: read.add(path.resolve()) or real(path))
+    hashing.source_hash.__wrapped__()
+    folders = [Path(package.__file__).resolve().parent for package in (pipeline, windcore)]
+    assert {
+        path for folder in folders for path in folder.rglob("*.py") if "sample_data" not in path.parts
+    } <= read

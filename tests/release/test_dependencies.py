@@ -9,7 +9,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 OPTIONAL = {"mosek", "dask", "distributed"}
-USED_WITHOUT_IMPORT = {"pyscipopt", "turbine-models", "tzdata"}  # CVXPY's solver, curves, zones on Windows
+USED_WITHOUT_IMPORT = {"turbine-models", "tzdata"}  # power curves, and time zones on Windows
 
 
 def names_of(requirements):

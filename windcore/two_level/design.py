@@ -40,7 +40,8 @@ class Design:
     Attributes
     ----------
     status
-        ``"time_limit"`` if time ran out before the gap was proven.
+        ``"optimal"`` once the gap is proven. Otherwise ``"time_limit"`` if time ran out first, ``"stopped"``
+        if the user ended the search, and ``"unproven"`` if the solver gave up.
     junctions, unconnected
         The sites in use, and the farms that are left out.
     lower_bound_per_year
@@ -52,7 +53,7 @@ class Design:
 
     model: Model
     solver: Solver
-    status: Literal["optimal", "time_limit"]
+    status: Literal["optimal", "time_limit", "stopped", "unproven"]
     junctions: tuple[Junction, ...]
     unconnected: tuple[int, ...]
     costs_per_year: dict[str, float]

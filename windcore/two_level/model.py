@@ -1,23 +1,29 @@
 """The `windcore.models.Planner` of the two-level models."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
+from windcore.deadline import Deadline
 from windcore.model_input import ModelInput
+from windcore.models import Report
 from windcore.options import Options
 from windcore.plan import Plan, StorageValue
+from windcore.planning import LEAST_SHARE_FOR_STORAGE
 from windcore.two_level.convert import as_design, as_plan, as_problem
 from windcore.two_level.hourly.replay import replay
 from windcore.two_level.planning import check_solver as check_solver
-from windcore.two_level.planning import resized_cost, solve, storage_value
+from windcore.two_level.planning import resized_cost, solve_reporting, storage_value
 
 
-def find_plan(given: ModelInput, options: Options, progress: Callable[[float], None] | None = None) -> Plan:
+def find_plan(given: ModelInput, options: Options, progress: Report = lambda *_: None) -> Plan:
     problem = as_problem(given)
-    design = solve(problem, options, progress=progress)
+    share = 1 - LEAST_SHARE_FOR_STORAGE if problem.storable.any() else 1
+    design = solve_reporting(problem, options, Deadline(share * options.time_limit_s), progress)
     return as_plan(given, design, None if given.wind.power_mw is None else replay(problem, design))
 
 
 def value_storage(given: ModelInput, plan: Plan, options: Options) -> StorageValue | None:
+    if plan.status == "stopped":
+        return None
     return storage_value(as_problem(given), as_design(given, plan), options)
 
 
@@ -26,6 +32,8 @@ def kept_cost_per_year(given: ModelInput, plan: Plan, options: Options) -> float
 
 
 def caveats(given: ModelInput, plan: Plan) -> Iterator[str]:
+    if plan.status == "unproven":
+        yield f"The solver gave up at a gap of {plan.solver_gap:.2%}, so a cheaper plan may exist."
     if plan.storage_value and (saving := plan.storage_value.saving_per_year) < 0:
         reason = ", since the moments model lays out the network as if storage capacity were free"
         yield (

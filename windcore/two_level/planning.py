@@ -1,15 +1,16 @@
 """From a problem to a checked design, and to what storage saves in it or at what cost it would pay."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from windcore.arrays import Ints
+from windcore.deadline import Deadline
 from windcore.errors import InfeasibleError, InputError
-from windcore.models import MODELS
+from windcore.models import MODELS, Report
 from windcore.options import Model, Options, default_model
 from windcore.plan import StorageValue
 from windcore.problem import Problem
@@ -18,7 +19,9 @@ from windcore.two_level.hourly.model import HourlyModel
 from windcore.two_level.hourly.replay import replay_junctions
 from windcore.two_level.layout.facilities import LEFT_OUT, Pool, facility_at, has_storage, pools_of, site_of
 from windcore.two_level.layout.search import Found, finest_gap, search
+from windcore.two_level.layout.state import Watcher
 from windcore.two_level.moments.closed_forms import report_junctions, size_junction
+from windcore.two_level.moments.conic import solve_conic
 from windcore.two_level.moments.program import layout_program
 from windcore.two_level.validate import validate
 
@@ -55,22 +58,45 @@ def solve(
     InputError
         If the hourly model has no wind series, or the solver is missing, unlicensed or too small for the job.
     WindcoreError
-        If SCIP or MOSEK stops without a plan.
+        If MOSEK fails.
     """
     options = options or Options()
+    return _solve(
+        problem, options, Deadline(options.time_limit_s), lambda gap, *_: progress and progress(gap)
+    )
+
+
+def solve_reporting(problem: Problem, options: Options, deadline: Deadline, report: Report) -> Design:
+    """As `solve`, and with each gap it reports what the best plan costs."""
+
+    @cache
+    def sized_cost(layout: tuple[int, ...]) -> float:
+        return sum(size_layout(problem, np.array(layout), options)[1].values())
+
+    def watcher(gap: float, layout: Ints, cost: float) -> None:
+        report(gap, sized_cost(tuple(layout)) if MODELS[model_for(problem, options)].estimates_cost else cost)
+
+    return _solve(problem, options, deadline, watcher)
+
+
+def _solve(
+    problem: Problem, options: Options, deadline: Deadline, watcher: Watcher = lambda *_: None
+) -> Design:
+    check_solver(options)
     check_feasible(problem)
     model = model_for(problem, options)
-    found = _FIND_LAYOUT[model](problem, options, progress or (lambda _: None))
+    found = _FIND_LAYOUT[model](problem, options, deadline, watcher)
     junctions, items = size_layout(problem, found.layout, options)
     cost = found.cost if MODELS[model].estimates_cost else sum(items.values())
     if found.bound > cost + 1e-6 * max(abs(cost), problem.worth_per_year.sum(), 1):
         raise RuntimeError(f"The bound {found.bound} exceeds the cost {cost} of a plan.")
     bound = min(found.bound, cost, sum(items.values()))
     gap = 0.0 if math.isclose(bound, cost, abs_tol=1e-6) else (cost - bound) / max(abs(cost), abs(bound))
+    proven = gap <= max(options.gap, 0 if found.ending else ROUNDING_GAP)
     design = Design(
         model=model,
         solver=options.solver,
-        status="optimal" if gap <= max(options.gap, 0 if found.timed_out else ROUNDING_GAP) else "time_limit",
+        status="optimal" if proven else found.ending or "unproven",
         junctions=junctions,
         unconnected=tuple(np.flatnonzero(found.layout == LEFT_OUT).tolist()),
         costs_per_year=items,
@@ -84,7 +110,7 @@ def solve(
 def check_solver(options: Options) -> None:
     """Refuse a solver that cannot run here, before any long work."""
     if options.solver == "mosek":
-        from windcore.two_level.moments.conic import check_mosek
+        from windcore.two_level.moments.by_mosek import check_mosek  # cvxpy takes a second to import
 
         check_mosek()
 
@@ -126,9 +152,9 @@ def check_feasible(problem: Problem) -> None:
     raise InfeasibleError(message + ' To plan without these farms, set connect = "profitable".')
 
 
-def _hourly_layout(problem: Problem, options: Options, progress: Callable[[float], None]) -> Found:
+def _hourly_layout(problem: Problem, options: Options, deadline: Deadline, watcher: Watcher) -> Found:
     facilities = HourlyModel(problem).facilities(finest_gap(options.gap, problem.buildable.size))
-    return search(facilities, options.gap, options.time_limit_s, progress)
+    return search(facilities, options.gap, deadline, watcher)
 
 
 def _hourly_sizes(problem: Problem, pools: list[Pool], options: Options) -> Sized:
@@ -136,14 +162,12 @@ def _hourly_sizes(problem: Problem, pools: list[Pool], options: Options) -> Size
     return junctions, replay_junctions(problem, junctions, ()).costs_per_year
 
 
-def _moments_layout(problem: Problem, options: Options, progress: Callable[[float], None]) -> Found:
+def _moments_layout(problem: Problem, options: Options, deadline: Deadline, watcher: Watcher) -> Found:
     program = layout_program(problem, options.friction_aware_collectors)
     if options.solver == "highs" or not problem.buildable.any():
-        return search(program.facilities(), options.gap, options.time_limit_s, progress)
-    from windcore.two_level.moments.conic import solve_conic  # cvxpy takes a second to import
-
+        return search(program.facilities(), options.gap, deadline, watcher)
     gap = finest_gap(options.gap, problem.buildable.size)
-    return solve_conic(program, options.solver, gap, options.time_limit_s)
+    return solve_conic(program, options.solver, gap, deadline, watcher)
 
 
 def _moments_sizes(problem: Problem, pools: list[Pool], options: Options) -> Sized:
@@ -167,7 +191,8 @@ def storage_value(problem: Problem, design: Design, options: Options | None = No
     problem, design
         A problem, and what `solve` made of it.
     options
-        The gap of the further plans, which HiGHS solves, and the time limit that they share.
+        The gap of the further plans, which HiGHS solves, and the time limit that they share. If it ends the
+        search for the break-even factor, the factor is None or too low.
 
     Returns
     -------
@@ -177,10 +202,10 @@ def storage_value(problem: Problem, design: Design, options: Options | None = No
     if not problem.storable.any():
         return None
     options = replace(options or Options(), model=design.model, solver="highs")
-    deadline = time.monotonic() + options.time_limit_s
+    deadline = Deadline(options.time_limit_s)
     stores = any(junction.has_storage for junction in design.junctions)
     rival = stores or MODELS[design.model].estimates_cost
-    without = solve(replace(problem, storage=None), options) if rival else design
+    without = _solve(replace(problem, storage=None), options, deadline) if rival else design
     saving = without.cost_per_year - design.cost_per_year
     if saving > -max(design.solver_gap, SMALLEST_SAVING) * abs(design.cost_per_year):
         saving = max(saving, 0.0) if stores else 0.0
@@ -192,8 +217,9 @@ def storage_value(problem: Problem, design: Design, options: Options | None = No
     factor = _break_even_factor(
         problem, min(design, without, key=lambda plan: plan.cost_per_year), options, deadline
     )
+    never = not factor and not deadline.ending
     return StorageValue(
-        verdict="too_dear" if factor else "never", saving_per_year=saving, break_even_factor=factor or None
+        verdict="never" if never else "too_dear", saving_per_year=saving, break_even_factor=factor or None
     )
 
 
@@ -213,22 +239,23 @@ def resized_cost(problem: Problem, design: Design, options: Options) -> float:
     return sum(size_layout(problem, layout, replace(options, model=design.model))[1].values())
 
 
-def _break_even_factor(problem: Problem, design: Design, options: Options, deadline: float) -> float:
+def _break_even_factor(problem: Problem, design: Design, options: Options, deadline: Deadline) -> float:
     """Find the factor for one layout, and plan afresh just above it while another layout does better."""
     bare = replace(problem, storage=None)
     to_beat = design.cost_per_year
-    layouts, factor = [design], _factor_for(problem, design, options, to_beat)
-    while factor < 1 and len(layouts) < 6:
-        seconds = max(deadline - time.monotonic(), 1e-3)
-        rival = solve(_cheaper(problem, min(1.02 * factor, 1)), replace(options, time_limit_s=seconds))
-        if any(np.array_equal(layout_of(bare, rival), layout_of(bare, known)) for known in layouts):
+    layouts, factor = [design], _factor_for(problem, design, options, deadline, to_beat)
+    while factor < 1 and len(layouts) < 6 and not deadline.ending:
+        rival = _solve(_cheaper(problem, min(1.02 * factor, 1)), options, deadline)
+        if deadline.ending or any(
+            np.array_equal(layout_of(bare, rival), layout_of(bare, known)) for known in layouts
+        ):
             break
         layouts.append(rival)
         if (without := resized_cost(bare, rival, options)) < to_beat:  # it is better even without storage
             to_beat, factor = without, 0.0
             for known in reversed(layouts):
-                factor = _factor_for(problem, known, options, to_beat, factor)
-        elif (better := _factor_for(problem, rival, options, to_beat, factor)) > factor:
+                factor = _factor_for(problem, known, options, deadline, to_beat, factor)
+        elif (better := _factor_for(problem, rival, options, deadline, to_beat, factor)) > factor:
             factor = better
         else:
             break
@@ -236,21 +263,24 @@ def _break_even_factor(problem: Problem, design: Design, options: Options, deadl
 
 
 def _factor_for(
-    problem: Problem, design: Design, options: Options, to_beat: float, above: float = 0.0
+    problem: Problem, design: Design, options: Options, deadline: Deadline, to_beat: float, above: float = 0.0
 ) -> float:
     """The highest factor on storage costs at which these pools cost less than `to_beat`, or else `above`.
 
-    By bisection: the saving is flat at every higher factor, which leaves ``brentq`` no slope to follow.
+    By bisection: the saving is flat at every higher factor, which leaves ``brentq`` no slope to follow. It
+    is given up at the deadline.
     """
 
     def pays(factor: float) -> bool:
         cost = resized_cost(_cheaper(problem, factor), design, options)
         return cost < to_beat - SMALLEST_SAVING * abs(to_beat)
 
-    if not pays(above * FACTOR_STEP):
+    if deadline.ending or not pays(above * FACTOR_STEP):
         return above
     low, high = max(above * FACTOR_STEP, 1e-9), 1.0
     while high > FACTOR_STEP * low:
+        if deadline.ending:
+            return above
         middle = max((low * high) ** 0.5, high / 8)
         low, high = (middle, high) if pays(middle) else (low, middle)
     return min(low, 1.0)

@@ -38,7 +38,7 @@ def test_the_bound_holds_wherever_the_clock_runs_out(model, monkeypatch):
     optimum = best.lower_bound_per_year
     gaps = []
     for readings in (2, 5, 10, 20, 40, 80, 160, 10**6):
-        monkeypatch.setattr(search.time, "monotonic", iter(range(10**7)).__next__)
+        monkeypatch.setattr("windcore.deadline._now", iter(range(10**7)).__next__)
         design = solve(problem, Options(model=model, gap=0, time_limit_s=readings))
         assert design.lower_bound_per_year <= optimum * (1 + 1e-7) <= design.cost_per_year * (1 + 2e-7)
         gaps.append(design.solver_gap)

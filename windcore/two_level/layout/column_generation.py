@@ -96,7 +96,7 @@ def _best_layout(state: SearchState, duals: Floats) -> None:
     columns = _add_pools(model, farms, pools)
     model.add_slacks(state.facilities.leave_out)
     before = state.cost
-    for values in model.solve_whole(columns, state.seconds_left, state.cost, most_nodes=50)[1][-1:]:
+    for values in model.solve_whole(columns, state.deadline, state.cost, most_nodes=50)[1][-1:]:
         layout = np.full(farms, LEFT_OUT)
         for place in np.flatnonzero(values[columns] > 0.5):
             layout[pools[place].farms] = pools[place].facility

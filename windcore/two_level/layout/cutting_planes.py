@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from windcore.arrays import Bools, Floats, Ints
+from windcore.deadline import Deadline
 from windcore.highs import INFINITY, GrowingModel
 from windcore.two_level.layout.facilities import LEFT_OUT, Facilities, Pool, by_facility, pools_of, twin_of
 from windcore.two_level.layout.lagrangian import tighten_cuts
@@ -87,10 +88,10 @@ class Master:
                 )
         return np.minimum(duals[: coefficients.shape[1]] * self.unit, self.facilities.leave_out)
 
-    def solve_whole(self, seconds: float, cutoff: float) -> tuple[float, list[Ints]]:
+    def solve_whole(self, deadline: Deadline, cutoff: float) -> tuple[float, list[Ints]]:
         """A bound on layouts over these links, at most `cutoff`, and the layouts met below `cutoff`."""
         whole = np.concatenate([[entry.opened, *entry.columns] for entry in self.entries.values()])
-        bound, found = self.model.solve_whole(whole, seconds, cutoff)
+        bound, found = self.model.solve_whole(whole, deadline, cutoff)
         return bound, [self.nearest_layout(values) for values in found]
 
     def pools(self, values: Floats) -> list[Pool]:
@@ -176,7 +177,7 @@ def cut_integers(state: SearchState) -> None:
             master.add_cut(facility, cut)
     _add_cuts(state, master, pools_of(state.layout))
     while not state.done:
-        bound, layouts = master.solve_whole(state.seconds_left, state.target)
+        bound, layouts = master.solve_whole(state.deadline, state.target)
         state.offer_bound(bound)
         before, raised = state.cost, 0.0
         for layout in layouts[-5:]:

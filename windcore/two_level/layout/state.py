@@ -1,6 +1,5 @@
 """The state of a search: cuts, priced pools, the best layout and the best bound."""
 
-import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -9,7 +8,11 @@ import numpy as np
 
 from windcore.arrays import Floats, Ints
 from windcore.compiled import compiled, vectorised
+from windcore.deadline import Deadline
 from windcore.two_level.layout.facilities import LEFT_OUT, Facilities, Pool, Priced, by_site, pools_of
+
+Watcher = Callable[[float, Ints, float], None]
+"""Hears each narrower gap, with the best layout and its cost."""
 
 
 class LagrangianBound(NamedTuple):
@@ -35,11 +38,11 @@ class SearchState:
     `cut_coefficients` holds one valid cut a facility: the convex combination of its `cuts` that proves most.
     """
 
-    def __init__(self, facilities: Facilities, progress: Callable[[float], None]) -> None:
+    def __init__(self, facilities: Facilities, watcher: Watcher) -> None:
         self.facilities = facilities
-        self.progress = progress
+        self.watcher = watcher
         self.gap = 0.0
-        self.deadline = -np.inf
+        self.deadline = Deadline(0)
         self.cuts: dict[int, list[Floats]] = defaultdict(list)
         self.whole_pools: list[WholePool] = []
         self.cut_coefficients = facilities.floor.copy()
@@ -52,7 +55,7 @@ class SearchState:
 
     @property
     def seconds_left(self) -> float:
-        return self.deadline - time.monotonic()
+        return self.deadline.seconds_left
 
     @property
     def target(self) -> float:
@@ -123,7 +126,7 @@ class SearchState:
 
     def _report(self) -> None:
         if 0 < self.cost < np.inf:
-            self.progress(max(1 - self.bound / self.cost, 0.0))
+            self.watcher(max(1 - self.bound / self.cost, 0.0), self.layout, self.cost)
 
 
 def _key(weights: Floats) -> bytes:

@@ -1,11 +1,12 @@
 """The coefficients of the conic layout program (13), and its cuts for the layout search."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from windcore.arrays import Floats
+from windcore.arrays import Floats, Ints
 from windcore.problem import Problem
 from windcore.two_level.layout.facilities import (
     WITH_STORAGE,
@@ -26,6 +27,17 @@ from windcore.two_level.moments.closed_forms import (
 )
 
 
+class Cone(NamedTuple):
+    """Taking y of `farms`, a facility costs ``fixed + link @ y + spread_cost * norm(root @ y)``."""
+
+    facility: int
+    farms: Ints
+    fixed: float
+    link: Floats
+    spread_cost: float
+    root: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     """Facility f with the farms y costs ``fixed[f] + link[f] @ y + spread_cost[f] * E``.
@@ -42,6 +54,23 @@ class Program:
 
     def facilities(self) -> Facilities:
         return Facilities(self.fixed, self.link, np.zeros_like(self.link), self.leave_out, self._price)
+
+    def cones(self, unit: float) -> Iterator[Cone]:
+        """With money counted in `unit`s, and without the pairs that (13h) and (13i) fix at zero."""
+        scale = self.widths.max() or 1.0
+        for facility in np.flatnonzero(np.isfinite(self.fixed)).tolist():
+            farms = np.flatnonzero(np.isfinite(self.link[facility]))
+            # The correlation may be only semi-definite, so its root comes from eigenvectors and not Cholesky.
+            values, vectors = np.linalg.eigh(self.correlation[np.ix_(farms, farms)])
+            root = (vectors * np.sqrt(np.maximum(values, 0))).T[values > 1e-12]
+            yield Cone(
+                facility,
+                farms,
+                self.fixed[facility] / unit,
+                self.link[facility, farms] / unit,
+                self.spread_cost[facility] * scale / unit,
+                root * self.widths[site_of(facility), farms] / scale,
+            )
 
     def _price(self, pools: Sequence[Pool]) -> list[Priced]:
         """The cut is the tangent of the norm."""
