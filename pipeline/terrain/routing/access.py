@@ -11,7 +11,6 @@ from pipeline.feedback import Feedback
 from pipeline.geodesy import WGS84, lon_lat, project
 from pipeline.inputs.places.points import Farms, Places, Sites
 from pipeline.inputs.places.taps import TappedLines
-from pipeline.terrain.routing.crossings import file_crossings, with_crossings
 from pipeline.terrain.surface.cost_surface import Surface
 from pipeline.terrain.surface.elevation import GAP_REMEDY, refuse_off_dem
 from pipeline.terrain.surface.shapes import single_parts
@@ -44,15 +43,10 @@ class AccessPath:
 
 
 class AccessFinder:
-    """Finds access paths. A *region* is a connected stretch of open cells. Region 0 is the blocked ones.
-
-    `multiplier` is the surface as it is searched, with the charges for crossings spread over its cells.
-    """
+    """Finds access paths. A *region* is a connected stretch of open cells. Region 0 is the blocked ones."""
 
     def __init__(self, surface: Surface) -> None:
         self.surface, self.grid = surface, surface.grid
-        self.crossings = file_crossings(surface.crossings, surface.grid)
-        self.multiplier = with_crossings(surface.multiplier, self.crossings)
         self.regions, self.region_count = label(np.isfinite(surface.multiplier))
         self.exclusions = shapely.STRtree(surface.exclusions)
 

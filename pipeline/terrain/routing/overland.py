@@ -19,6 +19,7 @@ from pipeline.terrain.routing.access import (
     find_node_access,
     report_access,
 )
+from pipeline.terrain.routing.crossings import with_crossings
 from pipeline.terrain.routing.drawing import Corners, RouteDrawer
 from pipeline.terrain.routing.pooling import with_junctions
 from pipeline.terrain.routing.pricing import Pricer
@@ -78,9 +79,13 @@ def overland_routes(
         held = _DeferredFeedback(feedback)
         here = layers.over(grid, services, feedback, fetch=True)
         surface = build_surface(here, grid, held)
+        pricer = Pricer(surface, read_sheets(here, grid))
+        survey = _survey(surface, pricer)
+        surface = replace(surface, factors={})  # they are large, and the survey has them packed
         finder = AccessFinder(surface)
-        sites, nodes = _sites_and_access(finder, farms, loads, given, generate, need)
-        router = Router(finder, Pricer(surface, read_sheets(here, grid), finder.crossings), nodes, len(farms))
+        searched = with_crossings(surface.multiplier, pricer.crossings)
+        sites, nodes = _sites_and_access(finder, searched, farms, loads, given, generate, need)
+        router = Router(surface, searched, pricer, nodes, len(farms))
         with feedback.step("Finding routes to the loads", len(router.load_groups)) as done:
             router.search_from_loads(done)
         others = grid.positions(layers.load_xy)
@@ -106,7 +111,9 @@ def overland_routes(
             f"The routing grid does not reach {loads.named('load', beyond)}, so the plan and its bound leave "
             "that out. To try a far load, remove nearer ones, and see that the DEM covers it."
         )
-    drawer = _drawer(router, corners, project(np.vstack([lon_lat(sites), lon_lat(loads)]), WGS84, crs), crs)
+    drawer = _drawer(
+        router, survey, corners, project(np.vstack([lon_lat(sites), lon_lat(loads)]), WGS84, crs), crs
+    )
     return Routes(
         crs=crs,
         sites=sites,
@@ -115,7 +122,7 @@ def overland_routes(
         site_length_km=to_sites[1] if all_pairs else None,
         load_length_km=to_loads[1] if all_pairs else None,
         areas=area_layer(surface.exclusions, surface.avoid, grid.crs, crs),
-        cost_surface_tif=cost_surface_tif(finder.multiplier, grid),
+        cost_surface_tif=cost_surface_tif(searched, grid),
         relief_tif=relief_tif(surface),
         drawing=drawer,
         cut_off=report_access(finder, nodes, farms, loads, sites, feedback),
@@ -123,14 +130,10 @@ def overland_routes(
     )
 
 
-def _drawer(router: Router, corners: dict[int, Corners], xy: Floats, crs: str) -> RouteDrawer:
-    surface, grid, roads = router.surface, router.surface.grid, None
-    if surface.roads is not None:
-        vertices, owners = shapely.get_coordinates(shapely.simplify(surface.roads, 1.0), return_index=True)
-        roads = grid.positions(vertices).astype(np.float32), owners.astype(np.int32)
-    survey = Survey(
-        grid=grid,
-        sheets=router.pricer.sheets,
+def _survey(surface: Surface, pricer: Pricer) -> Survey:
+    return Survey(
+        grid=surface.grid,
+        sheets=pricer.sheets,
         factors={name: Runs.of(factor) for name, factor in surface.factors.items()},
         slope=None if surface.slope is None else Runs.of(surface.slope),
         cover=None if surface.cover is None else Runs.of(surface.cover),
@@ -138,8 +141,15 @@ def _drawer(router: Router, corners: dict[int, Corners], xy: Floats, crs: str) -
         cover_names=surface.cover_names,
         doubt=Runs.of(surface.doubt),
         doubts=tuple((doubt.ground, doubt.remedy) for doubt in DOUBTS),
-        crossings=router.pricer.crossings.segments if surface.crossings else None,
+        crossings=pricer.crossings.segments if surface.crossings else None,
     )
+
+
+def _drawer(router: Router, survey: Survey, corners: dict[int, Corners], xy: Floats, crs: str) -> RouteDrawer:
+    surface, grid, roads = router.surface, router.surface.grid, None
+    if surface.roads is not None:
+        vertices, owners = shapely.get_coordinates(shapely.simplify(surface.roads, 1.0), return_index=True)
+        roads = grid.positions(vertices).astype(np.float32), owners.astype(np.int32)
     return RouteDrawer(
         crs=crs,
         grid=grid,
@@ -176,11 +186,17 @@ def check_layers(
 
 
 def _sites_and_access(
-    finder: AccessFinder, farms: Farms, loads: Places, given: Sites, generate: bool, need: RouteNeed
+    finder: AccessFinder,
+    searched: Floats,
+    farms: Farms,
+    loads: Places,
+    given: Sites,
+    generate: bool,
+    need: RouteNeed,
 ) -> tuple[Sites, NodeAccess]:
     nodes = find_node_access(finder, farms, loads, given)
     if not generate or not (
-        lattice := terrain_lattice(finder, nodes, len(farms), for_tree=need == "all_pairs")
+        lattice := terrain_lattice(finder, searched, nodes, len(farms), for_tree=need == "all_pairs")
     ):
         return given, nodes
     sites = with_junctions(farms, loads, given, lattice, need)

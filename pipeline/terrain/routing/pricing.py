@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pipeline.terrain.routing.crossings import Crossings, charge
+from pipeline.terrain.routing.crossings import charge, file_crossings
 from pipeline.terrain.routing.survey import FREE_END_M, RASTERS
 from pipeline.terrain.surface.cost_surface import Surface
 from pipeline.terrain.surface.sheets import Sheet, Sheets
@@ -20,10 +20,13 @@ SLOPE, COVER, COST = range(3)
 class Pricer:
     """Where the ground is doubtful, or a pixel is unknown, the cell's multiplier holds."""
 
-    def __init__(self, surface: Surface, sheets: Sheets, crossings: Crossings) -> None:
-        self.grid, self.ground, self.sheets, self.crossings = surface.grid, surface.ground, sheets, crossings
-        others = [factor for name, factor in surface.factors.items() if name not in RASTERS]
-        self.others = math.prod(others, start=(surface.doubt == 0).astype(np.float32))
+    def __init__(self, surface: Surface, sheets: Sheets) -> None:
+        self.grid, self.ground, self.sheets = surface.grid, surface.ground, sheets
+        self.crossings = file_crossings(surface.crossings, surface.grid)
+        self.others = (surface.doubt == 0).astype(np.float32)
+        for name, factor in surface.factors.items():
+            if name not in RASTERS:
+                self.others *= factor
         kinds = sheets.slope, sheets.cover, sheets.cost
         self.values = tuple(map(_joined, kinds, (np.uint8, np.uint8, np.float32)))
         rows = []

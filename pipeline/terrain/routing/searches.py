@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from pipeline.terrain.routing.access import AccessFinder, NodeAccess, cells_of
+from pipeline.terrain.routing.access import NodeAccess, cells_of
 from pipeline.terrain.routing.drawing import Corners
 from pipeline.terrain.routing.least_cost import ROUNDING_ALLOWANCE, least_costs, least_in_tiles
 from pipeline.terrain.routing.paths import Tracer, line_cost, slid_ends, straighten
 from pipeline.terrain.routing.pricing import Pricer
+from pipeline.terrain.surface.cost_surface import Surface
 from windcore.arrays import Floats, Ints
 from windcore.models import RouteNeed
 from windcore.parallel import on_all_cores
@@ -44,15 +45,13 @@ class Lines:
 class Router:
     """Prices lines on one surface. Nodes are numbered as in `Routes`. Search from the loads first."""
 
-    def __init__(self, finder: AccessFinder, pricer: Pricer, nodes: NodeAccess, farms: int) -> None:
-        self.surface = surface = finder.surface
-        self.multiplier, self.pricer, self.farms, self.sites = (
-            finder.multiplier,
-            pricer,
-            farms,
-            len(nodes.sites),
-        )
-        self.crossings = finder.crossings if len(finder.crossings.segments) else None
+    def __init__(
+        self, surface: Surface, searched: Floats, pricer: Pricer, nodes: NodeAccess, farms: int
+    ) -> None:
+        """`searched` is the surface's multiplier with the charges for crossings spread over its cells."""
+        self.surface, self.multiplier, self.pricer = surface, searched, pricer
+        self.farms, self.sites = farms, len(nodes.sites)
+        self.crossings = pricer.crossings if len(pricer.crossings.segments) else None
         self.paths = nodes.sites + nodes.loads
         self.cells = cells_of(self.paths)
         self.taps = {self.sites + load: taps for load, taps in nodes.taps.items()}

@@ -27,8 +27,10 @@ class TerrainLattice(Lattice):
     the narrow passes that make routes merge.
     """
 
-    def __init__(self, finder: AccessFinder, nodes: NodeAccess, linked: Ints, *, for_tree: bool) -> None:
-        self.grid, self.multiplier = grid, multiplier = finder.grid, finder.multiplier
+    def __init__(
+        self, finder: AccessFinder, multiplier: Floats, nodes: NodeAccess, linked: Ints, *, for_tree: bool
+    ) -> None:
+        self.grid, self.multiplier, grid = finder.grid, multiplier, finder.grid
         self.spacing = self.step = math.ceil(math.sqrt(multiplier.size / lattice_size(len(linked))))
         if for_tree:
             one_trial = SEARCHES_A_FARM * len(linked) * multiplier.size / CELLS_SEARCHED
@@ -100,11 +102,13 @@ class TerrainLattice(Lattice):
         return costs / overstatement(self.places - closest)
 
 
-def terrain_lattice(finder: AccessFinder, nodes: NodeAccess, farms: int, *, for_tree: bool) -> Lattice | None:
+def terrain_lattice(
+    finder: AccessFinder, multiplier: Floats, nodes: NodeAccess, farms: int, *, for_tree: bool
+) -> Lattice | None:
     """None if no farm reaches a load, or no place is usable."""
     cells = cells_of(nodes.sites[:farms])
     linked = np.flatnonzero((cells >= 0) & nodes.served[finder.regions.flat[cells]])
-    lattice = TerrainLattice(finder, nodes, linked, for_tree=for_tree) if len(linked) else None
+    lattice = TerrainLattice(finder, multiplier, nodes, linked, for_tree=for_tree) if len(linked) else None
     return lattice if lattice and lattice.usable.any() else None
 
 
