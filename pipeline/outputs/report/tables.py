@@ -138,7 +138,7 @@ def causes(result: Contents) -> Table | None:
         readable(field.label.partition("due to ")[2].removeprefix("the ")): table[field.name]
         for field in fields
     }
-    parts["Line, a year"] = table["cost_per_year"]
+    parts[f"In all, {result._details.currency or 'cost'} a year"] = table["cost_per_year"]
     columns = {"Line": table["id"]} | {title: _numbers(values, 0) for title, values in parts.items()}
     return _table(columns, 1, {title: _total(values, 0) for title, values in parts.items()})
 
