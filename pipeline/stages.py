@@ -99,7 +99,8 @@ class Stages:
         terrain, ground_m = study.terrain, cast(tuple[float, ...], ())
         # Downloaded wind comes with temperature and pressure.
         if terrain.dem and not (wind.power or isinstance(wind.series, str)) and wind.air_density is None:
-            ground_m = self._once(_ground_heights, terrain, study.services, farms, fetch=self.fetch)
+            where, is_local = (terrain, study.services, farms), not isinstance(terrain.dem, str)
+            ground_m = self._once(_ground_heights, *where, cache=is_local, fetch=self.fetch)
         given = self.wind_files(study), farms, study.solve.bulk_interval_h
         return self._once(
             _read_wind, *given, name="wind", cache=True, ground_m=ground_m, defaults=wind.stand_ins
@@ -184,7 +185,9 @@ class Stages:
         if key not in self._done:
             start, call = time.perf_counter(), partial(stage, *given, **options)
             if cache:
-                value = cached(name, fingerprint(given, options), lambda to: call(feedback=to), self.feedback)
+                value = cached(
+                    name or "stage", fingerprint(given, options), lambda to: call(feedback=to), self.feedback
+                )
             else:
                 value = call(feedback=self.feedback)
             self._done[key] = value, call  # the call keeps its arguments alive, and so their ids unique

@@ -17,6 +17,7 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -59,7 +60,9 @@ class _Cache(FunctionCache):
     """
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        rtsys.initialize(
+            target_context
+        )  # Numba would also load its whole compiler, which takes half a second
         with suppress(OSError):
             content = self._path(sig, target_context.codegen()).read_bytes()
             if content[:32] == self._checksum(content[32:]):

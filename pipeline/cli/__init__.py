@@ -1,5 +1,7 @@
 """The ``windcore`` command. Each command imports its stages when it runs, so that help comes at once."""
 
+import atexit
+import gc
 import json
 import os
 import sys
@@ -160,8 +162,9 @@ def _plan(
 ) -> "pipeline.Result":
     from pipeline.outputs.safe import check_writable
     from pipeline.run import open_study, run
-    from pipeline.steering.evaluation import open_with_lines, run_evaluation
 
+    if lines:  # a plan needs none of its libraries
+        from pipeline.steering.evaluation import open_with_lines, run_evaluation
     overrides = overrides_of(settings)
     opened, inputs = open_with_lines(study, lines, overrides) if lines else open_study(study, overrides)
     check_writable(output, overwrite=overwrite, inputs=inputs, suffixes=(".gpkg",))
@@ -359,6 +362,9 @@ def _options(
 def main() -> None:
     # The solvers use the cores, and OpenBLAS's threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Searching the libraries' objects for garbage, as they load and again at the end, took a fifth of a run.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -12,7 +12,7 @@ from pyproj import Geod
 
 import pipeline
 from pipeline.feedback import Feedback
-from pipeline.run import open_study, run
+from pipeline.run import copy_sample, open_study, run
 
 PLAN = ("plan", "study.toml", "-o", "plan.gpkg")
 
@@ -196,3 +196,32 @@ def test_a_folder_given_as_the_study_may_receive_the_plan(folder, windcore):
         assert windcore("plan", ".", "-o", "plan.gpkg", *again).status == 0
     assert windcore("sweep", folder, "--vary", "costs.price_per_mwh=70", "-o", "swept").status == 0
     assert open_study(folder)[1] == open_study(folder / "study.toml")[1]
+
+
+def test_a_plan_after_a_change_of_price_loads_no_library_that_it_has_no_use_for(tmp_path):
+    study = copy_sample(tmp_path, overwrite=False)
+    pipeline.plan(study)
+    script = (
+        "import atexit, sys, pipeline.cli; atexit.register(lambda: print(*sys.modules)); pipeline.cli.main()"
+    )
+    command = [
+        sys.executable,
+        "-c",
+        script,
+        "plan",
+        study,
+        "-o",
+        tmp_path / "p.gpkg",
+        "--set=costs.price_per_mwh=70",
+    ]
+    loaded = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+    assert "highspy" in loaded
+    assert not loaded & {
+        "rasterio",
+        "xarray",
+        "requests",
+        "matplotlib",
+        "cvxpy",
+        "scipy.linalg",
+        "scipy.ndimage",
+    }

@@ -1,5 +1,6 @@
 """The examples of the manual run, and its links and figures hold."""
 
+import inspect
 import re
 import shlex
 import subprocess
@@ -8,8 +9,12 @@ import tomllib
 from pathlib import Path
 
 import pytest
+import typer
 
+import pipeline
+import windcore
 from pipeline import Study
+from pipeline.cli import app
 from pipeline.run import copy_sample
 from pipeline.study.economics import CostsSection, StorageSection
 from pipeline.study.presets import resolve_costs, resolve_storage
@@ -54,6 +59,38 @@ def test_the_commands_run(tmp_path):
         )
         assert ran.returncode == 0, ran.stderr
     assert (tmp_path / "batteries.zip").is_file()
+
+
+def test_every_command_and_flag_is_in_the_manual():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    overview, root = (ROOT / "docs/commands.md").read_text(encoding="utf-8"), typer.main.get_command(app)
+    assert [name for name in root.commands if f"`windcore {name} " not in overview] == []
+    for command, text in [(root, overview), *((one, manual) for one in root.commands.values())]:
+        for flags in (one.opts for one in command.params if one.opts[0].startswith("-")):
+            assert any(re.search(rf"(?<![\w-]){flag}(?![\w-])", text) for flag in flags), flags
+
+
+def test_a_call_that_the_manual_shows_fits_its_function():
+    """In a signature such as ``plan(study, *, overrides=None)``, all before the star may go by position."""
+    owners, checked = (pipeline, windcore, pipeline.Result, pipeline.Comparison), set()
+    for page in PAGES:
+        for name, shown in re.findall(
+            r"`(?:\w+\.)?(\w+)\(([\w\s,=*\"'.]+)\)`", page.read_text(encoding="utf-8")
+        ):
+            known = [getattr(owner, name) for owner in owners if name in dir(owner)]
+            if "..." in shown or not known or not inspect.isfunction(known[0]):
+                continue
+            before, star, after = shown.partition("*")
+            is_signature = star or "=None" in shown
+            parts = [part.strip() for part in before.split(",") if part.strip()]
+            positional = [part for part in parts if is_signature or "=" not in part]
+            named = re.findall(r"(\w+)=", after if is_signature else shown)
+            signature = inspect.signature(known[0])
+            signature.bind(
+                *(["self"] if "self" in signature.parameters else []), *positional, **dict.fromkeys(named)
+            )
+            checked.add(name)
+    assert {"plan", "solve", "evaluate", "report"} <= checked
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

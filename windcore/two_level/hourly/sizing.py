@@ -109,7 +109,8 @@ def _first_trial(size_cost: Floats, guess: Floats, inflow: Floats, made: float) 
     mix[0] = 1.0
     for size in range(SIZES):
         if size_cost[size] == 0:
-            sizes[size] = (1 + inflow.max()) * (len(inflow) if size == ENERGY else 1)
+            # With inflow.max(), each run would import SciPy's linear algebra to load this code.
+            sizes[size] = (1 + max(inflow)) * (len(inflow) if size == ENERGY else 1)
         elif size_cost[size] < np.inf:
             sizes[size] = guess[size] * made
     return sizes, mix
