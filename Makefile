@@ -32,7 +32,7 @@ lint: .venv/with-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-plugin: .venv/with-windcore
+plugin: .venv/with-docs
 	$(BIN)/python scripts/build_plugin.py
 
 bench: .venv/with-bench

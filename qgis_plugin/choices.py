@@ -1,7 +1,8 @@
 """The user's choices: kept in the project, written as a study file, and run through the engine.
 
 Choices map a key, such as "farms.path", to its value in the study file, and leave out what is at its
-default. A project layer stands as ``{"layer": id, "name": name, "selected": bool}``.
+default. A project layer stands as ``{"layer": id, "name": name, "selected": bool}``. A source with a setback
+or the like stands as in the study file, as ``{"path": source, "buffer_m": 400}``.
 """
 
 from __future__ import annotations
@@ -10,17 +11,17 @@ import json
 import os
 import re
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Callable, Dict, Iterator, Sequence
 
-from qgis.core import QgsProject
+from qgis.core import QgsMapLayer, QgsProject
 
 from .engine.commands import Engine
-from .layer_capture import LayerFile, RasterCopy, VectorCopy, capture_layer
+from .layer_capture import LayerFile, RasterCopy, VectorCopy, capture_layer, capture_table
 from .output_paths import scratch_folder
 from .progress import PluginError, Progress
-from .study_keys import KEYS, full_label, reword
+from .study_keys import KEPT_LINES, KEYS, LAYER_KINDS, full_label, reword
 
 Choices = Dict[str, Any]
 
@@ -31,11 +32,23 @@ def map_sources(choices: Choices, change: Callable[[str, Any], Any]) -> Choices:
     """The choices with `change(key, source)` in place of each file or layer."""
 
     def changed(name: str, value: Any) -> Any:
-        if name not in KEYS or not KEYS[name].is_source or value in KEYS[name].choices:
+        if name not in KEYS or not KEYS[name].is_source or KEYS[name].is_word(value):
             return value
-        return [change(name, each) for each in value] if isinstance(value, list) else change(name, value)
+        if isinstance(value, list):
+            return [changed(name, each) for each in value]
+        if isinstance(value, dict) and "path" in value:
+            return {**value, "path": changed(name, value["path"])}
+        return change(name, value)
 
     return {name: changed(name, value) for name, value in choices.items()}
+
+
+def layers_in(choices: Choices, project: QgsProject) -> list[QgsMapLayer]:
+    """The chosen layers that are still in the project."""
+    sources: list[Any] = []
+    map_sources(choices, lambda _, source: sources.append(source))
+    layers = (project.mapLayer(source["layer"]) for source in sources if isinstance(source, dict))
+    return [layer for layer in layers if layer is not None]
 
 
 def keep_in_project(choices: Choices, project: QgsProject) -> None:
@@ -60,7 +73,9 @@ def require_complete(choices: Choices) -> None:
             "Say where the power goes: choose a layer of substations, or pick a point on the map."
         )
     if not any(name in choices for name in WIND_SOURCES):
-        raise PluginError("Choose the wind data: wind speed files, power tables or long-term wind maps.")
+        raise PluginError(
+            "Choose the wind data: a download, wind speed files, power tables or long-term wind maps."
+        )
 
 
 def capture(choices: Choices, project: QgsProject) -> Choices:
@@ -75,6 +90,8 @@ def capture(choices: Choices, project: QgsProject) -> Choices:
                 f"The layer “{value['name']}” is no longer in the project. "
                 f"Choose again under {full_label(name)}."
             )
+        if LAYER_KINDS.get(name) == "table":
+            return capture_table(layer, selected=value["selected"])
         prefix = KEYS[name].section + "."
         fields = [
             field for key, field in choices.items() if key.startswith(prefix) and isinstance(field, str)
@@ -85,8 +102,17 @@ def capture(choices: Choices, project: QgsProject) -> Choices:
     return map_sources(choices, captured)
 
 
-def write_study(captured: Choices, path: Path, progress: Progress) -> dict[str, str]:
-    """Write a study file, with copies of layers in a folder beside it. Return the layer behind each file."""
+@dataclass(frozen=True)
+class StudyFile:
+    """`names` has the layer behind each file. `lines` is the file of the lines to keep, or nothing."""
+
+    path: Path
+    names: dict[str, str]
+    lines: str
+
+
+def write_study(captured: Choices, path: Path, progress: Progress) -> StudyFile:
+    """Write a study file, with copies of layers in a folder beside it."""
     names: dict[str, str] = {}
     implied: Choices = {}
 
@@ -102,18 +128,19 @@ def write_study(captured: Choices, path: Path, progress: Progress) -> dict[str, 
         layer = f"|layername={source.layer}" if isinstance(source, LayerFile) and source.layer else ""
         names.update(dict.fromkeys((f"{file}{layer}", file.name + layer), f"“{source.name}”"))
         section = KEYS[name].section
-        if f"{section}.layer" in KEYS:
+        if name == f"{section}.path":
             implied.update({f"{section}.{key}": value for key, value in _settled_by(source).items()})
         return _relative(file, path.parent) + layer
 
     values = map_sources(captured, written)
+    lines = values.pop(KEPT_LINES, "")
     unfinished = path.with_name(path.name + ".part")
     try:
         unfinished.write_text(to_toml({**values, **implied}), encoding="utf-8")
         unfinished.replace(path)
     finally:
         unfinished.unlink(missing_ok=True)
-    return names
+    return StudyFile(path, names, lines and str(path.parent / lines))
 
 
 def _settled_by(source: LayerFile | VectorCopy) -> Choices:
@@ -153,11 +180,12 @@ def plan_choices(
 ) -> dict[str, Any]:
     """Write the result file, and return its summary."""
     own: list[str] = []
-    with _temporary_study(captured, replace(progress, warn=own.append)) as (study, names):
+    with _temporary_study(captured, replace(progress, warn=own.append)) as study:
+        names = study.names
         for warning in own:
             progress.warn(warning)
         reworded = replace(progress, warn=lambda message: progress.warn(reword(message, names)))
-        summary = engine.plan(study, output, settings, reworded)
+        summary = engine.plan(study.path, output, settings, reworded, study.lines)
     return {**summary, "warnings": own + [reword(warning, names) for warning in summary["warnings"]]}
 
 
@@ -165,19 +193,32 @@ def check_choices(engine: Engine, captured: Choices, progress: Progress) -> str:
     """What the engine understood of each input, and its warnings."""
     warnings: list[str] = []
     progress = replace(progress, warn=warnings.append)
-    with _temporary_study(captured, progress) as (study, names):
-        understood = engine.check(study, progress)
-    return reword("".join(f"Warning: {warning}\n" for warning in warnings) + understood, names)
+    with _temporary_study(captured, progress) as study:
+        understood = engine.check(study.path, progress)
+    return _with_warnings(understood, warnings, study)
+
+
+def sweep_choices(engine: Engine, captured: Choices, vary: str, folder: Path, progress: Progress) -> str:
+    """Write a sweep's table and charts, and return its warnings and findings."""
+    warnings: list[str] = []
+    progress = replace(progress, warn=warnings.append)
+    with _temporary_study(captured, progress) as study:
+        findings = engine.sweep(study.path, [vary], folder, progress)
+    return _with_warnings(findings.rpartition("\n\n")[2], warnings, study)
+
+
+def _with_warnings(text: str, warnings: list[str], study: StudyFile) -> str:
+    return reword("".join(f"Warning: {warning}\n" for warning in warnings) + text, study.names)
 
 
 @contextmanager
-def _temporary_study(captured: Choices, progress: Progress) -> Iterator[tuple[Path, dict[str, str]]]:
-    """A study file and the names of its layers. Errors speak of those layers, not of their copies."""
+def _temporary_study(captured: Choices, progress: Progress) -> Iterator[StudyFile]:
+    """Errors speak of the study's layers, not of their copies."""
     with scratch_folder() as folder:
-        study = folder / "study.toml"
-        names = write_study(captured, study, progress)
-        names.update(dict.fromkeys((str(study), study.name), "The study"))
+        study = write_study(captured, folder / "study.toml", progress)
+        names = study.names
+        names.update(dict.fromkeys((str(study.path), study.path.name), "The study"))
         try:
-            yield study, names
+            yield study
         except PluginError as error:
             raise type(error)(reword(error.message, names), f"{error.message}\n\n{error.detail}") from None

@@ -124,17 +124,22 @@ def capture_layer(
 
     `fields` are those that the study names.
     """
-    if not layer.isValid():
-        raise PluginError(f"QGIS cannot read the layer “{layer.name()}”. Repair its data source.")
+    _require_valid(layer)
     if isinstance(layer, QgsRasterLayer):
         return _capture_raster(layer)
+    return (None if selected else _plain_file(layer, fields)) or _copy(layer, selected, layer.wkbType())
+
+
+def _require_valid(layer: QgsMapLayer) -> None:
+    if not layer.isValid():
+        raise PluginError(f"QGIS cannot read the layer “{layer.name()}”. Repair its data source.")
+
+
+def _copy(layer: QgsVectorLayer, selected: bool, geometry_type: Any) -> VectorCopy:
     if selected and not layer.selectedFeatureCount():
         raise PluginError(
             f"Nothing is selected in “{layer.name()}”. Select features, or untick “Selected only”."
         )
-    file = None if selected else _plain_file(layer, fields)
-    if file:
-        return file
     source, request = QgsVectorLayerFeatureSource(layer), QgsFeatureRequest()
     if selected:
         request.setFilterFids(layer.selectedFeatureIds())
@@ -144,7 +149,21 @@ def capture_layer(
         return sorted(found, key=QgsFeature.id) if selected else found  # a selection comes in any order
 
     name = layer.name() + (" (selection)" if selected else "")  # messages count the features of the copy
-    return VectorCopy(name, layer.fields(), layer.wkbType(), layer.crs(), features)
+    return VectorCopy(name, layer.fields(), geometry_type, layer.crs(), features)
+
+
+def capture_table(layer: QgsVectorLayer, *, selected: bool = False) -> LayerFile | VectorCopy:
+    """An untouched text file goes as it is: QGIS reads its times and headings less well than the engine."""
+    _require_valid(layer)
+    path = layer_path(layer)
+    if path and path.suffix.lower() in (".csv", ".tsv", ".txt") and not (selected or _is_changed(layer)):
+        return LayerFile(layer.name(), path)
+    return _copy(layer, selected, QgsWkbTypes.Type.NoGeometry)
+
+
+def _is_changed(layer: QgsVectorLayer) -> bool:
+    has_other_fields = layer.fields().names() != layer.dataProvider().fields().names()
+    return bool(layer.isModified() or layer.subsetString() or has_other_fields)
 
 
 def _plain_file(layer: QgsVectorLayer, fields: Iterable[str]) -> LayerFile | None:
@@ -154,12 +173,10 @@ def _plain_file(layer: QgsVectorLayer, fields: Iterable[str]) -> LayerFile | Non
     parts = QgsProviderRegistry.instance().decodeUri("ogr", layer.source())
     journal = Path(f"{path}-wal")  # saved edits may still be here, and not in the file
     differs = (
-        layer.isModified()
+        _is_changed(layer)
         or any(value for part, value in parts.items() if part not in ("path", "layerName"))
-        or layer.subsetString()
         or not layer.crs().isValid()
         or layer.crs() != provider.crs()
-        or layer.fields().names() != provider.fields().names()
         or any(layer.fields().indexOf(field) in provider.pkAttributeIndexes() for field in fields)
         or (journal.exists() and journal.stat().st_size)
     )

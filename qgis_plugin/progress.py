@@ -25,11 +25,16 @@ class Cancelled(Exception):
 
 @dataclass(frozen=True)
 class Progress:
-    """`step` takes a title and the share done, which is None where it is not known."""
+    """`step` takes a title and the share done, which is None where it is not known.
+
+    `found` takes the best plan so far in words. From then on, `wants_stop` ends the search and keeps it.
+    """
 
     step: Callable[[str, float | None], None] = lambda title, share: None
     warn: Callable[[str], None] = lambda message: None
     is_cancelled: Callable[[], bool] = lambda: False
+    found: Callable[[str], None] = lambda best: None
+    wants_stop: Callable[[], bool] = lambda: False
 
     def stop_if_cancelled(self) -> None:
         if self.is_cancelled():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -23,6 +22,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QTimer
 
 from .choices import Choices
+from .plans import GROUP, Plan, plan_groups, plan_name
 from .progress import PluginError
 
 LAYERS = {  # top first
@@ -34,28 +34,28 @@ LAYERS = {  # top first
 }
 HIDDEN = ("sites",)
 
-_SUMMARY = "windcore/summary"
-_GROUP = "windcore/plan"
+_SAMPLE_GROUND = "Sample terrain (synthetic)"
 
 
 def layer_source(result: Path, table: str) -> str:
     return f"{result}|layername={table}"
 
 
-def add_result(project: QgsProject, result: Path, summary: dict[str, Any]) -> list[QgsVectorLayer]:
-    """Add the result's layers as a group on top."""
+def add_result(project: QgsProject, result: Path, summary: dict[str, Any], name: str = "") -> Plan:
+    """Add the result's layers as a group on top. They are read-only, so that none is edited unawares."""
     layers = {
-        table: QgsVectorLayer(layer_source(result, table), name, "ogr") for table, name in LAYERS.items()
+        table: QgsVectorLayer(layer_source(result, table), title, "ogr") for table, title in LAYERS.items()
     }
     if not all(layer.isValid() for layer in layers.values()):
         raise PluginError(f"The plan is in {result}, but QGIS could not open it.")
-    group = _result_group(project, result)
-    keep_summary(layers["lines"], summary)
+    group = _result_group(project, result, name)
     for table, layer in layers.items():
-        project.addMapLayer(layer, False)
-        group.addLayer(layer).setItemVisibilityChecked(table not in HIDDEN)
+        layer.setReadOnly(True)
+        group.addLayer(project.addMapLayer(layer, False)).setItemVisibilityChecked(table not in HIDDEN)
     _unfold(group)
-    return list(layers.values())
+    plan = Plan(result, layers["lines"])
+    plan.keep(summary=summary, fingerprint=plan.fingerprint())
+    return plan
 
 
 def move_to_group(project: QgsProject, result: Path, layer: QgsMapLayer, table: str) -> None:
@@ -75,44 +75,31 @@ def _unfold(group: QgsLayerTreeGroup) -> None:
     group.setExpanded(True)
 
 
-def _result_group(project: QgsProject, result: Path) -> QgsLayerTreeGroup:
+def _result_group(project: QgsProject, result: Path, name: str = "") -> QgsLayerTreeGroup:
     """The group for a result's layers, made if need be. Earlier plans are hidden: they would overlap."""
-    root = project.layerTreeRoot()
-    plans = [group for group in root.findGroups() if group.customProperty(_GROUP)]
+    plans = plan_groups(project)
     for earlier in plans:
         earlier.setItemVisibilityChecked(False)
-    found = [group for group in plans if group.customProperty(_GROUP) == str(result)]
-    group = found[0] if found else root.insertGroup(0, plan_name(result))
-    group.setCustomProperty(_GROUP, str(result))
+        earlier.setExpanded(False)
+    found = [group for group in plans if group.customProperty(GROUP) == str(result)]
+    group = found[0] if found else project.layerTreeRoot().insertGroup(0, name or plan_name(result))
+    group.setCustomProperty(GROUP, str(result))
     group.setItemVisibilityChecked(True)
     return group
 
 
-def plan_stem(result: Path) -> str:
-    """What tells this result file from others."""
-    return result.parent.name if result.stem == "plan" else result.stem
-
-
-def plan_name(result: Path) -> str:
-    return f"Plan: {plan_stem(result)}"
-
-
-def keep_summary(lines: QgsMapLayer, summary: dict[str, Any]) -> None:
-    """Keep a plan's summary on its lines layer, and so in the project."""
-    lines.setCustomProperty(_SUMMARY, json.dumps(summary))
-
-
-def kept_summary(layer: QgsMapLayer) -> dict[str, Any] | None:
-    return json.loads(layer.customProperty(_SUMMARY, "null"))
-
-
-def zoom_to(layers: list[QgsVectorLayer], canvas: Any) -> None:
-    """Show the layers with room for their labels, once QGIS has made its own zoom to a first layer."""
-    extent = QgsRectangle(layers[0].extent())
-    for layer in layers[1:]:
+def extent_of(plan: Plan) -> QgsRectangle:
+    """With room for the labels."""
+    extent = QgsRectangle(plan.lines.extent())
+    for layer in plan.layers().values():
         extent.combineExtentWith(layer.extent())
     extent.grow(max(extent.width(), extent.height()) * 0.12)
-    crs = layers[0].crs()
+    return extent
+
+
+def zoom_to(plan: Plan, canvas: Any) -> None:
+    """Show the plan, once QGIS has made its own zoom to a first layer."""
+    extent, crs = extent_of(plan), plan.lines.crs()
 
     def zoom() -> None:
         to_canvas = QgsCoordinateTransform(crs, canvas.mapSettings().destinationCrs(), QgsProject.instance())
@@ -125,7 +112,9 @@ def zoom_to(layers: list[QgsVectorLayer], canvas: Any) -> None:
 
 def add_sample_ground(project: QgsProject, choices: Choices) -> None:
     """Add the sample's terrain under the map, so that its routes can be understood."""
-    group = project.layerTreeRoot().insertGroup(0, "Sample terrain (synthetic)")
+    if project.layerTreeRoot().findGroup(_SAMPLE_GROUND):
+        return
+    group = project.layerTreeRoot().insertGroup(0, _SAMPLE_GROUND)
     red = QgsFillSymbol.createSimple({"color": "200,40,40,70", "outline_color": "160,30,30"})
     amber = QgsFillSymbol.createSimple({"color": "230,160,30,70", "outline_style": "no"})
     brown = QgsLineSymbol.createSimple({"color": "150,130,110", "width": "0.3"})

@@ -1,9 +1,13 @@
 """Build the QGIS plugin: ``python scripts/build_plugin.py [FOLDER]`` writes FOLDER/windcore-VERSION.zip."""
 
 import configparser
+import csv
 import hashlib
 import json
+import os
+import subprocess
 import sys
+import tempfile
 import tomllib
 import zipfile
 from dataclasses import asdict
@@ -11,14 +15,24 @@ from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 from pipeline.outputs.result.result import Result
+from pipeline.services import copernicus, nasa_power, open_meteo, osm, worldcover
 from pipeline.study.economics import CostsSection, StorageSection, Technology
 from pipeline.study.keys import describe_keys
+from pipeline.study.network import CATALOGUE_CURRENCIES
 from pipeline.study.presets import resolve_costs, resolve_storage, resolve_technology
+from pipeline.study.terrain import LAYER_OPTIONS
 from pipeline.wind.curves import library
 
 ROOT = Path(__file__).resolve().parents[1]
 TOP_FOLDER = "windcore_qgis"
 PUBLISHER_FIELDS = ("email", "homepage", "repository", "tracker")
+DOWNLOADS = {
+    "copernicus": copernicus,
+    "worldcover": worldcover,
+    "open_meteo": open_meteo,
+    "nasa_power": nasa_power,
+    **dict.fromkeys(("osm", "osm_power_lines", "osm_protected_areas"), osm),
+}
 
 
 def build(folder: Path) -> Path:
@@ -33,6 +47,7 @@ def build(folder: Path) -> Path:
         **_read(plugin, ROOT / "qgis_plugin"),
         **_read([ROOT / "metadata.txt", ROOT / "LICENSE"], ROOT),
         **{f"engine_source/{name}": content for name, content in engine.items()},
+        **{f"manual/{name}": content for name, content in _manual().items()},
         "schema.json": json.dumps(_schema(project["project"], engine), indent=1).encode(),
     }
     folder.mkdir(parents=True, exist_ok=True)
@@ -55,6 +70,18 @@ def _read(paths: list[Path], start: Path) -> dict[str, bytes]:
     return {path.relative_to(start).as_posix(): path.read_bytes() for path in sorted(paths)}
 
 
+def _manual() -> dict[str, bytes]:
+    """The manual as a site that opens from disk, with the one format of font that browsers use."""
+    with tempfile.TemporaryDirectory() as site:
+        command = [sys.executable, "-m", "mkdocs", "build", "--quiet", "--site-dir", site]
+        subprocess.run(command, cwd=ROOT, env=os.environ | {"SOURCE_DATE_EPOCH": "1577836800"}, check=True)
+        unused = (".eot", ".svg", ".ttf", ".woff", ".gz", ".xml", ".inv")
+        files = [
+            path for path in Path(site).rglob("*.*") if path.suffix not in unused or "images" in path.parts
+        ]
+        return _read(files, Path(site))
+
+
 def _engine_files(setuptools: dict[str, Any]) -> list[Path]:
     """What pip needs to install the engine."""
     folders = [setuptools["package-dir"].get(name, name.replace(".", "/")) for name in setuptools["packages"]]
@@ -75,13 +102,24 @@ def _schema(project: dict[str, Any], engine: dict[str, bytes]) -> dict[str, Any]
         "export_formats": get_args(get_type_hints(Result.export)["format"]),
         "keys": [_key(entry) for entry in describe_keys() if entry["key"] != "format_version"],
         "presets": _presets(),
+        "catalogues": {name: _catalogue(name) for name in CATALOGUE_CURRENCIES},
+        "downloads": {
+            word: {"name": module.SERVICE.name, "notice": module.SERVICE.notice}
+            for word, module in DOWNLOADS.items()
+        },
     }
 
 
 def _key(entry: dict[str, Any]) -> dict[str, Any]:
     kept = {field: entry[field] for field in ("kind", "default", "choices", "unit", "description", "limits")}
     suggested = {"choices": sorted(library(), key=str.lower)} if entry["key"] == "wind.turbine" else {}
-    return {"name": entry["key"], **kept, **suggested}
+    options = LAYER_OPTIONS.get(entry["key"].removeprefix("terrain."), {})
+    return {"name": entry["key"], **kept, **suggested, "options": options}
+
+
+def _catalogue(name: str) -> list[list[str]]:
+    text = (ROOT / "pipeline" / "study" / f"catalogue_{name}.csv").read_text(encoding="utf-8")
+    return list(csv.reader(line for line in text.splitlines() if not line.startswith("#")))
 
 
 def _presets() -> dict[str, Any]:

@@ -18,7 +18,7 @@ from pipeline.study.values import Accepted, as_meant, plain_key
 
 LEAST_MULTIPLIER, GREATEST_MULTIPLIER = 0.1, 1000
 
-_OPTIONS: dict[str, dict[str, tuple[float, float]]] = {
+LAYER_OPTIONS: dict[str, dict[str, tuple[float, float]]] = {
     "exclusions": {"buffer_m": (0, 50_000)},
     "avoid": {"buffer_m": (0, 50_000), "multiplier": (1, GREATEST_MULTIPLIER)},
     "prefer": {"buffer_m": (0, 50_000), "multiplier": (LEAST_MULTIPLIER, 1)},
@@ -47,9 +47,11 @@ def _to_layer(value: Any, info: ValidationInfo) -> Any:
     if not (isinstance(path, str) and path.startswith(_DOWNLOADS[name] + SUBSET)):
         path = download_or_source(path, info, (_DOWNLOADS[name],))
     for key, one in given.items():
-        if key not in _OPTIONS[name]:
-            raise ValueError(f"a layer here takes path and {' and '.join(_OPTIONS[name])}, but not {key}")
-        given[key], (least, most) = as_meant(one, Accepted(frozenset({float}), ())), _OPTIONS[name][key]
+        if key not in LAYER_OPTIONS[name]:
+            raise ValueError(
+                f"a layer here takes path and {' and '.join(LAYER_OPTIONS[name])}, but not {key}"
+            )
+        given[key], (least, most) = as_meant(one, Accepted(frozenset({float}), ())), LAYER_OPTIONS[name][key]
         if not isinstance(given[key], int | float) or not least <= given[key] <= most:
             raise ValueError(f"give {key} a number from {least:g} to {most:,g}")
     if name in _NEEDED and (needed := _NEEDED[name])[0] not in given:

@@ -16,11 +16,13 @@ from typing import IO, Callable, Mapping, Sequence
 
 from ..progress import EngineError, Progress
 
-_FOREIGN_PREFIXES = ("PYTHON", "QGIS_", "QT_", "DYLD_")
+CONTROL = "WINDCORE_CONTROL"
+
+_FOREIGN_PREFIXES = (CONTROL, "PYTHON", "QGIS_", "QT_", "DYLD_")
 _FOREIGN = {
     "VIRTUAL_ENV", "__PYVENV_LAUNCHER__", "PROJ_LIB", "PROJ_DATA", "GDAL_DATA", "GDAL_DRIVER_PATH",
     "GDAL_FILENAME_IS_UTF8", "GDAL_PAM_PROXY_DIR", "OGR_SQLITE_JOURNAL", "SHAPE_ENCODING", "HDF5_PLUGIN_PATH",
-    "LD_LIBRARY_PATH", "LD_PRELOAD", "PIP_USER", "PIP_TARGET", "PIP_PREFIX", "FORCE_COLOR",
+    "LD_LIBRARY_PATH", "LD_PRELOAD", "PIP_USER", "PIP_TARGET", "PIP_PREFIX", "FORCE_COLOR", "PROJ_NETWORK",
 }  # fmt: skip
 _CERTIFICATES = {"SSL_CERT_FILE", "SSL_CERT_DIR", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE"}
 _GRACE_S = 1.5
@@ -62,7 +64,10 @@ def run_child(
     environment: Mapping[str, str] | None = None,
     timeout_s: float = float("inf"),
 ) -> Finished:
-    """Run a command to its end, passing each line of either stream to `on_line` in the calling thread."""
+    """Run a command to its end, passing each line of either stream to `on_line` in the calling thread.
+
+    Once the user wants to stop and keep, the child is sent the line "stop".
+    """
     progress.stop_if_cancelled()
     child = _start([str(part) for part in command], {**clean_environment(os.environ), **(environment or {})})
     lines: queue.Queue[tuple[int, str | None]] = queue.Queue()
@@ -73,6 +78,9 @@ def run_child(
     try:
         while open_streams or child.poll() is None:
             progress.stop_if_cancelled()
+            if progress.wants_stop() and child.stdin and not child.stdin.closed:
+                with suppress(OSError), child.stdin as commands:
+                    commands.write("stop\n")
             if time.monotonic() - started > timeout_s:
                 raise EngineError(f"{command[0]} did not answer within {timeout_s:.0f} seconds.")
             with suppress(queue.Empty):
@@ -84,6 +92,8 @@ def run_child(
                     on_line(line.rstrip())
     finally:
         _end(child)
+        if child.stdin:
+            child.stdin.close()
     return Finished(child.returncode, "".join(printed[0]), "".join(printed[1]))
 
 
@@ -91,7 +101,7 @@ def _start(command: list[str], environment: Mapping[str, str]) -> subprocess.Pop
     try:
         return subprocess.Popen(  # nosec B603
             command,
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE if environment.get(CONTROL) == "stdin" else subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             env=environment,

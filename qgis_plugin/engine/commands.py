@@ -15,7 +15,7 @@ from qgis.PyQt.QtNetwork import QNetworkProxy
 
 from ..progress import EngineError, PluginError, Progress
 from ..study_keys import ENGINE_STAMP, VERSION
-from .child import run_child
+from .child import CONTROL, run_child
 
 VARIABLE = "WINDCORE_PYTHON"
 SETTING = "windcore/python"
@@ -90,20 +90,43 @@ class Engine:
 
     def __init__(self) -> None:
         self.python = engine_python()
-        self.environment = {**proxy_environment(), "WINDCORE_PROGRESS": "json", "COLUMNS": "1000"}
+        self.proxy = proxy_environment()
 
-    def plan(self, study: Path, output: Path, settings: Sequence[str], progress: Progress) -> dict[str, Any]:
-        """Write the result file, and return its summary."""
-        options = [f"--set={setting}" for setting in settings]
-        return self._summary(["plan", study, "-o", output, "--overwrite", *options], progress)
+    def plan(
+        self, study: Path, output: Path, settings: Sequence[str], progress: Progress, lines: str = ""
+    ) -> dict[str, Any]:
+        """Write the result file, and return its summary. With `lines` to keep, that is `evaluate`."""
+        command: list[str | Path] = ["evaluate", study, lines] if lines else ["plan", study]
+        return self._summary([*command, "-o", output, "--overwrite", *_each("--set", settings)], progress)
 
     def check(self, study: Path, progress: Progress) -> str:
         """What the engine understood of each input."""
         return self._run(["check", study], progress)
 
-    def demo(self, folder: Path, progress: Progress) -> dict[str, Any]:
+    def demo(self, folder: Path, progress: Progress, *, network: bool) -> dict[str, Any]:
         """Copy the sample into a new folder and plan it there."""
-        return self._summary(["demo", "-o", folder], progress)
+        return self._summary(["demo", "-o", folder, *(["--network"] if network else [])], progress)
+
+    def compare(self, a: Path, b: Path, page: Path, progress: Progress) -> dict[str, Any]:
+        """Write the page that shows how B differs from A, and return the comparison."""
+        return self._summary(["compare", a, b, "-o", page, "--overwrite"], progress)
+
+    def sweep(
+        self,
+        study: Path,
+        vary: Sequence[str],
+        folder: Path,
+        progress: Progress,
+        settings: Sequence[str] = (),
+        one_at_a_time: bool = False,
+    ) -> str:
+        """Write the table and the charts, and return the findings as text."""
+        options = [*_each("--vary", vary), *_each("--set", settings), *["--one-at-a-time"] * one_at_a_time]
+        return self._run(["sweep", study, "-o", folder, *options], progress).rpartition("\n\nWrote ")[0]
+
+    def edits(self, result: Path, progress: Progress) -> str:
+        """The warning that a result was edited by hand, or nothing."""
+        return json.loads(self._run(["edits", result], progress, module="pipeline.bridge")) or ""
 
     def report(self, result: Path, output: Path, progress: Progress) -> None:
         self._run(["report", result, "-o", output, "--overwrite"], progress)
@@ -126,17 +149,33 @@ class Engine:
         if self.python not in _verified:
             verify(self.python, progress)
             _verified.add(self.python)
-        errors: list[str] = []
-        command = [self.python, "-m", module, *arguments]
-        relay = partial(_relay, progress=progress, errors=errors)
-        finished = run_child(command, progress, on_line=relay, environment=self.environment)
-        if finished.status == 0:
-            return finished.stdout
-        _verified.discard(self.python)
-        other = [line for line in finished.stderr.splitlines() if not _event(line)]
-        facts = ["Command: " + " ".join(map(str, command)), f"Exit status: {finished.status}"]
-        detail = "\n".join([finished.stdout, *other, *facts])
-        raise PluginError("\n".join(errors) or "The engine stopped unexpectedly. It may lack memory.", detail)
+        control = {CONTROL: "stdin"} if arguments[0] in ("plan", "evaluate", "demo") else {}
+        try:
+            return run_engine(self.python, [module, *arguments], progress, {**self.proxy, **control})
+        except PluginError:
+            _verified.discard(self.python)
+            raise
+
+
+def run_engine(
+    python: Path, arguments: Sequence[str | Path], progress: Progress, variables: dict[str, str]
+) -> str:
+    """Run a module of the engine, relay its events, and return what it printed on standard output."""
+    errors: list[str] = []
+    command = [python, "-m", *arguments]
+    relay = partial(_relay, progress=progress, errors=errors)
+    environment = {**variables, "WINDCORE_PROGRESS": "json", "COLUMNS": "1000"}
+    finished = run_child(command, progress, on_line=relay, environment=environment)
+    if finished.status == 0:
+        return finished.stdout
+    other = [line for line in finished.stderr.splitlines() if not _event(line)]
+    facts = ["Command: " + " ".join(map(str, command)), f"Exit status: {finished.status}"]
+    detail = "\n".join([finished.stdout, *other, *facts])
+    raise PluginError("\n".join(errors) or "The engine stopped unexpectedly. It may lack memory.", detail)
+
+
+def _each(flag: str, values: Sequence[str]) -> list[str]:
+    return [f"{flag}={value}" for value in values]
 
 
 def _event(line: str) -> dict[str, Any]:
@@ -152,6 +191,10 @@ def _relay(line: str, progress: Progress, errors: list[str]) -> None:
     event = _event(line)
     if event.get("event") == "step":
         progress.step(event["title"], event["done"] / event["total"] if event["total"] else None)
+    elif event.get("event") == "search" and event["cost"] is not None:
+        cost = f"{event['cost']:,.0f} {event['currency']}".strip()
+        gap = f"gap {event['gap']:.1%}" if event["gap"] < 1 else "no bound yet"
+        progress.found(f"Best so far: {cost} a year, {gap}")
     elif event.get("event") == "warning":
         progress.warn(event["message"])
     elif event.get("event") == "error":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import platform
 import re
 import shutil
 import sys
@@ -17,7 +18,8 @@ from ..output_paths import scratch_folder
 from ..progress import EngineError, Progress
 from ..study_keys import ENGINE_STAMP, MINIMUM_PYTHON, PLUGIN_FOLDER
 from .child import Finished, run_child
-from .commands import python_in, stamp_in, verify
+from .commands import python_in, run_engine, stamp_in, verify
+from .systems import DESCRIBE, SYSTEMS, UnfitSystemError, require_system
 
 NEEDED_GB = 2.5  # the environment, and the downloads while they are unpacked
 
@@ -38,21 +40,22 @@ _PIP_FAILURES = (
     ("Long Path|WinError 206", "A path is too long for Windows. Ask your IT staff to enable long paths."),
     (
         "No matching distribution|ResolutionImpossible",
-        "A library is not available for this Python. Choose another, such as Python 3.12.",
+        f"A library does not exist for this system and Python. The engine needs {SYSTEMS}. On those, "
+        "choose Python 3.12 or 3.13.",
     ),
 )
 NEEDED = "64-bit Python {}.{} or newer".format(*MINIMUM_PYTHON)
 
-# Runs on any Python.
-_PROBE = """
-import json, sys
+# Runs on any Python 3.
+_PROBE = f"""{DESCRIBE}
+import json
 missing = []
 for name in ("ssl", "sqlite3", "ctypes", "venv", "ensurepip"):
     try:
         __import__(name)
     except ImportError:
         missing.append(name)
-print(json.dumps([sys.version_info[:2], sys.maxsize > 2**32, missing]))
+print(json.dumps([sys.version_info[:2], sys.maxsize > 2**32, missing, *system]))
 """
 _NEWEST_SETTLED = (3, 13)  # a new Python is often ahead of the wheels, so a settled one is preferred
 
@@ -64,7 +67,9 @@ def install(folder: Path, base: Path | None, proxy: Mapping[str, str], progress:
     cut off at any point is never taken for a whole one.
     """
     progress.step("Looking for Python", None)
-    if base is not None:
+    if base is None:
+        check_system()
+    else:
         check_python(base, progress)
     base = base or find_python(progress)
     if folder in base.parents:
@@ -81,9 +86,17 @@ def install(folder: Path, base: Path | None, proxy: Mapping[str, str], progress:
         finished = run_child([python_in(folder), "-c", _COMPILED], progress)
         _require(finished, f"The engine's libraries do not load on {base}. Choose a Python from python.org.")
         verify(python_in(folder), progress)
+        run_engine(python_in(folder), ["pipeline.bridge", "compile"], progress, {})
         stamp_in(folder).write_text(ENGINE_STAMP, encoding="utf-8")
     finally:
         lock.unlock()
+
+
+def check_system() -> None:
+    """Raise if no Python can hold the engine here. Windows on Arm can, since it runs those for x64."""
+    if sys.platform != "win32":
+        release = platform.mac_ver()[0] or " ".join(platform.libc_ver())
+        require_system(sys.platform, platform.machine(), release)
 
 
 def _make_environment(folder: Path, base: Path, progress: Progress) -> None:
@@ -104,7 +117,9 @@ def _install_engine(python: Path, proxy: Mapping[str, str], progress: Progress) 
     libraries: list[str] = []
 
     def follow(line: str) -> None:
-        fetched = re.match(r"Collecting ([\w.-]+)", line)
+        fetched = re.match(
+            r"(?:Collecting |Processing .*[/\\](?=[^/\\]*\.whl))(\w[\w.]*(?:-[a-z]\w*)*)", line
+        )
         if fetched:
             libraries.append(fetched[1])
             progress.step(f"Downloading library {len(libraries)}: {fetched[1]}", None)
@@ -145,12 +160,13 @@ def check_python(python: Path, progress: Progress) -> tuple[int, int]:
         raise EngineError(f"{python} is from the Microsoft Store. Choose a Python from python.org.")
     finished = run_child([python, "-S", "-c", start_up_code(python) + _PROBE], progress, timeout_s=30)
     try:
-        (major, minor), is_64_bit, missing = json.loads(finished.stdout)
+        (major, minor), is_64_bit, missing, *system = json.loads(finished.stdout)
     except (TypeError, ValueError):
         raise EngineError(f"{python} is not a working Python. Choose a {NEEDED}.", finished.stderr) from None
     if (major, minor) < MINIMUM_PYTHON or not is_64_bit:
         bits = 64 if is_64_bit else 32
         raise EngineError(f"{python} is {bits}-bit Python {major}.{minor}. The engine needs {NEEDED}.")
+    require_system(*system)
     if missing:
         remedy = "On Debian or Ubuntu, install python3-venv." if "ensurepip" in missing else "Choose another."
         raise EngineError(f"{python} lacks the module {', '.join(missing)}. {remedy}")
@@ -159,7 +175,7 @@ def check_python(python: Path, progress: Progress) -> tuple[int, int]:
 
 def find_python(progress: Progress) -> Path:
     """The first suitable Python on this computer."""
-    reasons, too_new = [], []
+    reasons, too_new, unfit = [], [], []
     for python in dict.fromkeys(path for path in _candidates() if os.access(path, os.X_OK)):
         try:
             if check_python(python, progress) <= _NEWEST_SETTLED:
@@ -167,8 +183,11 @@ def find_python(progress: Progress) -> Path:
             too_new.append(python)
         except EngineError as error:
             reasons.append(error.message)
+            unfit += [error] if isinstance(error, UnfitSystemError) else []
     if too_new:
         return too_new[0]
+    if unfit:
+        raise unfit[0]
     linux = sys.platform.startswith("linux")
     source = "your system's packages, with python3-venv" if linux else "python.org"
     raise EngineError(

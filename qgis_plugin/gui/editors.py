@@ -7,9 +7,9 @@ import re
 from typing import Any
 
 from qgis.PyQt.QtCore import QLocale, Qt, pyqtSignal
-from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLabel, QLineEdit, QWidget
+from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLabel, QLineEdit, QPushButton, QWidget
 
-from ..study_keys import COMMON, Key, choice_label
+from ..study_keys import BLANKS, Key, choice_label
 
 _LIMITS = {
     "gt": ("more than", float.__gt__),
@@ -86,10 +86,8 @@ class NumberEditor(Editor):
     def __init__(self, key: Key) -> None:
         self.line = QLineEdit()
         super().__init__(key, self.line, *([QLabel(key.unit)] if key.unit else []))
-        if key.default is not None:
-            self.line.setPlaceholderText(_number_text(key.default))
-        elif key.section != "load":
-            self.line.setPlaceholderText("automatic")
+        blank = BLANKS.get(key.name, "automatic") if key.default is None else _number_text(key.default)
+        self.line.setPlaceholderText(blank)
         self.line.textEdited.connect(self.changed)
         self.line.textChanged.connect(lambda: self.line.setStyleSheet("color: #d22;" if self.fault() else ""))
 
@@ -130,15 +128,75 @@ class TextEditor(Editor):
     def __init__(self, key: Key, combo: QComboBox | None = None) -> None:
         self.line = QLineEdit() if combo is None else combo.lineEdit()
         super().__init__(key, self.line if combo is None else combo)
-        self.line.setPlaceholderText(str(key.default or "automatic"))
+        self.line.setPlaceholderText(str(key.default or BLANKS.get(key.name, "automatic")))
         self.line.textEdited.connect(self.changed)
 
     def value(self) -> Any:
         text = self.line.text().strip()
-        return (re.split(r"\s*,\s*", text) if self.key.kind == "list" else text) if text else None
+        if text and self.key.kind == "list":
+            return [int(word) if word.isdecimal() else word for word in re.split(r"\s*,\s*", text)]
+        return text or None
 
     def set_value(self, value: Any) -> None:
-        self.line.setText(", ".join(value) if isinstance(value, list) else value or "")
+        self.line.setText(", ".join(map(str, value)) if isinstance(value, list) else value or "")
+
+
+class TableEditor(TextEditor):
+    """Entries such as ``USD = 0.9; GBP = 1.1``. Text that is no such table is kept, as a fault."""
+
+    def value(self) -> Any:
+        return self.line.text() if self.fault() else self._entries() or None
+
+    def set_value(self, value: Any) -> None:
+        if isinstance(value, dict):
+            texts = {
+                name: each if isinstance(each, str) else _number_text(each) for name, each in value.items()
+            }
+            value = "; ".join(f"{name} = {text}" for name, text in texts.items())
+        self.line.setText(value or "")
+
+    def fault(self) -> str | None:
+        try:
+            self._entries()
+        except ValueError as error:
+            return str(error)
+        return None
+
+    def _entries(self) -> dict[str, Any]:
+        entries: dict[str, Any] = {}
+        for entry in filter(str.strip, self.line.text().split(";")):
+            name, _, text = map(str.strip, entry.partition("="))
+            if not (name and text) or "=" in text or name in entries:
+                raise ValueError("write name = value, each name once, with “;” between entries")
+            entries[name] = text if text[0].isalpha() else parse_number(text, QLocale().decimalPoint())
+        return entries
+
+
+class PairsEditor(Editor):
+    """The forbidden lines. They are added from the map, and taken away here."""
+
+    def __init__(self, key: Key) -> None:
+        self.combo, self.allow = ComboBox(), QPushButton("Allow")
+        super().__init__(key, self.combo, self.allow)
+        self.pairs: list[list[str]] = []
+        self.allow.clicked.connect(self._allow)
+        self.set_value(None)
+
+    def value(self) -> Any:
+        return list(self.pairs) or None
+
+    def set_value(self, value: Any) -> None:
+        self.pairs = list(value or [])
+        self.combo.clear()
+        self.combo.addItems(
+            [" – ".join(pair) for pair in self.pairs] or ["None. Select one on the Result tab."]
+        )
+        for widget in (self.combo, self.allow):
+            widget.setEnabled(bool(self.pairs))
+
+    def _allow(self) -> None:
+        self.set_value([pair for at, pair in enumerate(self.pairs) if at != self.combo.currentIndex()])
+        self.changed.emit()
 
 
 class SuggestingEditor(TextEditor):
@@ -176,7 +234,9 @@ class ChoiceEditor(Editor):
         return None if value == self.key.default else value
 
     def set_value(self, value: Any) -> None:
-        blank = "(none)" if self.key.name in COMMON else "Automatic"
+        blank = {"terrain.land_cover_scheme": "(none)", "solve.model": "Two levels, to suit the wind"}.get(
+            self.key.name, "Automatic"
+        )
         offered: dict[Any, str] = {None: blank} if self.key.default is None else {}
         offered.update({choice: choice_label(choice) for choice in self.key.choices})
         offered.update({True: "Yes", False: "No"} if self.key.kind == "boolean" else {})
@@ -190,7 +250,7 @@ class ChoiceEditor(Editor):
         self.combo.setCurrentIndex(self.values.index(value))
 
     def show_preset(self, value: Any) -> None:
-        self.combo.setItemText(0, f"The preset's: {choice_label(value)}")
+        self.combo.setItemText(0, f"The preset's: {choice_label(value)}" if value else "The preset's")
 
 
 class SwitchEditor(Editor):

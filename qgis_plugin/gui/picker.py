@@ -1,4 +1,4 @@
-"""Pick the load by a click on the map, and mark where it is."""
+"""Clicks on the map: to pick the load, and to select a farm or a line of a plan."""
 
 from __future__ import annotations
 
@@ -10,26 +10,79 @@ from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCsException,
+    QgsGeometry,
     QgsPointXY,
     QgsProject,
     QgsWkbTypes,
 )
 from qgis.gui import QgsMapTool, QgsRubberBand
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QObject, pyqtSignal
+from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor
 
 from ..progress import PluginError
 from .form import StudyForm
+from .result_view import ResultView
+
+_REACH_PX = 8
 
 
 class _ClickTool(QgsMapTool):
     """Acts on release. On press, the release would reach the pan tool, which recentres the map."""
 
-    clicked = pyqtSignal(QgsPointXY)
+    clicked = pyqtSignal(object)
+
+    def __init__(self, canvas: Any, button: Any) -> None:
+        super().__init__(canvas)
+        self.earlier = None
+        self.setButton(button)
+        button.clicked.connect(self.switch)
 
     def canvasReleaseEvent(self, event: Any) -> None:
-        self.clicked.emit(event.snapPoint())
+        self.clicked.emit(event)
+
+    def switch(self, on: bool) -> None:
+        canvas = self.canvas()
+        if on:
+            self.earlier = canvas.mapTool()
+            canvas.setMapTool(self)
+        elif canvas.mapTool() is self:
+            canvas.unsetMapTool(self)
+            if self.earlier is not None:
+                canvas.setMapTool(self.earlier)
+
+    def shut_down(self) -> None:
+        self.switch(False)
+        self.deleteLater()
+
+
+class FeaturePicker(QObject):
+    """Selects what is nearest to a click in the plan that is shown. A place counts before the lines at it."""
+
+    def __init__(self, canvas: Any, view: ResultView) -> None:
+        super().__init__(view)
+        self.canvas, self.view, self.tool = canvas, view, _ClickTool(canvas, view.select)
+        self.tool.clicked.connect(self._picked)
+
+    def _picked(self, event: Any) -> None:
+        plan, click = self.view.current(), QgsGeometry.fromPointXY(event.mapPoint())
+        near = []
+        for table, layer in plan.layers().items() if plan else ():
+            to_map = self.canvas.mapSettings().layerTransform(layer)
+            for feature in layer.getFeatures():
+                shape = feature.geometry()
+                with suppress(QgsCsException):
+                    shape.transform(to_map)
+                    pixels = shape.distance(click) / self.canvas.mapUnitsPerPixel()
+                    if 0 <= pixels <= _REACH_PX:
+                        near.append(
+                            ((table == "lines", round(pixels), table != "farms"), layer, feature.id())
+                        )
+        if not event.modifiers() & Qt.KeyboardModifier.ShiftModifier:
+            self.view.clear_selection()
+        if near:
+            _, layer, id = min(near, key=lambda each: each[0])
+            layer.select(id)
 
 
 class LoadPicker(QObject):
@@ -38,16 +91,13 @@ class LoadPicker(QObject):
     def __init__(self, canvas: Any, form: StudyForm) -> None:
         super().__init__(form)
         self.canvas, self.form = canvas, form
-        self.earlier_tool = None
-        self.tool = _ClickTool(canvas)
+        self.tool = _ClickTool(canvas, form.pick)
         self.tool.clicked.connect(self._picked)
-        self.tool.setButton(form.pick)
         self.marker = QgsRubberBand(canvas, QgsWkbTypes.GeometryType.PointGeometry)
         self.marker.setIcon(QgsRubberBand.IconType.ICON_X)
         self.marker.setIconSize(14)
         self.marker.setWidth(3)
         self.marker.setColor(QColor("#d22"))
-        form.pick.clicked.connect(self._switch)
         canvas.destinationCrsChanged.connect(self.mark)
 
     def mark(self) -> None:
@@ -59,26 +109,17 @@ class LoadPicker(QObject):
                 self.marker.addPoint(self._to_map().transform(QgsPointXY(*position)))
 
     def shut_down(self) -> None:
-        self._switch(False)
+        self.tool.shut_down()
         self.canvas.destinationCrsChanged.disconnect(self.mark)
         sip.delete(self.marker)  # now, while its canvas still exists
-        self.tool.deleteLater()
 
     def _to_map(self) -> QgsCoordinateTransform:
         wgs84, map_crs = QgsCoordinateReferenceSystem("EPSG:4326"), self.canvas.mapSettings().destinationCrs()
         return QgsCoordinateTransform(wgs84, map_crs, QgsProject.instance())
 
-    def _switch(self, on: bool) -> None:
-        if on:
-            self.earlier_tool = self.canvas.mapTool()
-            self.canvas.setMapTool(self.tool)
-        elif self.canvas.mapTool() is self.tool:
-            self.canvas.unsetMapTool(self.tool)
-            if self.earlier_tool is not None:
-                self.canvas.setMapTool(self.earlier_tool)
-
-    def _picked(self, point: QgsPointXY) -> None:
-        self._switch(False)
+    def _picked(self, event: Any) -> None:
+        point = event.snapPoint()
+        self.tool.switch(False)
         if not self._to_map().destinationCrs().isValid():
             remedy = "Set one in Project > Properties."
             self.failed.emit(PluginError(f"The map has no coordinate system. {remedy}"))

@@ -1,112 +1,174 @@
-"""The Result tab, with the summary of any plan in the project, and the Check tab. The engine words both."""
+"""The Result tab: any plan in the project, and the farm or line of it that is selected on the map."""
 
 from __future__ import annotations
 
-from html import escape
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsApplication, QgsProject
-from qgis.PyQt.QtWidgets import QGridLayout, QPushButton, QTextBrowser, QWidget
+from qgis.core import QgsApplication, QgsFeature, QgsProject
+from qgis.PyQt.QtCore import QTimer, QUrl, pyqtSignal
+from qgis.PyQt.QtWidgets import QHBoxLayout, QMenu, QPushButton, QTextBrowser, QVBoxLayout, QWidget
 
-from ..output_paths import layer_path
+from ..plans import Plan, plans_in
 from ..progress import PluginError
-from ..result_layers import kept_summary, plan_name
 from .editors import ComboBox
+from .pages import edited_html, feature_html, summary_html
+from .status import Listening
+
+_ROWS = (
+    {
+        "Keep": "Keep the selected lines in the next plan, on these routes",
+        "Forbid": "Rule the selected lines out of the next plan",
+        "Reshape": "Keep the selected lines, and move their vertices",
+        "Back": "Clear the selection, and show the whole plan's figures",
+    },
+    {
+        "Cost surface": "Show or hide how many times dearer a line is than on flat, open ground",
+        "Corridor band": "Show or hide the ground through which each line would cost at most 10% more",
+        "Compare": "Show how this plan differs from another",
+    },
+    {
+        "Report": "Write a report with the map, tables and charts, and open it in the browser",
+        "Layout": "Make a print layout of the map as it is",
+        "Export…": "Write the plan as shapefiles, GeoJSON, KML, CSV or for PyPSA",
+        "More": "",
+    },
+)
+_NO_PLAN = "No plan yet. Fill in the Study tab and press Plan, or try the sample."
 
 
 class ResultView(QWidget):
-    def __init__(self) -> None:
+    """`shown` is emitted when a plan is shown anew, or its edits are saved."""
+
+    shown = pyqtSignal()
+    asked = pyqtSignal(str)
+
+    def __init__(self, canvas: Any) -> None:
         super().__init__()
+        self.canvas = canvas
         self.plans, self.text = ComboBox(), QTextBrowser()
         self.text.setOpenLinks(False)
-        self.text.setPlaceholderText("No plan yet. Fill in the Study tab and press Plan, or try the sample.")
-        self.report = QPushButton(QgsApplication.getThemeIcon("/mIconReport.svg"), "Report")
-        self.report.setToolTip("Write a report with the map, tables and charts, and open it in the browser")
-        self.export = QPushButton(QgsApplication.getThemeIcon("/mActionSharingExport.svg"), "Export…")
-        self.export.setToolTip("Write the plan as shapefiles, GeoJSON, KML or CSV")
-        grid = QGridLayout(self)
-        grid.addWidget(self.plans, 0, 0, 1, 2)
-        grid.addWidget(self.text, 1, 0, 1, 2)
-        grid.addWidget(self.report, 2, 0)
-        grid.addWidget(self.export, 2, 1)
-        self.plans.activated.connect(self._show_plan)
+        self.text.setPlaceholderText(_NO_PLAN)
+        self.select = QPushButton(QgsApplication.getThemeIcon("/mActionIdentify.svg"), "Select on the map")
+        self.select.setToolTip(
+            "Click a farm or a line for its cost and its loading. Shift adds to the selection."
+        )
+        self.select.setCheckable(True)
+        self.buttons = {text: QPushButton(text, toolTip=tip) for row in _ROWS for text, tip in row.items()}
+        self.report, self.export = self.buttons["Report"], self.buttons["Export…"]
+        self.others, self.more = QMenu(self), QMenu(self)
+        self.buttons["Compare"].setMenu(self.others)
+        self.buttons["More"].setMenu(self.more)
+        self.subjects: dict[str, str] = {}
+        self.listening = Listening()
+        self.redraw = QTimer(self)  # once, for a selection that changes in several layers
+        self.redraw.setSingleShot(True)
+        self.redraw.timeout.connect(self.show_text)
+        column = QVBoxLayout(self)
+        for widget in (self.plans, self.select, self.text):
+            column.addWidget(widget)
+        for row in _ROWS:
+            line = QHBoxLayout()
+            for text in row:
+                line.addWidget(self.buttons[text])
+            column.addLayout(line)
+        self.plans.activated.connect(self._choose)
+        self.text.anchorClicked.connect(self._follow_link)
+        self.buttons["Back"].clicked.connect(self.clear_selection)
 
     def refresh(self, chosen: Path | None = None) -> None:
-        """List the project's plans, and show `chosen` or else the one that was shown."""
-        wanted = str(chosen or self.plans.currentData())
+        """List the project's plans, and show `chosen`, or the one that was shown, or one on the map."""
+        wanted, plans = str(chosen or self.plans.currentData()), plans_in(QgsProject.instance())
         self.plans.clear()
-        for layer in QgsProject.instance().mapLayers().values():
-            path = kept_summary(layer) and layer_path(layer)
-            if path and self.plans.findData(str(path)) < 0:
-                self.plans.addItem(plan_name(path), str(path))
-        self.plans.model().sort(0)
-        self.plans.setCurrentIndex(max(self.plans.findData(wanted), 0))
-        self.plans.setVisible(self.plans.count() > 1)
+        for plan in plans:
+            self.plans.addItem(plan.name, str(plan.path))
+        visible = [at for at, plan in enumerate(plans) if plan.group is not None and plan.group.isVisible()]
+        at = self.plans.findData(wanted)
+        is_hidden = visible and at not in visible and not chosen
+        self.plans.setCurrentIndex(visible[0] if is_hidden else max(at, 0))
         self._show_plan()
+
+    def current(self) -> Plan | None:
+        found = (
+            plan for plan in plans_in(QgsProject.instance()) if str(plan.path) == self.plans.currentData()
+        )
+        return next(found, None)
+
+    def plan(self) -> Plan:
+        plan = self.current()
+        if plan is None:
+            raise PluginError("There is no plan in the project yet.")
+        return plan
 
     def result(self) -> Path:
         """The file of the plan that is shown."""
-        if not self.plans.count():
-            raise PluginError("There is no plan in the project yet.")
-        return Path(self.plans.currentData())
+        return self.plan().path
+
+    def selected_lines(self) -> list[QgsFeature]:
+        return list(self.plan().lines.selectedFeatures())
+
+    def clear_selection(self) -> None:
+        plan = self.current()
+        for layer in plan.layers().values() if plan else ():
+            layer.removeSelection()
+
+    def stop_listening(self) -> None:
+        self.redraw.stop()
+        self.listening.stop()
+
+    def show_text(self) -> None:
+        plan = self.current()
+        for widget in (self.plans, self.select, *self.buttons.values()):
+            widget.setVisible(plan is not None)
+        if plan is None:
+            self.text.clear()
+            return
+        layers, names = plan.layers(), plan.place_names()
+        self.subjects = {**{line["id"]: line["id"] for line in plan.lines.getFeatures()}, **names}
+        self.subjects = {id: name for id, name in self.subjects.items() if isinstance(id, str)}
+        selected = [
+            (table, layer, one) for table, layer in layers.items() for one in layer.selectedFeatures()
+        ]
+        if plan.kept("edits"):
+            page, selected = edited_html(plan.summary, plan.kept("edits")), []
+        elif selected:
+            page = "<br>".join(feature_html(*each, names) for each in selected[:20])
+        else:
+            page = summary_html(plan.summary, self.subjects, plan.kept("note") or "")
+        if page != self.text.property("page") or self.text.document().isEmpty():  # else keep its place
+            self.text.setProperty("page", page)
+            self.text.setHtml(page)
+        for text in ("Keep", "Forbid", "Reshape"):
+            self.buttons[text].setVisible(any(table == "lines" for table, *_ in selected))
+        self.buttons["Back"].setVisible(bool(selected))
+
+    def _choose(self) -> None:
+        self.plan().show()
+        self._show_plan()
 
     def _show_plan(self) -> None:
-        self.text.clear()
-        for layer in QgsProject.instance().mapLayers().values():
-            summary = kept_summary(layer)
-            if summary and self.plans.count() and layer_path(layer) == self.result():
-                self.text.setHtml(as_html(summary))
-        for button in (self.report, self.export):
-            button.setVisible(self.plans.count() > 0)
+        self.stop_listening()
+        plan = self.current()
+        for layer in plan.layers().values() if plan else ():
+            self.listening.to(layer, "selectionChanged", self._redraw_soon)
+            self.listening.to(layer, "afterCommitChanges", self._saved)
+        self.show_text()
+        self.shown.emit()
 
+    def _redraw_soon(self) -> None:
+        self.redraw.start(0)
 
-def as_html(summary: dict[str, Any]) -> str:
-    """Every text that comes from the user's data is escaped."""
-    text = summary.get("text") or _text_of_first_release(summary)
-    parts = [
-        f"<p>{escape(summary['name'])}</p><h3>{escape(text['headline'])}</h3><p>{escape(text['network'])}</p>"
-    ]
-    if summary["warnings"]:
-        parts.append("<h4 style='color: #c60'>Read these warnings</h4>")
-        parts += [f"<p>{escape(warning)}</p>" for warning in summary["warnings"]]
-    for section in text["sections"].values():
-        parts.append(
-            f"<h4>{escape(section['title'])}</h4>{_table(section['table']) if section['table'] else ''}"
-        )
-        parts += [f"<p>{escape(sentence)}</p>" for sentence in section["sentences"]]
-    return "".join(parts)
+    def _saved(self) -> None:
+        self.shown.emit()
 
-
-def _text_of_first_release(summary: dict[str, Any]) -> dict[str, Any]:
-    """A project that the first release saved keeps a plan's figures without their text."""
-    costs = {**summary["costs_per_year"], "lower_bound_(two-level_networks)": summary["lower_bound_per_year"]}
-    rows = [[item.replace("_", " ").capitalize(), f"{cost:,.0f}"] for item, cost in costs.items() if cost]
-    table = {"titles": ["Item", "Cost a year"], "rows": rows, "totals": []}
-    storage = [summary["storage_value"]["text"]] if summary["storage_value"] else []
-    return {
-        "headline": f"The plan costs {summary['cost_per_year']:,.0f} a year.",
-        "network": f"Farms left out: {', '.join(summary['unconnected']) or 'none'}. See the report.",
-        "sections": {"cost": {"title": "Cost and bounds", "table": table, "sentences": storage}},
-    }
-
-
-def check_html(understood: str) -> str:
-    """What `windcore check` prints, which is headings with indented notes under them."""
-    parts = []
-    for line in filter(str.strip, understood.splitlines()):
-        if line.startswith("Warning: "):
-            parts.append(f"<p style='color: #c60'>{escape(line)}</p>")
-        elif line.startswith(" "):
-            parts.append(f"<ul style='margin: 0 0 0 -20px'><li>{escape(line)}</li></ul>")
-        else:
-            parts.append(f"<h4 style='margin-bottom: 2px'>{escape(line)}</h4>")
-    return "".join(parts)
-
-
-def _table(table: dict[str, Any]) -> str:
-    rows = (
-        f"<td>{escape(row[0])}</td>" + "".join(f"<td align='right'>{escape(cell)}</td>" for cell in row[1:])
-        for row in (table["titles"], *table["rows"], *table["totals"])
-    )
-    return f"<table width='100%' cellspacing='2'><tr>{'</tr><tr>'.join(rows)}</tr></table>"
+    def _follow_link(self, url: QUrl) -> None:
+        if url.scheme() != "zoom":
+            self.asked.emit(url.scheme())
+            return
+        id = list(self.subjects)[int(url.path())]
+        for layer in self.plan().layers().values():
+            found = [one.id() for one in layer.getFeatures() if one["id"] == id]
+            if found:
+                self.canvas.zoomToFeatureIds(layer, found)
+                self.canvas.flashFeatureIds(layer, found)
+                return

@@ -5,11 +5,13 @@ from __future__ import annotations
 import html
 import time
 import traceback
+from pathlib import Path
 from typing import Any, Callable
 
 from qgis.core import Qgis, QgsApplication, QgsMessageLog, QgsTask
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import Qt, QTimer, pyqtSignal
+from qgis.PyQt.QtCore import Qt, QTimer, QUrl, pyqtSignal
+from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtWidgets import (
     QFrame,
     QGridLayout,
@@ -34,6 +36,28 @@ def as_plugin_error(error: Exception) -> PluginError:
     return PluginError(f"Windcore met a fault of its own: {error!r}", traceback.format_exc())
 
 
+def open_file(path: Path) -> None:
+    QDesktopServices.openUrl(QUrl.fromLocalFile(str(path)))
+
+
+class Listening:
+    """Connections to layers, any of which may be deleted first."""
+
+    def __init__(self) -> None:
+        self.connections: list[tuple[Any, str, Callable[[], None]]] = []
+
+    def to(self, layer: Any, signal: str, slot: Callable[[], None]) -> None:
+        if hasattr(layer, signal):
+            getattr(layer, signal).connect(slot)
+            self.connections.append((layer, signal, slot))
+
+    def stop(self) -> None:
+        while self.connections:
+            layer, signal, slot = self.connections.pop()
+            if not sip.isdeleted(layer):
+                getattr(layer, signal).disconnect(slot)
+
+
 class Job(QgsTask):
     """Only plain attributes cross between the threads."""
 
@@ -44,11 +68,18 @@ class Job(QgsTask):
         self.step: tuple[str, float | None] = (title, None)
         self.outcome: Any = None
         self.error: PluginError | None = None
-        self.succeeded = self.is_over = False
+        self.best = ""
+        self.succeeded = self.is_over = self.wants_stop = False
 
     def run(self) -> bool:
+        progress = Progress(
+            step=self._step,
+            is_cancelled=self.isCanceled,
+            found=self._found,
+            wants_stop=lambda: self.wants_stop,
+        )
         try:
-            self.outcome = self.work(Progress(step=self._step, is_cancelled=self.isCanceled))
+            self.outcome = self.work(progress)
             self.succeeded = True
         except Cancelled:
             self.succeeded = False
@@ -63,6 +94,9 @@ class Job(QgsTask):
 
     def _step(self, title: str, share: float | None) -> None:
         self.step = (title, share)
+
+    def _found(self, best: str) -> None:
+        self.best = best
 
 
 class Runner(QWidget):
@@ -79,9 +113,13 @@ class Runner(QWidget):
         self.stage, self.bar, self.cancel = plain_label(), QProgressBar(), QPushButton("Cancel")
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
-        grid.addWidget(self.stage, 0, 0, 1, 2)
-        grid.addWidget(self.bar, 1, 0)
-        grid.addWidget(self.cancel, 1, 1)
+        self.best, self.stop = plain_label(), QPushButton("Stop and keep")
+        self.stop.setToolTip("End the search, and take the best plan so far")
+        grid.addWidget(self.stage, 0, 0, 1, 3)
+        grid.addWidget(self.best, 1, 0, 1, 3)
+        for at, widget in enumerate((self.bar, self.stop, self.cancel)):
+            grid.addWidget(widget, 2, at)
+        self.stop.clicked.connect(self._stop)
         self.cancel.clicked.connect(lambda: self.job and not self.job.is_over and self.job.cancel())
         self.timer = QTimer(self)
         self.timer.timeout.connect(self._show_step)
@@ -105,6 +143,10 @@ class Runner(QWidget):
             if not job.is_over:
                 job.cancel()
                 job.waitForFinished(10_000)
+
+    def _stop(self) -> None:
+        if self.job is not None:
+            self.job.wants_stop = True
 
     def _rest(self) -> None:
         self.job = None
@@ -131,6 +173,10 @@ class Runner(QWidget):
             title, share = ("Stopping", None) if self.job.isCanceled() else self.job.step
             minutes, seconds = divmod(int(time.monotonic() - self.started), 60)
             self.stage.setText(f"{title}… ({minutes}:{seconds:02})")
+            self.best.setText(self.job.best)
+            self.best.setVisible(bool(self.job.best))
+            self.stop.setVisible(bool(self.job.best))
+            self.stop.setEnabled(not self.job.wants_stop)
             self.bar.setMaximum(0 if share is None else 100)
             self.bar.setValue(round(100 * (share or 0)))
 
@@ -160,8 +206,8 @@ class Notices:
     def done(self, text: str, buttons: dict[str, Callable[[], Any]] | None = None) -> None:
         self._push(text, Qgis.MessageLevel.Success, 15, buttons or {})
 
-    def info(self, text: str) -> None:
-        self._push(text, Qgis.MessageLevel.Info, 6, {})
+    def info(self, text: str, seconds: int = 6) -> None:
+        self._push(text, Qgis.MessageLevel.Info, seconds, {})
 
     def _push(self, text: str, level: Any, seconds: int, buttons: dict[str, Callable[[], Any]]) -> None:
         self.clear()

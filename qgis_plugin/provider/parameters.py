@@ -32,16 +32,24 @@ from qgis.core import (
 
 from ..layer_capture import VectorCopy, capture_layer
 from ..progress import PluginError
-from ..study_keys import COMMON, KEYS, LAYER_KINDS, Key, full_label
+from ..study_keys import KEYS, LAYER_KINDS, Key, full_label
 
 _SWITCHES = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _FILE_LISTS = ("WIND_SERIES", "WIND_POWER")
 
 # The keys that have a parameter of their own. SETTINGS reaches every other.
-OFFERED = [KEYS[name] for name in COMMON if name not in ("load.lon", "load.lat")]
+_OFFERED = """
+farms.path farms.id_field farms.capacity_field load.path wind.series wind.power wind.weibull_a wind.weibull_k
+wind.mean_speed wind.mean_speed_height_m wind.hub_height_m wind.turbine terrain.dem terrain.roads
+terrain.land_cover terrain.land_cover_scheme terrain.exclusions terrain.avoid sites.path sites.generate
+solve.model network.catalogue costs.preset costs.price_per_mwh costs.line_per_km_year
+costs.line_per_mw_km_year storage.technology storage.fixed_per_year storage.energy_per_mwh_year
+storage.power_per_mw_year solve.connect name
+"""
+OFFERED = [KEYS[name] for name in _OFFERED.split()]
 
 _TYPES = QgsProcessing.SourceType
-_ADVANCED_SECTIONS = ("sites", "storage", "solve")
+_ADVANCED = ("sites", "storage", "solve.connect")
 
 
 def parameter_name(key: Key) -> str:
@@ -58,12 +66,12 @@ def parameter_for(key: Key) -> QgsProcessingParameterDefinition:
     unit = f" ({key.unit})" if key.unit else ""
     parameter = _parameter(key, parameter_name(key), full_label(key.name) + unit)
     parameter.setHelp(key.description)
-    return advanced(parameter) if key.section in _ADVANCED_SECTIONS else parameter
+    return advanced(parameter) if key.name.startswith(_ADVANCED) else parameter
 
 
 def _parameter(key: Key, name: str, text: str) -> QgsProcessingParameterDefinition:
     kind = LAYER_KINDS.get(key.name)
-    if kind in ("places", "lines"):
+    if kind in ("places", "loads", "lines"):
         types = [_TYPES.TypeVectorLine if kind == "lines" else _TYPES.TypeVector]
         return QgsProcessingParameterFeatureSource(name, text, types, optional=key.name != "farms.path")
     if kind == "areas":
@@ -96,7 +104,7 @@ def captured_value(
         return None
     if key.is_source:
         several = given if isinstance(given, list) else [given]
-        sources = [source for one in several for source in _sources(algorithm, key, one, context)]
+        sources = [source for one in several for source in sources_of(algorithm, key, name, one, context)]
         return (sources if key.kind == "paths" else sources[0]) if sources else None
     if key.kind == "boolean":
         value: Any = algorithm.parameterAsBoolean(parameters, name, context)
@@ -107,12 +115,13 @@ def captured_value(
     return None if value == key.default else value
 
 
-def _sources(
-    algorithm: QgsProcessingAlgorithm, key: Key, given: Any, context: QgsProcessingContext
+def sources_of(
+    algorithm: QgsProcessingAlgorithm, key: Key, name: str, given: Any, context: QgsProcessingContext
 ) -> list[Any]:
     """A file outside the project goes to the engine as it is. QGIS would take its first layer, unasked."""
-    name = parameter_name(key)
-    if key.name not in LAYER_KINDS or _is_outside_file(given, context):
+    if key.is_word(given):
+        return [given]
+    if LAYER_KINDS.get(key.name, "table") == "table" or _is_outside_file(given, context):
         path = algorithm.parameterAsString({name: given}, name, context)
         return [str(Path(path).absolute())] if path else []
     layers = _layers(algorithm, key, {name: given}, context)
@@ -131,7 +140,7 @@ def _is_outside_file(given: Any, context: QgsProcessingContext) -> bool:
 def _layers(
     algorithm: QgsProcessingAlgorithm, key: Key, parameters: dict[str, Any], context: QgsProcessingContext
 ) -> list[Any]:
-    name, kind = parameter_name(key), LAYER_KINDS[key.name]
+    (name,), kind = parameters, LAYER_KINDS[key.name]
     if kind == "areas":
         return [capture_layer(layer) for layer in algorithm.parameterAsLayerList(parameters, name, context)]
     if kind == "raster":
@@ -161,6 +170,16 @@ def checked_parameters(algorithm: QgsProcessingAlgorithm, parameters: dict[str, 
     return {name: _checked_value(known[name], _without_paths(value)) for name, value in parameters.items()}
 
 
+def without_words(parameters: dict[str, Any]) -> dict[str, Any]:
+    """The parameters without downloads and built-in catalogues, which QGIS would look for as layers."""
+    kept = dict(parameters)
+    for key in (key for key in OFFERED if key.is_source and parameter_name(key) in kept):
+        given = kept[parameter_name(key)]
+        others = [one for one in (given if isinstance(given, list) else [given]) if not key.is_word(one)]
+        kept[parameter_name(key)] = (others if isinstance(given, list) else given) if others else None
+    return kept
+
+
 def _without_paths(value: Any) -> Any:
     if isinstance(value, (list, tuple)):
         return [_without_paths(each) for each in value]
@@ -169,11 +188,11 @@ def _without_paths(value: Any) -> Any:
 
 def _checked_value(parameter: Any, value: Any) -> Any:
     name, kind = parameter.name(), parameter.type()
-    if value is None or value in ("", []) or getattr(value, "isNull", bool)():
+    if value is None or (isinstance(value, (str, list)) and not value) or getattr(value, "isNull", bool)():
         return None
     if isinstance(value, QgsProperty) or (name in _FILE_LISTS and isinstance(value, list)):
         return value
-    if name == "SETTINGS" and isinstance(value, list):
+    if name in ("SETTINGS", "VARY") and isinstance(value, list):
         return "\n".join(map(str, value))
     if kind == "number":
         try:

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,23 @@ overrideFlag=true
 userLocale=en_US
 globalLocale=en_US
 """
+
+
+# Runs a command with only loopback, which a new network namespace has switched off.
+WITH_LOOPBACK = (
+    "import fcntl, os, socket, struct, sys; "
+    "fcntl.ioctl(socket.socket(), 0x8914, struct.pack('16sh22x', b'lo', 1)); os.execvp(sys.argv[1], sys.argv[1:])"
+)
+
+
+@cache
+def off_the_network():
+    """What to put before a command, where the system allows it. Despite its settings, QGIS may fetch fonts."""
+    prefix = ["unshare", "-n" if os.geteuid() == 0 else "-rn", sys.executable, "-c", WITH_LOOPBACK]
+    is_allowed = (
+        shutil.which("unshare") and subprocess.run([*prefix, "true"], capture_output=True).returncode == 0
+    )
+    return prefix if is_allowed else []
 
 
 @pytest.fixture(scope="session")
@@ -65,7 +83,7 @@ class Qgis:
             "TEST_SAMPLE": str(ROOT / "sample_data"),
         } | ({"WINDCORE_PYTHON": python} if python else {})
 
-    def desktop(self, *modules, patience_s=240):
+    def desktop(self, *modules, patience_s=400, **variables):
         """Run the modules' `check_` functions in QGIS's window. Map each to its failure, or to None."""
         outcomes = self.home / "outcomes.json"
         outcomes.write_text("{}")
@@ -77,20 +95,20 @@ class Qgis:
             "--code",
             HERE / "inside" / "start.py",
         ]
-        finished = self._run(
-            command, {"TEST_MODULES": " ".join(modules), "TEST_PATIENCE_S": str(patience_s)}, 3 * patience_s
-        )
+        variables |= {"TEST_MODULES": " ".join(modules), "TEST_PATIENCE_S": str(patience_s)}
+        finished = self._run(command, variables, 5 * patience_s)
         return json.loads(outcomes.read_text()) | {"exit": finished}
 
     def process(self, *arguments):
         """Run qgis_process. Debian's wrapper script passes it an option that it does not know."""
-        program = shutil.which("qgis_process.bin") or shutil.which("qgis_process")
+        beside = Path(shutil.which("qgis")).parent
+        program = shutil.which("qgis_process.bin", path=beside) or beside / "qgis_process"
         return self._run([program, *arguments], {"QT_QPA_PLATFORM": "offscreen"}, 300)
 
     def _run(self, command, variables, timeout_s):
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         options = {"env": self.environment | variables, "cwd": self.home, "start_new_session": True}
-        with subprocess.Popen(command, **pipes, **options) as child:
+        with subprocess.Popen([*off_the_network(), *command], **pipes, **options) as child:
             try:
                 printed = child.communicate(timeout=timeout_s)
             finally:

@@ -1,7 +1,6 @@
 """The built zip in real QGIS. The window opens once, and runs every `check_` function in inside/."""
 
 import json
-import os
 import re
 import shutil
 import sys
@@ -16,7 +15,14 @@ from pipeline.study.reader import read_study
 from tests.outputs.making import result_of
 from tests.outputs.test_deep_trees import three_levels
 
-MODULES = ("result_checks", "panel_checks", "study_checks", "processing_checks", "engine_checks")
+MODULES = (
+    "result_checks",
+    "panel_checks",
+    "steering_checks",
+    "study_checks",
+    "processing_checks",
+    "engine_checks",
+)
 
 
 def checks_in(*modules):
@@ -105,13 +111,3 @@ def test_selected_and_edited_features_cost_what_a_table_of_them_does(qgis, outco
     )
     expected = pipeline.plan(study).summary["cost_per_year"]
     assert cost_in(folder / "Windcore" / "Study-2.gpkg") == pytest.approx(expected)
-
-
-@pytest.mark.skipif(
-    os.environ.get("WINDCORE_TEST_SETUP") != "1",
-    reason="it downloads the engine's libraries: set WINDCORE_TEST_SETUP=1 to run it",
-)
-def test_the_engine_is_set_up_from_the_zip_after_failures_and_interruptions(new_qgis):
-    outcomes = new_qgis(None).desktop("set_up_checks", patience_s=1500)
-    for check in checks_in("set_up_checks"):
-        assert_passed(outcomes, check)

@@ -61,6 +61,8 @@ def test_the_form_is_described_by_the_engine(unpacked):
         entry["key"]: entry["default"] for entry in describe_keys() if entry["key"] != "format_version"
     }
     assert {key["name"]: key["default"] for key in schema["keys"]} == defaults
+    words = {word for key in schema["keys"] if key["kind"] in ("path", "paths") for word in key["choices"]}
+    assert words == {*schema["downloads"], *schema["catalogues"], "continuous"}
     line = schema["presets"]["costs"]["wecc"]["costs.line_per_km_year"]
     assert line == {"value": resolve_costs(CostsSection()).line_per_km_year, "discounted": True}
 

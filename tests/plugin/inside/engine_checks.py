@@ -1,8 +1,10 @@
 """The plugin without a working engine."""
 
+import json
 import os
 import sys
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from unittest import mock
 
 import user
@@ -11,7 +13,7 @@ from qgis.PyQt.QtWidgets import QApplication
 from user import click, finish, open_panel, press
 from windcore_qgis.engine.child import clean_environment, run_child
 from windcore_qgis.engine.commands import choose_python, private_folder, stamp_in
-from windcore_qgis.engine.install import install, start_up_code
+from windcore_qgis.engine.install import check_python, find_python, install, start_up_code
 from windcore_qgis.progress import EngineError, Progress
 
 
@@ -84,6 +86,32 @@ def check_an_unfit_interpreter_is_named():
         assert "Microsoft Store" in set_up_with(panel, "base", user.folder() / "WindowsApps" / "python.exe")
 
 
+def check_a_system_without_ready_built_libraries_is_told_what_it_needs():
+    for system, words in (
+        (["win32", "win-arm64", " "], "needs a Python for x64"),
+        (["darwin", "arm64", "13.6.1"], "need macOS 14 or later"),
+        (["darwin", "x86_64", "11.7"], "need macOS 12 or later"),
+        (["linux", "x86_64", "glibc 2.17"], "glibc 2.28 or later"),
+        (["linux", "ppc64le", "glibc 2.36"], "on x64 or 64-bit Arm"),
+    ):
+        unfit = program("unfit", json.dumps([[3, 12], True, [], *system]))
+        with mock.patch("windcore_qgis.engine.install._candidates", return_value=[unfit]):
+            try:
+                install(user.folder() / "engine", None, {}, Progress())
+            except EngineError as error:
+                user.expect(words, error.message)
+        assert not (user.folder() / "engine").exists()
+    arm = program("arm", '[[3, 13], true, [], "win32", "win-arm64", " "]')
+    for system in (["win32", "win-amd64", " "], ["darwin", "arm64", "14.0"], ["darwin", "x86_64", "10.16"]):
+        own = program("own", json.dumps([[3, 12], True, [], *system]))
+        with mock.patch("windcore_qgis.engine.install._candidates", return_value=[arm, own]):
+            assert find_python(Progress()) == own
+    assert check_python(Path(os.environ["TEST_PYTHON"]), Progress()) >= (3, 11)
+    with variable(""), mock.patch("platform.libc_ver", return_value=("glibc", "2.17")):
+        open_panel().offer_set_up()
+        assert not QApplication.activeModalWidget().automatic.isEnabled()
+
+
 def check_the_python_of_qgis_for_windows_is_shown_its_dlls():
     """Only Windows has add_dll_directory, and only its environments have the folder Lib."""
     root = user.folder() / "QGIS 3.40"
@@ -118,7 +146,8 @@ def check_a_python_that_has_the_engine_can_be_chosen():
 def check_the_child_inherits_nothing_of_qgis():
     kept = {"HOME": "/home", "HTTPS_PROXY": "proxy", "MOSEKLM_LICENSE_FILE": "licence", "SSL_CERT_DIR": "/"}
     dropped = dict.fromkeys(
-        ("PYTHONHOME", "PYTHONPATH", "PROJ_LIB", "LD_LIBRARY_PATH", "SSL_CERT_FILE"), "/absent"
+        ("PYTHONHOME", "PYTHONPATH", "PROJ_LIB", "LD_LIBRARY_PATH", "SSL_CERT_FILE", "PROJ_NETWORK"),
+        "/absent",
     )
     cleaned = clean_environment(kept | dropped)
     assert kept.items() <= cleaned.items() and not dropped.keys() & cleaned.keys()

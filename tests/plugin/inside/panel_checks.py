@@ -1,6 +1,7 @@
 """The panel, used through its widgets."""
 
 import os
+import re
 import signal
 import zipfile
 from pathlib import Path
@@ -15,24 +16,13 @@ from qgis.core import (
     QgsRectangle,
     QgsRenderContext,
 )
-from qgis.PyQt.QtCore import QObject, Qt, QUrl, pyqtSlot
-from qgis.PyQt.QtGui import QDesktopServices
+from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QAction, QApplication, QDockWidget, QMessageBox, QPushButton
 from qgis.utils import iface
 from user import choose, choose_layer, click, expect, finish, open_panel, press, project, type_in
 
 PARK = "POLYGON((-108.85 45.85,-108.7 45.85,-108.7 46,-108.85 46,-108.85 45.85))"
-
-
-class Browser(QObject):
-    """Takes the place of the user's web browser."""
-
-    opened = None
-
-    @pyqtSlot(QUrl)
-    def open(self, url):
-        self.opened = Path(url.toLocalFile())
 
 
 def assert_styled(layers):
@@ -95,13 +85,13 @@ def check_plan_from_project_layers_then_report_and_export():
     shown = panel.view.text.toPlainText()
     costs = [cost for (cost,) in user.query(result, "SELECT cost_per_year FROM costs")]
     assert all(f"{cost:,.0f}" in shown for cost in (sum(costs), max(costs))), shown
-    assert all(text in shown for text in ("62.5 a MWh", "Lower bound", "Does storage pay?", "warning")), shown
+    assert all(text in shown for text in ("62.5 USD a MWh", "Lower bound", "Does storage pay?", "warning")), (
+        shown
+    )
 
-    browser = Browser()
-    QDesktopServices.setUrlHandler("file", browser.open)
-    click(panel.view.report)
-    assert "The report is" in finish(panel)
-    QDesktopServices.unsetUrlHandler("file")
+    with user.browser() as browser:
+        click(panel.view.report)
+        assert "The report is" in finish(panel)
     assert "Åsen" in browser.opened.read_text(encoding="utf-8")
 
     click(panel.view.export)
@@ -174,14 +164,22 @@ def check_bad_input_is_named_in_the_panels_terms():
     assert "Exit status: 2" in QApplication.activeModalWidget().detailedText()
 
 
-def check_inputs_are_described_without_planning():
-    user.farm_layer()
+def check_inputs_are_described_without_planning_until_they_change():
+    farms = user.farm_layer()
     panel = open_panel()
     user.fill_in(panel)
     press(panel, "Check inputs")
     user.picture("check")
     assert panel.tabs.currentWidget() is panel.understood
-    assert all(text in panel.understood.toPlainText() for text in ("“My farms”", "270 MW", "240"))
+    understood = panel.understood.toPlainText()
+    assert all(text in understood for text in ("“My farms”", "270 MW", "240"))
+    farms.startEditing()
+    farms.deleteFeature(1)
+    assert not panel.understood.toPlainText()
+    farms.rollBack()
+    panel.understood.setText(understood)
+    type_in(panel, "costs.price_per_mwh", "70")
+    assert not panel.understood.toPlainText()
 
 
 def _start_planning():
@@ -227,7 +225,7 @@ def check_unload_ends_the_run_and_reload_restores_the_choices():
     assert utils.loadPlugin("windcore_qgis") and utils.startPlugin("windcore_qgis")
     user.settle(200)
     assert open_panel().form.choices() == choices
-    assert len(QgsApplication.processingRegistry().providerById("windcore").algorithms()) == 3
+    assert len(QgsApplication.processingRegistry().providerById("windcore").algorithms()) == 6
 
 
 def check_blank_costs_show_the_preset():
@@ -244,7 +242,7 @@ def check_blank_costs_show_the_preset():
     assert not editors["storage.fixed_per_year"].isEnabled()
 
 
-def check_the_sample_takes_one_click():
+def check_the_sample_takes_one_click_is_explained_and_its_second_study_can_be_stopped():
     iface.newProject(False)
     panel = open_panel()
     panel.folder.setFilePath(str(Path(os.environ["TEST_HOME"], "Documents")))
@@ -256,8 +254,34 @@ def check_the_sample_takes_one_click():
     assert iface.mapCanvas().extent().contains(layers["Farms"].extent())
     assert iface.mapCanvas().extent().width() < 1.4 * layers["Farms"].extent().width()
     assert panel.form.choices()["costs.preset"] == "paper"
+    expect("a seventy-fifth of today's batteries", panel.view.text.toPlainText())
     iface.messageBar().clearWidgets()
-    user.picture("qgis")
+    user.picture("sample")
+    for text in ("Cost surface", "Corridor band"):
+        click(panel.view.buttons[text])
+        finish(panel)
+    *_, band, surface = user.plan_layers().values()
+    assert surface.renderer().type() == "singlebandpseudocolor" and band.renderer().type() == "RuleRenderer"
+    assert {one["line_id"] for one in band.getFeatures()} == {
+        one["id"] for one in layers["Lines"].getFeatures()
+    }
+    layers["Lines"].selectByIds([1])
+    user.settle()
+    user.picture("explained")
+    assert all(words in panel.view.text.toPlainText() for words in ("due to slope", "Peak loading"))
+    click(panel.view.buttons["Cost surface"])
+    assert not project.layerTreeRoot().findLayer(surface.id()).isVisible()
+
+    panel.samples.actions()[1].trigger()
+    user.wait_until(lambda: panel.runner.stop.isVisible() or not panel.runner.job)
+    assert re.fullmatch(r"Best so far: [\d,]+ USD a year, .+", panel.runner.best.text()), finish(panel)
+    user.picture("searching")
+    click(panel.runner.stop)
+    expect("The plan costs", finish(panel))
+    assert (
+        panel.view.plan().summary["status"] == "stopped" and panel.form.choices()["solve.model"] == "network"
+    )
+    assert "seventy-fifth" not in panel.view.text.toPlainText()
     panel.tabs.setCurrentIndex(0)
     user.picture("sample-form", panel.form)
     user.on_next_dialog(lambda box: box.button(QMessageBox.StandardButton.Yes).click())

@@ -53,6 +53,7 @@ def check_a_script_plans_selected_features_and_cannot_overwrite_the_open_result(
     assert len(project.layerTreeRoot().findLayers()) == 6
     assert layers["Farms"].featureCount() == 2
     run = dict(user.query(outputs["OUTPUT"], "SELECT key, value FROM run"))
+    assert "two-level" in outputs["BOUND_COVERS"] and layers["Lines"].readOnly()
     assert "paper" in run["setting.costs.preset"] and float(run["setting.costs.price_per_mwh"]) == 55
     assert 0 < outputs["LOWER_BOUND_PER_YEAR"] <= outputs["COST_PER_YEAR"]
     shown = user.open_panel().view.text.toPlainText()
@@ -68,7 +69,14 @@ def check_the_docs_list_every_parameter_and_output():
     page = (user.SAMPLE.parent / "docs" / "qgis.md").read_text(encoding="utf-8")
     documented = set(re.findall(r"`([A-Z_]+)`", page.split("## Processing")[1].split("\n## ")[0]))
     algorithms = QgsApplication.processingRegistry().providerById("windcore").algorithms()
-    assert {algorithm.name() for algorithm in algorithms} == {"plan", "run_study", "export"}
+    assert {algorithm.name() for algorithm in algorithms} == {
+        "plan",
+        "run_study",
+        "evaluate",
+        "compare",
+        "sweep",
+        "export",
+    }
     assert all(algorithm.shortHelpString() for algorithm in algorithms)
     parts = [
         part for each in algorithms for part in (*each.parameterDefinitions(), *each.outputDefinitions())
@@ -166,6 +174,50 @@ def check_a_model_chains_plan_into_export_and_into_other_tools():
     assert "北" in (user.folder() / "csv" / "farms.csv").read_text(encoding="utf-8")
 
 
+def check_a_script_evaluates_compares_and_sweeps():
+    study, folder = user.folder() / "study.toml", user.folder()
+    rows = "".join(f"{name},{size},{lon},{lat}\n" for name, size, lon, lat in user.FARMS)
+    (folder / "farms.csv").write_text(f"id,capacity_mw,lon,lat\n{rows}", encoding="utf-8")
+    study.write_text(
+        'farms.path = "farms.csv"\nload = { lon = -108.5, lat = 45.8 }\nwind.power = "power.csv"'
+    )
+    user.power_table()
+    a = processing.run("windcore:run_study", {"STUDY": str(study), "OUTPUT": str(folder / "a.gpkg")})
+    assert user.query(a["OUTPUT"], "SELECT value FROM run WHERE key = 'setting.solve.model'") == [
+        ('"hourly"',)
+    ]
+    lines = user.memory_layer(
+        "Mine", "LineString?crs=EPSG:4326", [("LINESTRING(-109.3 46.1,-109.3 45.8,-108.5 45.8)",)]
+    )
+    b = processing.run(
+        "windcore:evaluate", {"STUDY": str(study), "LINES": lines, "OUTPUT": str(folder / "b.gpkg")}
+    )
+    assert user.query(b["OUTPUT"], "SELECT round(length_km, -1) FROM lines WHERE from_id = 'Åsen'") == [
+        (100,)
+    ]
+    user.expect("keeps the given lines", b["BOUND_COVERS"])
+    both = {"PLAN_A": a["OUTPUT"], "PLAN_B": b["OUTPUT"], "OUTPUT": "TEMPORARY_OUTPUT"}
+    compared = processing.runAndLoadResults("windcore:compare", both)
+    assert abs(compared["DIFFERENCE_PER_YEAR"] - (b["COST_PER_YEAR"] - a["COST_PER_YEAR"])) < 1
+    (changes,) = project.mapLayersByName("Changes from a to b")
+    assert changes.renderer().categories()
+    vary = ["costs.price_per_mwh=40,80"]
+    swept = processing.run(
+        "windcore:sweep", {"STUDY": str(study), "VARY": vary, "OUTPUT": str(folder / "sweep")}
+    )
+    assert len(Path(swept["OUTPUT_TABLE"]).read_text(encoding="utf-8").splitlines()) == 3
+    for chart in re.findall('src="(.+?)"', Path(swept["OUTPUT_CHARTS"]).read_text(encoding="utf-8")):
+        assert (folder / "sweep" / chart).is_file()
+
+
+def check_a_download_is_named_by_its_word():
+    parameters = _parameters(user.farm_layer()) | {
+        "TERRAIN_DEM": "copernicus",
+        "TERRAIN_AVOID": ["osm_protected_areas"],
+    }
+    user.expect("WINDCORE_OFFLINE", failure("windcore:plan", parameters))
+
+
 def check_the_toolbox_dialog_plans_in_the_background():
     dialog = processing.createAlgorithmDialog("windcore:plan", _parameters(user.farm_layer()))
     dialog.show()
@@ -190,5 +242,7 @@ def check_batch_mode_runs_a_row():
             )
     table.tblParameters.cellWidget(1, table.parameter_to_column["OUTPUT"]).setValue(parameters["OUTPUT"])
     dialog.runAlgorithm()
+    user.wait_until(lambda: Path(parameters["OUTPUT"]).exists() and dialog.runButton().isEnabled())
+    user.settle(200)
     dialog.close()
     assert user.query(parameters["OUTPUT"], "SELECT count(*) FROM farms") == [(3,)]

@@ -12,7 +12,7 @@ from qgis.core import QgsNetworkAccessManager
 from qgis.PyQt.QtNetwork import QNetworkProxy
 from qgis.PyQt.QtWidgets import QApplication
 from user import click, finish, open_panel
-from windcore_qgis.engine.commands import private_folder
+from windcore_qgis.engine.commands import private_folder, stamp_in
 
 
 def _accept_set_up(panel, caption):
@@ -80,3 +80,7 @@ def check_the_sample_recovers_the_set_up_and_then_runs():
     assert user.plan_layers()["Farms"].featureCount() == 24
     assert not panel.engine_banner.isVisible()
     assert "données QGIS" in str(private_folder())
+    ready = stamp_in(private_folder()).stat().st_mtime
+    compiled = list(private_folder().glob("lib/*/site-packages/**/*.nbi"))
+    assert {"network", "hourly", "routing"} <= {file.parents[1].name for file in compiled}
+    assert not [file.name for file in compiled if file.stat().st_mtime > ready]  # the plan compiled nothing

@@ -25,7 +25,7 @@ def run_checks():
         pyplugin_installer.instance().installFromZipFile(os.environ["TEST_ZIP"])
         sys.path.insert(0, os.environ["TEST_SCRIPTS"])
         for module in map(importlib.import_module, os.environ["TEST_MODULES"].split()):
-            for name, check in vars(module).items():
+            for name, check in list(vars(module).items()):
                 if name.startswith("check_") and re.search(os.environ.get("TEST_ONLY", ""), name):
                     patience_s = int(os.environ["TEST_PATIENCE_S"])  # a stray dialog would wait for ever
                     faulthandler.dump_traceback_later(patience_s, exit=True, file=sys.__stderr__)

@@ -11,7 +11,8 @@ from qgis.utils import iface
 from user import choose, choose_layer, open_panel, press, project
 from windcore_qgis.choices import write_study
 from windcore_qgis.gui.editors import parse_number
-from windcore_qgis.layer_capture import capture_layer
+from windcore_qgis.gui.pages import linked
+from windcore_qgis.layer_capture import capture_layer, capture_table
 from windcore_qgis.progress import Progress
 from windcore_qgis.study_keys import reword
 
@@ -32,7 +33,9 @@ dem = ["1.tif", "2.tif", "3.tif", "4.tif", "5.tif", "6.tif", "7.tif"]
 roads = "osm"
 land_cover = "cover.tif"
 land_cover_scheme = { 11 = 10.0, 42 = 2.25 }
-exclusions = ["a.shp", "b.shp"]
+land_cover_codes = { 0 = "open water", 7 = 2.5 }
+exclusions = ["a.shp", { path = "b.shp", buffer_m = 400 }, 'osm_protected_areas|subset="name" <> 1']
+prefer = [{ path = "osm_power_lines", buffer_m = 100, multiplier = 0.8 }]
 [wind]
 series = "era5_*.nc"
 mean_speed = "mean.tif"
@@ -41,6 +44,9 @@ day_first = false
 max_gap_h = 0
 [costs]
 line_per_mw_km_year = 621.371
+exchange_rates = { EUR = 1.1 }
+[network]
+catalogue = "continuous"
 [storage]
 power_per_mw_year = 0
 [solve]
@@ -84,6 +90,74 @@ def check_a_saved_study_refers_to_plain_files_and_copies_other_layers():
     assert '[load]\npath = "mine-layers/Grid.gpkg"\n\n' in text, text
     assert 'roads = "all.gpkg|layername=Roads"' in text, text
     assert user.query(user.folder() / "mine-layers" / "Grid.gpkg", "SELECT fid FROM features") == [("A",)]
+
+
+def check_a_new_study_gets_the_network_model_and_a_loaded_one_keeps_its_own():
+    user.farm_layer()
+    form = (panel := open_panel()).form
+    user.fill_in(panel, model=None)
+    assert form.choices()["solve.model"] == "network"
+    choose(form.wind_kind, "Long-term mean speed map")
+    assert "solve.model" not in form.choices()
+    choose_layer(panel, "wind.mean_speed", "(none)")
+    assert "needed" in form.editors["wind.mean_speed_height_m"].line.placeholderText()
+    choose(form.wind_kind, "Wind speed through time")
+    assert form.choices()["solve.model"] == "network"
+    loaded = {"farms.path": "farms.csv", "wind.series": ["nasa_power"], "wind.years": [2023, 2024]}
+    panel.show_choices(loaded)
+    assert form.choices() == loaded
+    choose(form.wind_kind, "Farm output through time")
+    assert "solve.model" not in form.choices()
+
+
+def check_each_download_is_one_choice_with_its_terms_of_use():
+    user.farm_layer()
+    panel = open_panel()
+    choose_layer(panel, "farms.path", "My farms")
+    for key, text, terms in (
+        ("load.path", "OpenStreetMap", "not for commercial use"),
+        ("wind.series", "Open-Meteo", "non-commercial use only"),
+        ("wind.series", "NASA POWER", "also for commercial use"),
+        ("terrain.dem", "Copernicus DEM", "also for commercial use"),
+        ("terrain.land_cover", "ESA WorldCover", "also for commercial use"),
+        ("terrain.roads", "OpenStreetMap", "not for commercial use"),
+        ("terrain.avoid", "OpenStreetMap protected areas", "not for commercial use"),
+    ):
+        choose_layer(panel, key, f"Download: {text}")
+        user.expect(terms, panel.form.editors[key].rows[0].terms.text())
+    _save(panel, user.folder() / "downloads.toml")
+    text = (user.folder() / "downloads.toml").read_text(encoding="utf-8")
+    for line in (
+        'path = "osm"',
+        'dem = ["copernicus"]',
+        'avoid = ["osm_protected_areas"]',
+        'model = "network"',
+    ):
+        user.expect(line, text)
+
+
+def check_a_table_of_the_project_is_farm_output():
+    user.farm_layer()
+    panel = open_panel()
+    user.fill_in(panel)
+    path = user.folder() / "power.csv"
+    table = QgsVectorLayer(
+        f"{path.as_uri()}?type=csv&geomType=none&detectTypes=yes", "Meters", "delimitedtext"
+    )
+    choose_layer(panel, "wind.power", project.addMapLayer(table).name())
+    assert capture_table(table).path == path
+    table.selectByIds(sorted(table.allFeatureIds())[:200])
+    user.click(panel.form.editors["wind.power"].rows[0].selected)
+    message = press(panel, "Check inputs")
+    user.expect("200 hours", message + panel.understood.toPlainText())
+
+
+def check_warnings_name_their_subjects_and_no_other_word():
+    subjects = {"F03": "Dry <Coulee>", "12": "Elk Gap", "7": "Mesa", "A": "Alpha"}
+    assert linked("F03 and F030 lack 12 hours. A gap. See farms 12, 7 and A.", subjects) == (
+        "<a href='zoom:0'>Dry &lt;Coulee&gt;</a> and F030 lack 12 hours. A gap. See farms "
+        "<a href='zoom:1'>Elk Gap</a>, <a href='zoom:2'>Mesa</a> and <a href='zoom:3'>Alpha</a>."
+    )
 
 
 def check_choices_move_with_the_project():

@@ -4,7 +4,7 @@ import math
 import os
 import sqlite3
 import time
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from qgis.core import (
@@ -14,7 +14,8 @@ from qgis.core import (
     QgsVectorFileWriter,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QEvent, Qt, QTimer
+from qgis.PyQt.QtCore import QEvent, QObject, Qt, QTimer, QUrl, pyqtSlot
+from qgis.PyQt.QtGui import QDesktopServices
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QAction, QApplication, QDockWidget, QLineEdit, QTextBrowser
 from qgis.utils import iface, plugins
@@ -129,6 +130,26 @@ def answer_file_dialog(path):
     on_next_dialog(answer)
 
 
+class Browser(QObject):
+    """Takes the place of the user's web browser."""
+
+    opened = None
+
+    @pyqtSlot(QUrl)
+    def open(self, url):
+        self.opened = Path(url.toLocalFile())
+
+
+@contextmanager
+def browser():
+    stand_in = Browser()
+    QDesktopServices.setUrlHandler("file", stand_in.open)
+    try:
+        yield stand_in
+    finally:
+        QDesktopServices.unsetUrlHandler("file")
+
+
 def add_feature(target, fields, attributes, wkt):
     feature = QgsFeature(fields)
     feature.setAttributes(list(attributes))
@@ -173,8 +194,16 @@ def power_table(farms=FARMS):
     return path
 
 
-def fill_in(panel, farms=FARMS):
-    """The least that a study needs, given a layer called My farms."""
+def unfold(panel, *sections):
+    for fold in (panel.form.boxes[section].heading for section in sections):
+        fold.setChecked(True)
+    settle()
+
+
+def fill_in(panel, farms=FARMS, model="Two levels, to suit the wind"):
+    """The least that a study needs, given a layer called My farms. Without a model, it has the form's."""
+    if model:
+        choose(panel.form.editors["solve.model"].combo, model)
     choose_layer(panel, "farms.path", "My farms")
     choose(panel.form.editors["farms.id_field"].combo, "title")
     choose(panel.form.editors["farms.capacity_field"].combo, "size")
@@ -187,8 +216,8 @@ def fill_in(panel, farms=FARMS):
 
 def plan_layers():
     """The layers of the newest plan, by name."""
-    group = project.layerTreeRoot().children()[0]
-    assert group.name().startswith("Plan: "), group.name()
+    group = project.layerTreeRoot().findGroups()[0]
+    assert group.name().startswith("Plan"), group.name()
     return {node.name(): node.layer() for node in group.findLayers()}
 
 
