@@ -21,7 +21,6 @@ from pipeline.cli.terminal import explained, terminal_feedback
 from pipeline.study.keys import describe_keys, flat_settings
 from pipeline.study.reader import read_study
 
-
 _FEW_FARMS = {"farms.filter": "capacity_mw >= 400", "terrain.cell_size_m": 2000, "sites.generate": True}
 _QUICK = {"solve.gap": 0.05, "solve.time_limit_s": 5}
 _TRIALS = (

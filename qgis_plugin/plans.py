@@ -68,6 +68,12 @@ class Plan:
                 digest.update(repr(feature.attributes()).encode() + bytes(feature.geometry().asWkb()))
         return digest.hexdigest()
 
+    def edits(self) -> str:
+        """Why its figures may no longer hold, or nothing."""
+        if any(layer.isModified() for layer in self.layers().values()):
+            return "The edits are not saved yet."
+        return self.kept("edits") or ""
+
     def show(self) -> None:
         """Hide every other plan, since they would overlap."""
         for group in plan_groups(QgsProject.instance()):

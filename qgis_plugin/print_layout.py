@@ -38,7 +38,7 @@ def add_layout(plan: Plan, layers: list[QgsMapLayer]) -> QgsPrintLayout:
     layout.setName(next(name for name in names if project.layoutManager().layoutByName(name) is None))
     text = summary.get("text") or {}
     figures = f"{text.get('headline', '')} {text.get('network', '')}"
-    if plan.kept("edits"):
+    if plan.edits():
         figures = "Edited by hand, and not priced since."
     today = QLocale().toString(QDate.currentDate(), "d MMMM yyyy")
     credits = [f"Made with Windcore {VERSION} on {today}.", *summary.get("attribution", "").splitlines()]

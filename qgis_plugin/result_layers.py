@@ -136,4 +136,4 @@ def add_sample_ground(project: QgsProject, choices: Choices) -> None:
 
 def headline(summary: dict[str, Any]) -> str:
     warnings = " Read its warnings." if summary["warnings"] else ""
-    return f"{summary['text']['headline']} {summary['text']['network']}{warnings}"
+    return summary["text"]["headline"] + warnings

@@ -40,7 +40,7 @@ def new_kept_lines_layer(plan: Plan, folder: Path) -> QgsVectorLayer:
     if QgsVectorFileWriter.writeAsVectorFormatV3(empty, str(path), project.transformContext(), options)[0]:
         raise PluginError(f"{path} could not be written. Choose another results folder.")
     layer = QgsVectorLayer(layer_source(path, "kept"), "Lines to keep", "ogr")
-    layer.renderer().setSymbol(QgsLineSymbol.createSimple({"color": "20,170,80,110", "width": "2.6"}))
+    layer.renderer().setSymbol(QgsLineSymbol.createSimple({"color": "230,40,200,110", "width": "2.6"}))
     layer.setCustomProperty(_OWN, True)
     project.layerTreeRoot().insertLayer(0, project.addMapLayer(layer, False))
     return layer
@@ -77,6 +77,7 @@ def save_edits(layer: QgsVectorLayer) -> None:
         raise PluginError(
             f"The edits of “{layer.name()}” could not be saved.", "\n".join(layer.commitErrors())
         )
+    layer.triggerRepaint()
 
 
 def editable_copy(plan: Plan, folder: Path) -> Plan:

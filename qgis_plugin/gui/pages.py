@@ -89,7 +89,9 @@ def feature_html(table: str, layer: QgsVectorLayer, feature: QgsFeature, names: 
         for name in (name for name in layer.fields().names() if re.fullmatch(pattern, name)):
             value, text = feature[name], layer.attributeDisplayName(layer.fields().indexOf(name))
             if isinstance(value, (int, float, str)):
-                text = re.sub(r"^Cost a year (due to)", r"– \1", text.partition(", indicative")[0])
+                is_built = "line_type" in layer.fields().names() and feature["line_type"]
+                text = re.sub(r"^Cost a year (due to)", r"– \1", text.replace(" without a line type", ""))
+                text = text.replace(", indicative", "") if is_built else text
                 rows.append([text.replace(_SHARE, ""), _figure(value, _SHARE in text)])
     return f"<b>{escape(title)}</b>{_table({'titles': [], 'rows': rows, 'totals': []})}"
 
@@ -143,4 +145,4 @@ def _table(table: dict[str, Any]) -> str:
     rows = [row(table["titles"], "color: gray"), *map(row, table["rows"])]
     rows += [row(cells, "" if at else "font-weight: bold") for at, cells in enumerate(table["totals"])]
     body = "".join(f"<tr>{cells}</tr>" for cells in rows if cells)
-    return f"<table width='100%' cellspacing='3' style='font-size: small'>{body}</table>"
+    return f"<table width='100%' cellspacing='3' style='font-size: small; margin-bottom: 8px'>{body}</table>"

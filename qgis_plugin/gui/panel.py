@@ -56,7 +56,7 @@ class Panel(QgsDockWidget):
         self.samples = QMenu(self)
         self.engine_banner = Banner("230, 160, 30", self._button("Set up…"))
         self.error_banner = Banner("210, 40, 40")
-        self.steering_banner = Banner("20, 150, 80", self._button("Undo", tip="Keep and forbid no line"))
+        self.steering_banner = Banner("200, 40, 180", self._button("Undo", tip="Keep and forbid no line"))
         self.tabs = QTabWidget()
         self._lay_out()
         self._connect()

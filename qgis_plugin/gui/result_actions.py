@@ -91,12 +91,14 @@ class ResultActions:
         self.view.clear_selection()
 
     def reshape(self) -> None:
-        self._edit(self.keep(), "Move the green line's vertices, but not its ends. Then press Plan.")
+        self._edit(self.keep(), "Move the pink line's vertices, but not its ends. Then press Plan.")
 
     def edit_copy(self) -> None:
         copy = editable_copy(self.view.plan(), self.panel.results_folder())
         self.view.refresh(copy.path)
-        self._edit(copy.lines, "Edit the copy's lines or junctions, and save the edits. Then evaluate it.")
+        self._edit(
+            copy.lines, "Edit the copy's lines or junctions. The Result tab then offers to price them."
+        )
 
     def restore_choices(self) -> None:
         choices = self.view.plan().kept("choices")
@@ -124,6 +126,9 @@ class ResultActions:
         with suppress(EngineError):  # the banner already says that
             self.inquiry = Job("Looking for edits", partial(Engine().edits, plan.path), show)
             plan.lines.setProperty("asked", fingerprint)
+            if plan.kept("fingerprint"):
+                plan.keep(edits="Windcore is looking at what was changed.", fingerprint=None)
+                self.view.show_text()
             QgsApplication.taskManager().addTask(self.inquiry)
 
     def overlay(self, kind: str) -> None:

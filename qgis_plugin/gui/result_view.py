@@ -129,8 +129,8 @@ class ResultView(QWidget):
         selected = [
             (table, layer, one) for table, layer in layers.items() for one in layer.selectedFeatures()
         ]
-        if plan.kept("edits"):
-            page, selected = edited_html(plan.summary, plan.kept("edits")), []
+        if plan.edits():
+            page, selected = edited_html(plan.summary, plan.edits()), []
         elif selected:
             page = "<br>".join(feature_html(*each, names) for each in selected[:20])
         else:
@@ -151,6 +151,8 @@ class ResultView(QWidget):
         plan = self.current()
         for layer in plan.layers().values() if plan else ():
             self.listening.to(layer, "selectionChanged", self._redraw_soon)
+            self.listening.to(layer, "layerModified", self._redraw_soon)
+            self.listening.to(layer, "editingStopped", self._redraw_soon)
             self.listening.to(layer, "afterCommitChanges", self._saved)
         self.show_text()
         self.shown.emit()
@@ -160,6 +162,7 @@ class ResultView(QWidget):
 
     def _saved(self) -> None:
         self.shown.emit()
+        self._redraw_soon()
 
     def _follow_link(self, url: QUrl) -> None:
         if url.scheme() != "zoom":

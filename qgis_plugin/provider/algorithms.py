@@ -87,7 +87,16 @@ class _Planning(Algorithm):
 
     def run_job(self, context: QgsProcessingContext, progress: Progress) -> dict[str, Any]:
         summary = self.solve(progress)
-        progress.step(" ".join([headline(summary), *summary["text"]["sections"]["cost"]["sentences"]]), 1)
+        progress.step(
+            " ".join(
+                [
+                    headline(summary),
+                    summary["text"]["network"],
+                    *summary["text"]["sections"]["cost"]["sentences"],
+                ]
+            ),
+            1,
+        )
         for table, name in LAYERS.items() if self.add_to_map else ():
             source, place = layer_source(self.output, table), partial(_place, self.output, table, summary)
             load_when_done(context, source, name, f"OUTPUT_{table.upper()}", place)

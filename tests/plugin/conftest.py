@@ -36,13 +36,14 @@ globalLocale=en_US
 # Runs a command with only loopback, which a new network namespace has switched off.
 WITH_LOOPBACK = (
     "import fcntl, os, socket, struct, sys; "
-    "fcntl.ioctl(socket.socket(), 0x8914, struct.pack('16sh22x', b'lo', 1)); os.execvp(sys.argv[1], sys.argv[1:])"
+    "fcntl.ioctl(socket.socket(), 0x8914, struct.pack('16sh22x', b'lo', 1)); "
+    "os.execvp(sys.argv[1], sys.argv[1:])"
 )
 
 
 @cache
 def off_the_network():
-    """What to put before a command, where the system allows it. Despite its settings, QGIS may fetch fonts."""
+    """What to put before a command, where the system allows it. QGIS may otherwise fetch fonts."""
     prefix = ["unshare", "-n" if os.geteuid() == 0 else "-rn", sys.executable, "-c", WITH_LOOPBACK]
     is_allowed = (
         shutil.which("unshare") and subprocess.run([*prefix, "true"], capture_output=True).returncode == 0

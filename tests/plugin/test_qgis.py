@@ -1,6 +1,7 @@
 """The built zip in real QGIS. The window opens once, and runs every `check_` function in inside/."""
 
 import json
+import os
 import re
 import shutil
 import sys
@@ -49,7 +50,10 @@ def qgis(new_qgis):
 def outcomes(qgis):
     result_of(three_levels()).write(qgis.home / "three_levels.gpkg")
     shutil.copy(Path(__file__).parents[1] / "release" / "format_1" / "plan.gpkg", qgis.home / "format_1.gpkg")
-    return qgis.desktop(*MODULES)
+    outcomes = qgis.desktop(*MODULES)
+    with Path(os.environ.get("WINDCORE_TEST_QGIS_LOG", os.devnull)).open("a") as log:
+        print(outcomes.get("version"), file=log)
+    return outcomes
 
 
 @pytest.mark.parametrize("check", checks_in(*MODULES))

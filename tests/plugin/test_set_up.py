@@ -1,4 +1,4 @@
-"""The plugin's real set-up of its engine. It has a file of its own, so that it runs beside the other tests."""
+"""The plugin's real set-up of its engine. In a file of its own, it runs beside the other tests."""
 
 import os
 import subprocess

@@ -192,8 +192,8 @@ def check_a_script_evaluates_compares_and_sweeps():
     b = processing.run(
         "windcore:evaluate", {"STUDY": str(study), "LINES": lines, "OUTPUT": str(folder / "b.gpkg")}
     )
-    assert user.query(b["OUTPUT"], "SELECT round(length_km, -1) FROM lines WHERE from_id = 'Åsen'") == [
-        (100,)
+    assert user.query(b["OUTPUT"], "SELECT round(length_km / 2) * 2 FROM lines WHERE from_id = 'Åsen'") == [
+        (96,)
     ]
     user.expect("keeps the given lines", b["BOUND_COVERS"])
     both = {"PLAN_A": a["OUTPUT"], "PLAN_B": b["OUTPUT"], "OUTPUT": "TEMPORARY_OUTPUT"}

@@ -9,7 +9,7 @@ import sys
 import traceback
 from pathlib import Path
 
-from qgis.core import QgsProject
+from qgis.core import Qgis, QgsProject
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import QApplication
 from qgis.utils import iface
@@ -19,14 +19,15 @@ def run_checks():
     import pyplugin_installer
 
     QApplication.setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
-    outcomes, uncaught = {}, []
+    outcomes, uncaught = {"version": Qgis.QGIS_VERSION}, []
     sys.excepthook = lambda *error: uncaught.append("".join(traceback.format_exception(*error)))
     try:
         pyplugin_installer.instance().installFromZipFile(os.environ["TEST_ZIP"])
         sys.path.insert(0, os.environ["TEST_SCRIPTS"])
         for module in map(importlib.import_module, os.environ["TEST_MODULES"].split()):
             for name, check in list(vars(module).items()):
-                if name.startswith("check_") and re.search(os.environ.get("TEST_ONLY", ""), name):
+                is_check = name.startswith("check_") and check.__module__ == module.__name__
+                if is_check and re.search(os.environ.get("TEST_ONLY", ""), name):
                     patience_s = int(os.environ["TEST_PATIENCE_S"])  # a stray dialog would wait for ever
                     faulthandler.dump_traceback_later(patience_s, exit=True, file=sys.__stderr__)
                     try:

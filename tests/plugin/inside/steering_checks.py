@@ -125,7 +125,8 @@ def check_lines_are_kept_and_reshaped_and_an_edited_copy_is_noticed_and_evaluate
     kept.changeGeometry(copy.id(), copy.geometry().fromPolylineXY([route[0], bend, route[-1]]))
     length_km = kept.getFeature(copy.id()).geometry().length() / 1000
     expect("keeps 1 line", panel.steering_banner.label.text())
-    expect("It keeps 1 given line", press(panel, "Plan"))
+    expect("The plan costs", press(panel, "Plan"))
+    expect("It keeps 1 given line", view.text.toPlainText())
     user.picture("reshaped")
     second = view.plan()
     assert second.name == "Plan 2: with your lines"
@@ -138,8 +139,10 @@ def check_lines_are_kept_and_reshaped_and_an_edited_copy_is_noticed_and_evaluate
     edited.lines.changeAttributeValue(
         line.id(), edited.lines.fields().indexOf("circuits"), line["circuits"] + 1
     )
+    user.settle()
+    expect("not saved yet", view.text.toPlainText())
     assert edited.lines.commitChanges()
-    user.wait_until(lambda: "edited by hand" in view.text.toPlainText(), 120)
+    user.wait_until(lambda: "has another" in view.text.toPlainText(), 120)
     user.picture("edited")
     shown = view.text.toPlainText()
     assert f"{line['id']} has another circuits" in shown and "Lower bound" not in shown, shown
