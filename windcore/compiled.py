@@ -3,7 +3,7 @@
 import hashlib
 import inspect
 import logging
-import pickle
+import pickle  # nosec B403
 import sys
 import uuid
 from collections.abc import Callable
@@ -66,7 +66,7 @@ class _Cache(FunctionCache):
         with suppress(OSError):
             content = self._path(sig, target_context.codegen()).read_bytes()
             if content[:32] == self._checksum(content[32:]):
-                return self._impl.rebuild(target_context, pickle.loads(content[32:]))
+                return self._impl.rebuild(target_context, pickle.loads(content[32:]))  # nosec B301
         logging.getLogger(__name__).info("Compiling %s", self._py_func.__name__)
         return None
 

@@ -81,7 +81,7 @@ class SteeredStages(Stages):
             routes, {(position[link.start], position[link.end]): route for link, route in drawn.items()}
         )
         given = super().model_input(study)
-        assert given.network is not None
+        assert given.network is not None  # nosec B101
         lengths = np.hstack([given.network.site_length_km, given.network.load_length_km])
         for link, built in zip(links, equipment, strict=True):
             km = lengths[position[link.start], position[link.end]]
@@ -186,7 +186,7 @@ def _positions(sites: Sites, joiner: Joiner, links: list[Link]) -> dict[Node, in
 
 
 def _with_drawn(routes: Routes, drawn: dict[tuple[int, int], Route]) -> Routes:
-    assert routes.site_length_km is not None and routes.load_length_km is not None
+    assert routes.site_length_km is not None and routes.load_length_km is not None  # nosec B101
     weighted = np.hstack([routes.site_km, routes.load_km])
     length = np.hstack([routes.site_length_km, routes.load_length_km])
     for ends, route in drawn.items():

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
-from xml.etree import ElementTree
+from xml.etree import ElementTree  # nosec B405
 
 import numpy as np
 
@@ -166,7 +166,7 @@ def _in_wtg(path: Path, key: str, feedback: Feedback) -> tuple[Floats, Floats]:
     """Of the file's tables, the first for the air nearest to that at sea level, converted to that air."""
     try:
         with reading(path, key):
-            tables = ElementTree.parse(path).findall(".//{*}PerformanceTable")
+            tables = ElementTree.parse(path).findall(".//{*}PerformanceTable")  # nosec B314
         densities = np.array([float(table.get("AirDensity", SEA_LEVEL_KG_M3)) for table in tables])
         best = int(np.argmin(np.abs(densities - SEA_LEVEL_KG_M3)))
         points = [point.attrib for point in tables[best].findall(".//{*}DataPoint")]

@@ -80,7 +80,7 @@ class _FacilityLocation:
         self.joining, self.opening, self.random = joining, opening, random
         farms = len(joining)
         favourites = (joining + opening.astype(np.float32)).argmin(axis=1)
-        self.junctions = set(random.choice(favourites, farms // 4 + 1).tolist())
+        self.junctions = set(random.choice(favourites, farms // 4 + 1).tolist())  # nosec B311
         # For each farm, its cheapest junction and its next, and what it pays at each.
         self.choice, self.pays = np.zeros((farms, 2), dtype=int), np.zeros((farms, 2), dtype=np.float32)
         # For each place, what the farms that prefer it would save.

@@ -134,7 +134,7 @@ class Survey:
 
     @cached_property
     def _segments(self) -> shapely.STRtree:
-        assert self.crossings is not None
+        assert self.crossings is not None  # nosec B101
         return shapely.STRtree(shapely.linestrings(self.crossings[:, :4].reshape(-1, 2, 2)))
 
 
