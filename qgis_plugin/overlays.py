@@ -67,7 +67,9 @@ def style_differences(layer: QgsVectorLayer) -> None:
     categories = [
         QgsRendererCategory(
             change,
-            QgsLineSymbol.createSimple({"color": colour, "width": str(width_mm), "line_style": pen}),
+            QgsLineSymbol.createSimple(
+                {"color": colour, "width": str(width_mm), "line_style": pen, "capstyle": "flat"}
+            ),
             text,
         )
         for change, (text, colour, width_mm, pen) in _CHANGES.items()

@@ -119,5 +119,5 @@ def _add_scale(layout: QgsPrintLayout, sheet: QgsLayoutItemMap) -> None:
     text.setSize(8)
     bar.setTextFormat(text)
     bar.setBackgroundEnabled(True)
-    _place(layout, bar, "scale", (12, 180))
+    _place(layout, bar, "scale", (12, 176))
     bar.update()

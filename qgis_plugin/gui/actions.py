@@ -153,8 +153,12 @@ class Actions:
             panel.runner.start(
                 "Sweeping",
                 lambda progress: sweep_choices(engine, captured, variation, folder, progress),
-                lambda findings: ChartDialog(panel, folder, findings).show(),
+                lambda findings: show(folder, findings),
             )
+
+        def show(folder: Path, findings: str) -> None:
+            panel.notices.done(f"The table and the charts are in {folder}")
+            ChartDialog(panel, folder, findings).show()
 
         dialog = SweepDialog(panel, captured)
         dialog.accepted.connect(lambda: self.attempt(start))

@@ -86,15 +86,14 @@ class Compare(Algorithm):
             QgsProcessingParameterFile("PLAN_B", "Plan B", extension="gpkg"),
             QgsProcessingParameterBoolean("ADD_TO_MAP", "Add the changes to the map", True),
             QgsProcessingParameterFileDestination("OUTPUT", "Comparison", "HTML files (*.html)"),
-            QgsProcessingParameterFileDestination(
-                "CHANGES", "Changes", "GeoJSON (*.geojson)", "TEMPORARY_OUTPUT"
-            ),
+            QgsProcessingParameterFileDestination("CHANGES", "Changes", "GeoJSON (*.geojson)", optional=True),
         ):
             self.addParameter(parameter)
         self.addOutput(QgsProcessingOutputNumber("DIFFERENCE_PER_YEAR", "B's cost a year, less A's"))
 
     def prepare_job(self, parameters: dict[str, Any], context: QgsProcessingContext) -> None:
         self.a, self.b = (self.path_of(parameters, name, context) for name in ("PLAN_A", "PLAN_B"))
+        parameters = {**parameters, "CHANGES": parameters.get("CHANGES") or "TEMPORARY_OUTPUT"}
         self.page, self.changes = (
             claim_output(self.parameterAsFileOutput(parameters, name, context), context)
             for name in ("OUTPUT", "CHANGES")

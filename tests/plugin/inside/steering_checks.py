@@ -92,7 +92,11 @@ def check_plan_forbid_plan_again_compare_and_make_the_layout():
     expect("Made with Windcore", layout.itemById("credits").currentText())
     sheet = layout.itemById("map")
     assert second.lines in sheet.layers() and first.lines not in sheet.layers()
-    assert sheet.extent().contains(second.lines.extent())
+    assert sheet.extent().contains(second.lines.extent()), (
+        sheet.extent(),
+        second.lines.extent(),
+        sheet.crs(),
+    )
     assert layout.itemById("scale").linkedMap() is sheet and layout.itemById("scale").unitsPerSegment() > 1
     assert second.lines.id() in layout.itemById("legend").model().rootGroup().findLayerIds()
     page = user.folder() / "page.png"
@@ -190,7 +194,7 @@ def check_the_catalogue_is_edited_as_a_table_and_a_cost_is_swept():
     dialog.values.setText("1, 2")
     user.picture("sweep-dialog", dialog)
     click(dialog.go)
-    assert not finish(panel)
+    expect("The table and the charts are in", finish(panel))
     (chart,) = [each for each in panel.findChildren(QDialog) if each.isVisible()]
     user.picture("sweep", chart)
     assert chart.chart.pixmap().width() > 400
