@@ -77,14 +77,15 @@ def _add_map(layout: QgsPrintLayout, plan: Plan, layers: list[QgsMapLayer]) -> Q
     """In the plan's own coordinate system, in which a scale bar is true, unless that is in degrees."""
     project, own = QgsProject.instance(), plan.lines.crs()
     sheet = QgsLayoutItemMap(layout)
-    _place(layout, sheet, "map", (10, 28, 218, 163))
     sheet.setCrs(project.crs() if own.isGeographic() else own)
+    extent = QgsCoordinateTransform(own, sheet.crs(), project).transformBoundingBox(extent_of(plan))
+    sheet.setRect(0, 0, 1, 1)  # QGIS 3.22 cannot resize a map that has no size or no extent
+    sheet.setExtent(extent)
+    _place(layout, sheet, "map", (10, 28, 218, 163))
+    sheet.zoomToExtent(extent)
     sheet.setLayers(layers)
     sheet.setKeepLayerSet(True)
     sheet.setFrameEnabled(True)
-    sheet.zoomToExtent(
-        QgsCoordinateTransform(own, sheet.crs(), project).transformBoundingBox(extent_of(plan))
-    )
     return sheet
 
 

@@ -92,11 +92,8 @@ def check_plan_forbid_plan_again_compare_and_make_the_layout():
     expect("Made with Windcore", layout.itemById("credits").currentText())
     sheet = layout.itemById("map")
     assert second.lines in sheet.layers() and first.lines not in sheet.layers()
-    assert sheet.extent().contains(second.lines.extent()), (
-        sheet.extent(),
-        second.lines.extent(),
-        sheet.crs(),
-    )
+    assert sheet.extent().contains(second.lines.extent()), sheet.extent()
+    assert (sheet.sizeWithUnits().width(), round(sheet.sizeWithUnits().height())) == (218, 163)
     assert layout.itemById("scale").linkedMap() is sheet and layout.itemById("scale").unitsPerSegment() > 1
     assert second.lines.id() in layout.itemById("legend").model().rootGroup().findLayerIds()
     page = user.folder() / "page.png"
