@@ -8,8 +8,7 @@ from functools import lru_cache
 BLANKS = frozenset(["", *"- -- – — ? na n/a n.a. n/e k.a. #n/a #nv #n/d nan null <null> <na> none".split()])  # noqa: SIM905
 """What stands for a missing value, in lower case."""
 
-_SPELLING = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
-_SPELLING |= str.maketrans("．，－＋", ".,-+")
+_SPELLING = str.maketrans("−–\xa0\u202f\u2009’．，－＋", "--   '.,-+")
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
