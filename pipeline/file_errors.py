@@ -1,6 +1,7 @@
 """What to tell the user of a file that is missing or cannot be read."""
 
 import difflib
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,9 +15,10 @@ def reading(path: Path, key: str) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if not path.exists():
+        # In a closed folder, pathlib's tests raise or answer no, by the version of Python.
+        if not isinstance(error, PermissionError) and not os.path.exists(path):  # noqa: PTH110
             raise InputError(missing_file(path, key)) from None
-        if path.is_dir():
+        if os.path.isdir(path):  # noqa: PTH112
             raise InputError(f"{path} is a folder. Give a file as {key}.") from None
         raise InputError(
             f"{path} cannot be read ({error.strerror or error}). Close any program that holds it open, "

@@ -33,7 +33,8 @@ def check_writable(
             raise InputError(f"{path} is a folder. Give the name of a file to write.")
         if suffixes and path.suffix.lower() not in suffixes:
             raise InputError(f"The name {path} must end in {suffixes[0]}, so that other programs know it.")
-        if path.exists():
+        with suppress(FileNotFoundError, NotADirectoryError):
+            path.stat()  # exists() can hide why a name is impossible
             _check_replaceable(path, overwrite)
         _check_folder(path)
     except OSError as error:

@@ -120,17 +120,16 @@ series = "era5_*.nc"
 
 ## How values are read
 
-| Subject | Rule |
-|---|---|
-| Paths | They start from the study file's folder. Write `"C:/data/dem.tif"` or `'C:\\data\\dem.tif'`. |
-| Patterns | `*` and `?` match several files, and `**` any folders between. |
-| Keys and choices | Letter case does not matter. An unknown key is an error that names the nearest. |
-| Numbers | `0,9` and `1,000,000` are accepted. `1,500` could mean two things, and is refused. |
-| Money | In `costs.currency`. [Figures in another](costs.md#currency) need an exchange rate. |
-| Text | UTF-8, UTF-16 or Windows-1252, with straight or curly quotation marks. |
-| `--set section.key=value` | The value is TOML, or else text. An empty value restores the default. |
-| A path in `--set` | It starts from the current folder. |
-| In a script | `Study` takes each section as a dict, and a layer as a GeoDataFrame. |
+A path starts from the study file's folder. On Windows, write `"C:/data/dem.tif"` or `'C:\\data\\dem.tif'`.
+In a path, `*` and `?` match several files, and `**` any folders between.
+
+Letter case does not matter in keys and choices, and an unknown key is an error that names the nearest.
+The numbers `0,9` and `1,000,000` are accepted, but `1,500` could mean two things and is refused. Money is in
+`costs.currency`, and [figures in another](costs.md#currency) need an exchange rate. The file may be in UTF-8,
+UTF-16 or Windows-1252, with straight or curly quotation marks.
+
+`--set section.key=value` changes a key for one run. Its value is TOML or else text, an empty one restores the
+default, and a path there starts from the current folder.
 
 [Formats and limits](formats.md) describes the files that a study names."""
 _ABOVE = "## Above the first section"

@@ -38,7 +38,7 @@ def two_level(model, series=True):
         storage_allowed=np.ones(5, bool),
         connect_all=False,
     )
-    return given, MODELS[model].load().find_plan(given, Options(model=model), None)
+    return given, MODELS[model].load().find_plan(given, Options(model=model), lambda *_: None)
 
 
 @pytest.mark.parametrize(("model", "series"), [("hourly", True), ("moments", True), ("moments", False)])

@@ -17,6 +17,7 @@ from pipeline import Study
 from pipeline.cli import app
 from pipeline.run import copy_sample
 from pipeline.study.economics import CostsSection, StorageSection
+from pipeline.study.keys import describe_keys
 from pipeline.study.presets import resolve_costs, resolve_storage
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -105,6 +106,16 @@ def test_links_lead_somewhere(page):
                 re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings
             ]
     assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_source_files_and_study_keys_that_a_page_names_exist(page):
+    text, keys = page.read_text(encoding="utf-8"), {entry["key"] for entry in describe_keys()}
+    files = re.findall(r"`((?:pipeline|windcore|tests|benchmarks|scripts)/[\w/]+\.\w+)`", text)
+    sections = "|".join({key.split(".")[0] for key in keys if "." in key})
+    named = re.findall(rf"`((?:{sections})\.(?!csv|shp|dbf|toml|gpkg|html)\w+)", text)
+    assert [name for name in files if not (ROOT / name).exists()] == []
+    assert set(named) - keys == set()
 
 
 def test_the_page_of_costs_gives_the_presets():
