@@ -5,6 +5,7 @@ import inspect
 import logging
 import pickle  # nosec B403
 import sys
+import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
@@ -37,11 +38,26 @@ def in_place(function: Function) -> Function:
 
 
 def seconds_compiling() -> float:
-    """How long this process has spent on compilations that are finished."""
-    return _TIMER.duration if _TIMER.done else 0.0
+    """How long this process has spent on compiling, in any thread, up to now."""
+    return _TIMER.seconds()
 
 
-_TIMER = event.TimingListener()
+class _Timer(event.Listener):
+    """Numba compiles in one thread at a time, and a function's callees within its own compilation."""
+
+    depth, finished, since = 0, 0.0, 0.0
+
+    def on_start(self, _: event.Event) -> None:
+        self.since, self.depth = self.since if self.depth else time.monotonic(), self.depth + 1
+
+    def on_end(self, _: event.Event) -> None:
+        self.finished, self.depth = self.finished if self.depth > 1 else self.seconds(), self.depth - 1
+
+    def seconds(self) -> float:
+        return self.finished + (time.monotonic() - self.since if self.depth else 0.0)
+
+
+_TIMER = _Timer()
 event.register("numba:compile", _TIMER)
 
 

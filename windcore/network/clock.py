@@ -1,15 +1,11 @@
 """When a search must stop."""
 
-import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import wait
-from contextlib import contextmanager
-from threading import Event
 from typing import TypeVar
 
-from numba.core import event
-
-from windcore.parallel import STOP, thread_pool
+from windcore.deadline import Deadline
+from windcore.parallel import thread_pool
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -20,22 +16,15 @@ class OutOfTimeError(Exception):
 
 
 class Clock:
-    """Counts down, but stands still while code is compiled: a first run then plans as later ones do."""
+    """A deadline that long work checks now and then, from any thread."""
 
     def __init__(self, seconds: float) -> None:
-        self._end, self._compiling = time.monotonic() + seconds, event.TimingListener()
-        self._stop: Event | None = None
-
-    @contextmanager
-    def running(self) -> Iterator["Clock"]:
-        self._stop = STOP.get()
-        with event.install_listener("numba:compile", self._compiling):
-            yield self
+        self._deadline, self._interrupted = Deadline(seconds), False
 
     def check(self) -> None:
-        if self._stop and self._stop.is_set():
+        if self._interrupted or self._deadline.ending == "stopped":
             raise KeyboardInterrupt
-        if time.monotonic() > self._end + (self._compiling.duration if self._compiling.done else 0):
+        if self._deadline.ending:
             raise OutOfTimeError
 
     def on_all_cores(self, work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
@@ -48,5 +37,5 @@ class Clock:
                         wait([future], timeout=0.2)
                 return [future.result() for future in futures]
             except KeyboardInterrupt:
-                self._end = -float("inf")
+                self._interrupted = True
                 raise

@@ -136,7 +136,7 @@ def _send(tables: Tables, costing: Costing, site: int, lowest: int) -> None:
     sums[COST] += line_cost(tables, site, end, option) + _lost(inflow, costing.value, rating, loss)
     sums[COST] += _transformers(tables, costing, site, tables.level[option])
     sums[RATING], sums[LOSS] = rating, loss
-    _deliver(costing.flows[site], inflow, rating, loss)
+    deliver(costing.flows[site], inflow, rating, loss)
 
 
 @in_place
@@ -197,7 +197,7 @@ def _lost(inflow: Floats, value: Floats, rating: float, loss: float) -> float:
 
 
 @vectorised
-def _deliver(flow: Floats, inflow: Floats, rating: float, loss: float) -> None:
+def deliver(flow: Floats, inflow: Floats, rating: float, loss: float) -> None:
     most, k = np.float32(rating), np.float32(loss)
     for step in range(len(inflow)):
         sent = min(inflow[step], most)

@@ -16,7 +16,7 @@ from windcore.network.convert import costs_of, dispatch_of, energy_of, farm_loss
 from windcore.network.operation import Operation, operate, own_wind, places_of
 from windcore.network.search import Search
 from windcore.network.storing import break_even_factor
-from windcore.network.tables import options_of
+from windcore.network.tables import in_one_layout, options_of
 from windcore.network.terms import KeptLine
 from windcore.network.tree import Tree, first_tree
 from windcore.network.validate import validate
@@ -33,12 +33,12 @@ def check_solver(options: Options) -> None:
 
 def find_plan(given: ModelInput, options: Options, progress: Report = lambda *_: None) -> Plan:
     case, terms = case_of(given), terms_of(given)
+    clock = Clock(options.time_limit_s * (SEARCH_SHARE if case.may_store else 1))
     baseline = _baseline(given, case)
-    with Clock(options.time_limit_s * (SEARCH_SHARE if case.may_store else 1)).running() as clock:
-        search = Search(case, first_possible_tree(given, case), clock, progress)
-        if baseline and (star := replace(baseline.tree, tables=case.tables)).is_possible:
-            search.offer(operate(star, case.record))
-        status = search.run(options.gap)
+    search = Search(case, first_possible_tree(given, case), clock, progress)
+    if baseline and (star := replace(baseline.tree, tables=case.tables)).is_possible:
+        search.offer(operate(star, case.record))
+    status = search.run(options.gap)
     best, prices = search.best, terms.prices_per_mwh
     flows = dispatch_of(best, np.ones(len(case.record), dtype=bool) if prices is None else prices >= 0)
     nodes = nodes_of(given, case, best, flows)
@@ -68,8 +68,8 @@ def value_storage(given: ModelInput, plan: Plan, options: Options) -> StorageVal
     case = case_of(given)
     if plan.storage_value or not case.may_store or plan.status == "stopped":
         return plan.storage_value
-    with Clock(options.time_limit_s).running() as clock, suppress(OutOfTimeError, KeyboardInterrupt):
-        factor = break_even_factor(case, _tree_of(given, case, plan), clock)
+    with suppress(OutOfTimeError, KeyboardInterrupt):
+        factor = break_even_factor(case, _tree_of(given, case, plan), Clock(options.time_limit_s))
         return StorageValue(verdict="too_dear" if factor else "never", break_even_factor=factor or None)
     return None
 
@@ -131,7 +131,7 @@ def _baseline(given: ModelInput, case: Case) -> Operation | None:
         kept_mw=np.full(given.sites, np.nan),
         may_leave=np.arange(given.sites) >= farms * given.connect_all,
     )
-    if not (tree := first_tree(star)).is_possible:
+    if not (tree := first_tree(in_one_layout(star))).is_possible:
         return None
     search = Search(case, tree, Clock(np.inf), lambda *_: None)
     search.anneal(0, moves_a_site=300, most_chains=1)

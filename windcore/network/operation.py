@@ -71,6 +71,11 @@ class Operation:
         costs[tree.built] += tree.tables.per_mw_km * km * self.rating_mw[tree.built]
         return costs
 
+    @cached_property
+    def typical_line_cost(self) -> float:
+        costs = self.line_costs[self.line_costs > 0]
+        return float(np.median(costs) if len(costs) else self.record.worth.mean() or 1)
+
     def connection_per_year(self, load: int) -> float:
         terms = self.tree.tables.loads[load - len(self.tree.parent)]
         peak_mw = min(self.rating_mw[load], self.inflow_mw[load].max())

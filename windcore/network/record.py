@@ -55,19 +55,23 @@ class Record:
         return Record(np.ascontiguousarray(power / np.maximum(weight, 1e-300)), value, hours)
 
     def grouped(self, groups: int) -> "Record":
-        """Like steps merged wherever they lie in time, by k-means. It is of no use for storage.
+        """Like steps merged wherever they lie in time. It is of no use for storage."""
+        return self if len(self) <= groups else self.merged(self.groups(groups), self.value)
 
-        Output is squared first, since it is the windy hours that size lines and make losses.
+    def groups(self, groups: int, features: Floats | None = None) -> Ints:
+        """Each step's group of steps that are alike in some series, by k-means.
+
+        By default those are the outputs squared, since it is the windy hours that size lines and make losses.
         """
         if len(self) <= groups:
-            return self
+            return np.arange(len(self))
         peaks = self.power_mw.max(axis=1, keepdims=True)
-        points = _components(self.power_mw**2 / np.maximum(peaks, 1e-300))
+        points = _components(self.power_mw**2 / np.maximum(peaks, 1e-300) if features is None else features)
         group = _split_widest(points, self.value, groups)
         for _ in range(K_MEANS_ROUNDS):
             centres = Record(points.T, self.value, self.hours).merged(group, self.value).power_mw
             group = ((centres**2).sum(axis=0) - 2 * points @ centres).argmin(axis=1)
-        return self.merged(group, self.value)
+        return group
 
     def sampled(self, steps: int) -> "Record":
         """Real steps that each stand for others of like output, the windy ones for few. It is no bound."""

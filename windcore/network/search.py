@@ -44,15 +44,19 @@ class Search:
 
     @property
     def gap(self) -> float:
-        cost = self.best.cost_per_year
-        return max(cost - self.bound, 0) / max(abs(cost), self.best.building_per_year, 1e-9)
+        return max(self.best.cost_per_year - self.bound, 0) / self._scale
+
+    @property
+    def _scale(self) -> float:
+        return max(abs(self.best.cost_per_year), self.best.building_per_year, 1e-9)
 
     def run(self, wanted_gap: float) -> Status:
         wanted_gap = max(wanted_gap, ROUNDING_GAP)
         try:
-            self.report(self.gap, self.best.cost_per_year)
+            proof = Proof(self.case, self.clock, self._offer_tree)
+            self.prove(*proof.first_bounds())
             if not self._try_every_tree():
-                self._rounds(wanted_gap)
+                self._rounds(proof, wanted_gap)
         except OutOfTimeError:
             return "optimal" if self.gap <= wanted_gap else "time_limit"
         except KeyboardInterrupt:
@@ -71,7 +75,7 @@ class Search:
 
     def prove(self, bound: float, bare_bound: float) -> None:
         self.bare_bound = max(self.bare_bound, bare_bound)
-        if bound > self.bound:
+        if bound >= self.bound:
             self.bound = bound
             self.report(self.gap, self.best.cost_per_year)
 
@@ -92,8 +96,7 @@ class Search:
                 (case.grouped, moves, (cooler * HEAT[0], HEAT[1])),
                 (case.sampled, moves * POLISHING_MOVES_A_SITE // MOVES_A_SITE, POLISHING_HEAT),
             ):
-                costs = operate(tree, case.grouped).line_costs[tree.built]
-                unit = float(np.median(costs[costs > 0])) if costs.any() else case.record.worth.mean()
+                unit = operate(tree, case.grouped).typical_line_cost
                 for _, tree in anneal(tree, record, stage_moves, (unit * first, unit * last), seed):  # noqa: B020
                     latest[number] = tree
                     self.clock.check()
@@ -102,29 +105,28 @@ class Search:
             self.clock.on_all_cores(chain, range(chains))
         finally:
             for _, tree in sorted(latest.items()):
-                if tree.key not in self.trees and tree.is_possible:
-                    self.trees[tree.key] = operate(tree, case.record)
-                    self.offer(self.trees[tree.key])
+                self._offer_tree(tree)
 
-    def _rounds(self, wanted_gap: float) -> None:
-        proof, stores = (
-            Proof(self.case, self.clock, self.offer),
-            StoreSearch(self.case, self.clock, self.offer),
-        )
-        fruitless = 0
+    def _rounds(self, proof: Proof, wanted_gap: float) -> None:
+        stores, fruitless = StoreSearch(self.case, self.clock, self.offer), 0
         for effort in count():
             gap = self.gap
             self.anneal(effort)
             self.offer(self.sizer.size(self.bare.tree).operation)
             if self.case.may_store:
                 stores.improve(sorted(self.trees.values(), key=lambda plan: plan.cost_per_year), effort)
-            for bounds in proof.raise_bounds(self.bare, self.best, wanted_gap, effort):
+            for bounds in proof.raise_bounds(self.bare, self.best, wanted_gap * self._scale, effort):
                 self.prove(*bounds)
                 if self.gap <= wanted_gap:
                     return
             fruitless = 0 if self.gap < 0.97 * gap else fruitless + 1
             if fruitless == FRUITLESS_ROUNDS:
                 return
+
+    def _offer_tree(self, tree: Tree) -> None:
+        if tree.key not in self.trees and tree.is_possible:
+            self.trees[tree.key] = operate(tree, self.case.record)
+            self.offer(self.trees[tree.key])
 
     def _try_every_tree(self) -> bool:
         """Where the choice is small, as when the lines are given. False if that leaves the bound open."""

@@ -62,6 +62,14 @@ class Tables(NamedTuple):
     source: Ints
     may_leave: Bools
 
+    @property
+    def source_sites(self) -> Ints:
+        return np.flatnonzero(self.source >= 0)
+
+    @property
+    def load_has_terms(self) -> Bools:
+        return (self.loads[:, LIMIT_MW] < np.inf) | self.loads[:, [PER_YEAR, PER_PEAK_MW]].any(axis=1)
+
 
 @in_place
 def line_limits(tables: Tables, start: int, end: int, option: int) -> tuple[float, float]:
@@ -149,6 +157,7 @@ def build_tables(given: ModelInput, terms: NetworkTerms, loads: Ints) -> Tables:
         source=source,
         may_leave=((source < 0) | (not given.connect_all)) & ~np.isin(np.arange(sites), list(needed)),
     )
+    tables = in_one_layout(tables)
     for line in terms.kept_lines:
         if terms.catalogue is None:
             tables.kept_mw[line.start] = np.nan if line.capacity_mw is None else line.capacity_mw
@@ -161,6 +170,13 @@ def build_tables(given: ModelInput, terms: NetworkTerms, loads: Ints) -> Tables:
                 and rating >= (line.capacity_mw or 0) * (1 - 1e-6)
             )
     return tables
+
+
+def in_one_layout(tables: Tables) -> Tables:
+    """Numba compiles everything again for an array of another order, or for a whole number."""
+    arrays = {name: each.copy(order="C") for name, each in tables._asdict().items() if np.ndim(each)}
+    floats = {name: arrays[name].astype(float) for name in ("weighted_km", "length_km", "capacity_mw")}
+    return tables._replace(**arrays | floats, per_mw_km=float(tables.per_mw_km))
 
 
 def _equipment(

@@ -2,262 +2,288 @@
 
 Give each node of a tree an hourly price, zero or more. By duality the tree then costs at least its fixed
 costs, plus what each farm loses by selling at its own node's price, less what each line, load and store could
-earn from the differences in price. The prices here depend on the tree, but only through each node's own path.
-What a farm loses is then concave along its path, and is bounded below by the least of a few linear *tariffs*.
+earn from the differences in price. Here a line lowers the price in two ways:
+
+- It *drops* the price to zero in some hours, for its rating. Each zone has hours of its own, and along a path
+  they are dropped in order, the windiest first. A drop is measured by the worth of a MW in its hours.
+- It *tilts* the price in all hours, for its losses, in proportion to the output of its zone.
+
+What a farm loses is then about concave in the drops and tilts along its path, and is bounded below by the
+least of a few linear *tariffs*. They are made to be exact where the best plan stands.
 """
 
 from collections.abc import Callable
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from windcore.arrays import Floats, Ints
-from windcore.network.bounds.storage import pooled_prices
-from windcore.network.interior_point import WEAR
-from windcore.network.operation import Operation
+from windcore.network.bounds.storage import most_rent, pooled_prices
+from windcore.network.operation import Operation, places_of, rating_terms
 from windcore.network.record import Record
 from windcore.network.tables import LIMIT_MW, PER_PEAK_MW, Tables
 from windcore.network.tree import Tree
 from windcore.problem import Storage
 
-BLOCKS = 16  # hours are handed out in this many blocks along the longest path
+BLOCKS = 16  # hours are handed out in this many blocks along the longest path, and as many beyond it
 BYSTANDER = 0.15  # the weight of a farm whose path does not pass where hours are being chosen
-TRUNK_PRICES = ((0, 0), (1, 0.3), (1, 0.6), (0.25, 1), (0.5, 1), (0.75, 1), (1, 1))
-"""How much of the price a full trunk takes, and in what share of the hours that are set aside for that."""
+Curve = tuple[Floats, Floats]
+"""Rising drops from zero, and what each source has lost at each."""
 
 
 class Charges(NamedTuple):
-    """What each source pays. A line is in the `zone` of its start.
+    """What each source pays under each tariff. A line is in the `zone` of its start, a load in its own.
 
     Attributes
     ----------
     base
         Tariffs by sources: paid once.
-    per_km, loading
-        Zones by tariffs by sources. A line with losses k·f² may choose any s of zero or more: each source
-        then pays s × its loading, and the line earns s² / 4k.
-    toll, toll_rent
-        Loads by choices, and by sources. A trunk may take any choice: each source then pays its toll, and the
-        trunk earns the rent on each MW of its rating.
+    per_drop, per_tilt
+        Zones by tariffs by sources: paid to each line. A drop is at most `most_drop`, and a tilt at most 1.
+    tilt_value
+        By zone. From a tilt s, a line with losses k·f² earns at most s² / 4k times this.
     leave
         The cost of leaving each source out.
     constant
-        Less what the loads earn.
+        Added to the bound.
+    bands, band, kept_share
+        Under each tariff, a MW at any node keeps at least `kept_share`, tariffs by sources, of its worth in
+        the steps that are marked in the row `band` of `bands`. Only a catalogue has these.
     """
 
     zone: Ints
     base: Floats
-    per_km: Floats
-    loading: Floats
-    toll: Floats
-    toll_rent: Floats
+    per_drop: Floats
+    per_tilt: Floats
+    most_drop: float
+    tilt_value: Floats
     leave: Floats
-    constant: float
+    constant: float = 0.0
+    bands: Floats = np.zeros((1, 0))
+    band: Ints = np.zeros(0, int)
+    kept_share: Floats = np.zeros((0, 0))
+
+
+def continuous_charges(best: Operation, zones: int) -> Charges:
+    """Without storage, on the record of `best`. Each of at most so many zones drops hours of its own."""
+    record, tables, zone = best.record, best.tree.tables, zones_of(best.tree, zones)
+    own, zones = zone[tables.source_sites], zone.max() + 1
+    drops = _along_paths(best.tree, zone, _drops(best))
+    most = min(record.value.sum() / zones, 3 * drops.sum(axis=1).max() + 0.01 * record.value.sum())
+    curves = [_curve(record, hours, record.power_mw) for hours in _dealt_hours(record, drops, most)]
+    base, per_drop, flat = _chords(curves, own, _drop_knots(tables, drops[range(len(own)), own], zones, most))
+    return _with_flat_tariff(tables, record, zone, base, per_drop, 0 * per_drop, flat, most, np.zeros(zones))
+
+
+def catalogue_charges(best: Operation, zones: int) -> Charges:
+    """Without storage, on the record of `best`. All lines drop the same hours, and each zone has its tilt.
+
+    Behind a full line losses cost nothing, so the hours that the best plan drops are not tilted. Any other
+    hour that is both tilted and dropped has less left to lose: that product is bounded as McCormick would.
+    """
+    record, tables, zone = best.record, best.tree.tables, zones_of(best.tree, zones)
+    drops, most = _along_paths(best.tree, 0 * zone, _drops(best)), record.value.sum()
+    (hours,), own = _dealt_hours(record, drops, most), np.zeros(len(drops), int)
+    usual = 0.85 * np.quantile(drops[:, 0], 0.5, weights=record.worth + 1e-9, method="inverted_cdf")
+    tilted = np.ones(len(record))
+    tilted[hours[record.value[hours].cumsum() <= usual]] = 0
+    knots = _drop_knots(tables, np.full(len(drops), usual), 1, most)
+    loading, tilt_value, charged, lost = _tilts(best, zone, tilted)
+
+    steepest = 1 / np.maximum(loading.min(axis=0), 1e-100)
+    left = np.exp(-charged[1] * steepest)
+    discounted = record.power_mw * np.where(tilted, left[:, None], 1)
+    base, (per_drop,), _ = _chords([_curve(record, hours, discounted)], own, knots)
+    drop, worth = _curve(record, hours, record.power_mw * tilted)
+    overlap = np.array([np.interp(each[1:], drop, loses) for each, loses in zip(knots.T, worth, strict=True)])
+    low, high = np.diff(lost, axis=0) / np.diff(charged, axis=0)
+    share = np.vstack(
+        [np.tile(low, (len(base), 1)), np.maximum(high - overlap.T * left * steepest, 0), 0 * low]
+    )
+    # Beyond the last knot of tilts, only the hours that are not tilted have more to lose.
+    aside, (per_aside,), _ = _chords([_curve(record, hours, record.power_mw * (1 - tilted))], own, knots[:2])
+    base = np.vstack([np.vstack([base, base]) + lost[1] - share[:-1] * charged[1], aside + lost[2]])
+    flat = np.minimum(record.worth, base[-1] + per_aside[0] * knots[1])
+    per_drop = np.tile(np.vstack([per_drop, per_drop, per_aside]), (len(loading), 1, 1))
+    charges = _with_flat_tariff(
+        tables, record, zone, base, per_drop, loading[:, None] * share, flat, most, tilt_value
+    )
+    dropped_at = np.zeros(len(record))
+    dropped_at[hours] = record.value[hours].cumsum() - record.value[hours]
+    kept = np.exp(-charged[1:] * steepest).repeat(3, axis=0) * np.array([1, 1, 0, 1, 1, 0])[:, None]
+    return charges._replace(
+        bands=1.0 * (dropped_at >= knots[1:3, :1]),
+        band=np.array([0, 1, 1, 0, 1, 1, 1, 1]),
+        kept_share=np.pad(kept, ((0, 2), (0, 0))),
+    )
+
+
+def charges_with_storage(tree: Tree, record: Record, storage: Storage, check: Callable[[], None]) -> Charges:
+    """For continuous lines. No store earns its cost at the dual prices of all farms pooled with one store,
+    behind lines of a few lengths. Along a path the price goes from each of these to the next."""
+    tables, zone = tree.tables, zones_of(tree, 1)
+    km = np.zeros(len(zone))
+    km[tree.built] = tables.weighted_km[tree.built, tree.parent[tree.built]]
+    drops, limit_mw = _along_paths(tree, zone, tables.per_mw_km * km)[:, 0], tables.loads[:, LIMIT_MW].sum()
+    usual = float(np.average(drops, weights=record.worth + 1e-9))
+    costs = [0, usual, 1.6 * max(usual, 0.8 * drops.max())] if usual else [0]
+    prices = np.array([pooled_prices(record, storage, per_mw, limit_mw, check) for per_mw in costs])
+    falls = np.append(0, np.maximum(-np.diff(prices, axis=0), 0).sum(axis=1).cumsum())
+    curve = falls, record.power_mw @ (prices[0] - prices).T
+    knots = _drop_knots(tables, drops, 1, falls[-1])
+    base, per_drop, flat = _chords([curve], np.zeros(len(drops), int), knots)
+    charges = _with_flat_tariff(
+        tables, record, zone, base, per_drop, 0 * per_drop, flat, falls[-1], np.zeros(1)
+    )
+    return charges._replace(
+        base=charges.base + record.power_mw @ (record.value - prices[0]),
+        constant=-most_rent(record, prices[0], limit_mw),
+    )
 
 
 def zones_of(tree: Tree, most: int) -> Ints:
-    """The tree's trunks in at most `most` groups that lie far apart, by single linkage. By site."""
-    tables, sites = tree.tables, len(tree.parent)
-    zone = np.full(sites, -1)
-    for site in tree.built[::-1]:
-        zone[site] = site if tree.parent[site] >= sites else zone[tree.parent[site]]
+    """By place: the tree's trunks in at most `most` groups that lie far apart, by single linkage. Trunks
+    that share a load's limit or its charge stay together."""
+    tables, (sites, places) = tree.tables, tree.tables.weighted_km.shape
+    zone = np.full(places, -1)
     if not len(tree.built):
         return zone + 1
-    km = np.minimum(tables.weighted_km[:, :sites], tables.weighted_km[:, :sites].T)
+    for site in tree.built[::-1]:
+        end = tree.parent[site]
+        shared = (
+            end < sites
+            or tables.loads[end - sites, LIMIT_MW] < np.inf
+            or tables.loads[end - sites, PER_PEAK_MW]
+        )
+        zone[end] = site if zone[end] < 0 else zone[end]
+        zone[site] = zone[end] if shared else site
+    km = np.full((places, places), 1e30)
+    km[:sites] = np.minimum(tables.weighted_km, 1e30)
+    km = np.minimum(km, km.T)
     zone = np.where(zone >= 0, zone, zone[tree.built[km[:, tree.built].argmin(axis=1)]])
     while len(np.unique(zone)) > most:
-        apart = np.where(zone[:, None] != zone, np.minimum(km, 1e30), np.inf)
+        apart = np.where(zone[:sites, None] != zone[:sites], km[:sites, :sites], np.inf)
         first, second = np.unravel_index(apart.argmin(), apart.shape)
         zone[zone == zone[second]] = zone[first]
     return np.unique(zone, return_inverse=True)[1]
 
 
-def continuous_charges(best: Operation, record: Record, zones: int) -> Charges:
-    """Without storage. Each zone has hours of its own, and along a path the price falls to zero in one after
-    another, as fast as the lines' cost a MW allows. The windiest hours fall first, nearest the load."""
-    tree, tables = best.tree, best.tree.tables
-    zone, load_price = zones_of(tree, zones), _load_prices(best, record)
-    path_km = _path_km(tree, zone)
-    left = record.value - load_price.max(axis=0)
-    wanted = np.maximum(path_km.max(axis=0), 1e-9) * tables.per_mw_km / BLOCKS
-    taken: list[list[Ints]] = [[] for _ in wanted]
-    free = np.flatnonzero(left > 0)
-    for block in range(3 * BLOCKS):
-        for at, hours in enumerate(taken):
-            passing = np.where(path_km[:, at] * tables.per_mw_km > block * wanted[at], 1, BYSTANDER)
-            passing = np.where(path_km[:, at] > 0, passing, BYSTANDER / 3)
-            free = free[np.argsort(-(passing @ record.power_mw)[free], kind="stable")]
-            owed = (block + 1) * wanted[at] - sum(left[each].sum() for each in hours)
-            size = np.searchsorted(left[free].cumsum(), owed) + (owed > 0)
-            hours.append(free[:size])
-            free = free[size:]
-    curves = []
-    for order in map(np.concatenate, taken):
-        km = np.append(0, left[order].cumsum()) / max(tables.per_mw_km, 1e-200)
-        curves.append(
-            (km, np.pad((record.power_mw[:, order] * left[order]).cumsum(axis=1), ((0, 0), (1, 0))))
-        )
-    return _along_paths(tables, record, zone, path_km, curves, load_price)
-
-
-def storage_charges(tree: Tree, record: Record, storage: Storage, check: Callable[[], None]) -> Charges:
-    """Prices at which no store earns its cost: the dual prices of all farms pooled with one store, behind
-    lines of a few lengths. Along a path the price goes from each of these to the next."""
-    tables, zone = tree.tables, np.zeros(len(tree.parent), int)
-    path_km, limit_mw = _path_km(tree, zone), tables.loads[:, LIMIT_MW].sum()
-    typical_km = float(np.average(path_km[:, 0], weights=record.worth + 1e-9))
-    lengths = [0, typical_km, 1.6 * max(typical_km, 0.8 * path_km.max())] if tables.per_mw_km else [0]
-    prices = np.array(
-        [pooled_prices(record, storage, tables.per_mw_km * km, limit_mw, check) for km in lengths]
-    )
-    if limit_mw == np.inf:  # the solver's rounding must not leave an unlimited load anything to earn
-        prices[0] = np.maximum(prices[0], record.value)
-    falls = np.maximum(-np.diff(prices, axis=0), 0).sum(axis=1)
-    curve = (
-        np.append(0, falls.cumsum()) / max(tables.per_mw_km, 1e-200),
-        record.power_mw @ (prices[0] - prices).T,
-    )
-    charges = _along_paths(tables, record, zone, path_km, [curve], np.zeros((len(tables.loads), len(record))))
-    rent = np.maximum(record.value - prices[0], 0).sum()
-    return charges._replace(
-        base=charges.base + record.power_mw @ (record.value - prices[0]),
-        constant=-(limit_mw * rent if rent else 0.0) - WEAR * record.worth.sum(),
-    )
-
-
-def catalogue_charges(best: Operation, record: Record, zones: int) -> Charges:
-    """In the hours in which the best plan's trunks or loads are full, only those have a price. In the rest,
-    each line lowers the price by its marginal loss, taken to follow the output of its zone."""
-    tree, power = best.tree, record.power_mw
-    tables, sites, zone = tree.tables, len(tree.parent), zones_of(tree, zones)
-    run, load_price = Operation(tree, record, best.rating_mw), _load_prices(best, record)
-    fullness = np.zeros(len(record))
-    for site in tree.built[tree.parent[tree.built] >= sites]:
-        fullness = np.maximum(fullness, run.inflow_mw[site] / max(run.rating_mw[site], 1e-9))
-    aside = (fullness > 0.97) | load_price.any(axis=0)
-    value = np.where(aside, 0, record.value)
-
-    profiles = np.array([power[zone[tables.source >= 0] == at].sum(axis=0) for at in range(zone.max() + 1)])
-    profiles /= np.sqrt(np.maximum(profiles**2 @ value, 1e-300))[:, None]
-    loading, worth = (profiles * value) @ power.T, power @ value
-    # A farm that is charged x in all loses at least r·(1 - exp(-x / r)), since losses compound along its path
-    # and by Minkowski's inequality.
-    reach = (
-        (loading**2 / np.maximum((profiles**2 * value) @ power.T, 1e-300)).min(axis=0) + 1e-9 * worth + 1e-300
-    )
-    slope = np.zeros((sites + len(tables.loads), len(worth)))
-    for site in tree.built[::-1]:
-        flow = (profiles[zone[site]] * value) @ run.inflow_mw[site]
-        slope[site] = slope[tree.parent[site]] + 2 * tree.limits[1, site] * flow * loading[zone[site]]
-    charged = slope[np.flatnonzero(tables.source >= 0), np.arange(len(worth))]
-    knots = np.array([0 * reach, charged + 0.02 * reach, 2 * charged + 0.35 * reach])
-    loses = reach * -np.expm1(-knots / reach)
-    share = np.vstack([np.diff(loses, axis=0) / np.diff(knots, axis=0), 0 * reach])
-
-    order = np.argsort(-np.where(aside, fullness, -1), kind="stable")[: aside.sum()]
-    choices = np.zeros((len(TRUNK_PRICES) if len(order) else 1, len(record)))
-    for row, (part, hours) in zip(choices, TRUNK_PRICES, strict=False):
-        row[order[: int(np.ceil(hours * len(order)))]] = part
-    left = record.value - load_price
-    return Charges(
-        zone=zone,
-        base=loses - share * knots,
-        per_km=np.zeros((len(profiles), *share.shape)),
-        loading=loading[:, None] * share,
-        toll=np.array(
-            [(price + choices * rest) @ power.T for price, rest in zip(load_price, left, strict=True)]
-        ),
-        toll_rent=left @ choices.T,
-        leave=_leave(tables, record),
-        constant=-_load_rent(tables, load_price),
-    )
-
-
-def _leave(tables: Tables, record: Record) -> Floats:
-    return np.where(tables.may_leave[tables.source >= 0], record.worth, np.inf)
-
-
-def _load_prices(best: Operation, record: Record) -> Floats:
-    """Loads by steps: what each takes of the price, for its limit and for its charge on the peak."""
-    tree, loads = best.tree, best.tree.tables.loads
-    run, total = Operation(tree, record, best.rating_mw), record.power_mw.sum(axis=0)
-    prices = np.zeros((len(loads), len(record)))
-    for price, terms, place in zip(prices, loads, count(len(tree.parent)), strict=False):
-        inflow = run.inflow_mw.get(place, total)
-        if terms[PER_PEAK_MW]:
-            order = np.argsort(-inflow, kind="stable")
-            before = record.value[order].cumsum() - record.value[order]
-            price[order] = np.clip(terms[PER_PEAK_MW] * (1 - 1e-12) - before, 0, record.value[order])
-        if place in run.inflow_mw:
-            price[inflow > terms[LIMIT_MW]] = record.value[inflow > terms[LIMIT_MW]]
-    return prices
-
-
-def _load_rent(tables: Tables, load_price: Floats) -> float:
-    above = load_price.sum(axis=1) - tables.loads[:, PER_PEAK_MW]
-    return float(tables.loads[above > 0, LIMIT_MW] @ above[above > 0])
-
-
-def _path_km(tree: Tree, zone: Ints) -> Floats:
-    """Sources by zones: the weighted km of each one's path in this tree."""
-    km = np.zeros((tree.tables.weighted_km.shape[1], zone.max() + 1))
-    for site in tree.built[::-1]:
-        km[site] = km[tree.parent[site]]
-        km[site, zone[site]] += tree.tables.weighted_km[site, tree.parent[site]]
-    return km[np.flatnonzero(tree.tables.source >= 0)]
-
-
 def shortest_km(tables: Tables) -> Floats:
-    """From each site to a load, through any others."""
+    """From each site to a load, through any others. Zero where there is no way."""
     sites = len(tables.source)
     km = tables.weighted_km[:, sites:].min(axis=1)
     while ((through := (tables.weighted_km[:, :sites] + km).min(axis=1)) < km).any():
         km = np.minimum(km, through)
-    return km
+    return np.nan_to_num(km, posinf=0)
 
 
-def _along_paths(
+def _drops(best: Operation) -> Floats:
+    """By place: what one more MW of its rating is worth in this plan."""
+    tree, value = best.tree, best.record.value
+    drops = np.zeros(tree.tables.weighted_km.shape[1])
+    for place in places_of(tree):
+        has_price = best.prices[tree.parent[place]] > 0 if place < len(tree.parent) else True
+        full = value @ ((best.inflow_mw[place] > best.rating_mw[place]) & has_price)
+        per_mw = rating_terms(tree, place)[1]
+        drops[place] = per_mw if per_mw >= 0 and place < len(tree.parent) else max(full, per_mw)
+    return drops
+
+
+def _along_paths(tree: Tree, zone: Ints, amounts: Floats) -> Floats:
+    """Sources by zones: the sum of an amount a place over each one's path in this tree."""
+    sums = np.zeros((len(zone), zone.max() + 1))
+    for place in places_of(tree)[::-1]:
+        sums[place] = sums[tree.parent[place]] if place < len(tree.parent) else 0
+        sums[place, zone[place]] += amounts[place]
+    return sums[tree.tables.source_sites]
+
+
+def _dealt_hours(record: Record, drops: Floats, most: float) -> list[Ints]:
+    """Each zone's hours in order. The zones take turns to pick those in which their own farms make most."""
+    needed = np.minimum(drops.max(axis=0), most)
+    marks = np.vstack([np.linspace(0, needed, BLOCKS + 1), np.linspace(needed, most, BLOCKS + 1)[1:]])
+    is_own = drops >= drops.max(axis=1, keepdims=True)
+    taken: list[list[Ints]] = [[] for _ in needed]
+    free = np.flatnonzero(record.value > 0)
+    for block in range(2 * BLOCKS):
+        for at, hours in enumerate(taken):
+            passing = np.where(drops[:, at] >= min(marks[block, at], 0.9 * needed[at]), 1, BYSTANDER)
+            passing = np.where(is_own[:, at], passing, BYSTANDER / 3)
+            free = free[np.argsort(-(passing @ record.power_mw)[free], kind="stable")]
+            owed = marks[block + 1, at] - sum(record.value[each].sum() for each in hours)
+            size = np.searchsorted(record.value[free].cumsum(), owed) + (owed > 0)
+            hours.append(free[:size])
+            free = free[size:]
+    return [np.concatenate(hours) for hours in taken]
+
+
+def _drop_knots(tables: Tables, drops: Floats, zones: int, most: float) -> Floats:
+    """Four rows, by source: the ends of the three ranges of drops in its own zone that a tariff covers."""
+    least = tables.per_mw_km * shortest_km(tables)[tables.source >= 0] * (zones == 1)
+    second = np.maximum(1.03 * drops, 1.1 * least) + most * (1e-6 if tables.continuous else 0.002)
+    third = 1.5 * second + (0.2 * drops.max() if tables.continuous else 0.08 * most)
+    return np.array([least, second, third, np.maximum(most, 1.01 * third)])
+
+
+def _chords(curves: list[Curve], own: Ints, knots: Floats) -> tuple[Floats, Floats, Floats]:
+    """`base` and `per_drop` of tariffs below the curves, and what each source has lost once any zone's hours
+    are used up. In its own zone a source has a chord between each two knots, and in the others one rate."""
+    base, per_drop = np.zeros(knots[1:].shape), np.zeros((len(curves), *knots[1:].shape))
+    for zone, (drop, loses) in enumerate(curves):
+        if (some := drop > 0).any():
+            per_drop[zone] = (loses[:, some] / drop[some]).min(axis=1)
+        for source in np.flatnonzero(own == zone):
+            for tariff in range(len(base)):
+                low, high = knots[tariff : tariff + 2, source]
+                points = np.concatenate([[low], drop[(drop > low) & (drop < high)], [high]])
+                values = np.interp(points, drop, loses[source])
+                rate = max(values[-1] - values[0], 0) / max(high - low, 1e-300)
+                base[tariff, source], per_drop[zone, tariff, source] = (values - rate * points).min(), rate
+    return base, per_drop, np.min([loses[:, -1] for _, loses in curves], axis=0)
+
+
+def _tilts(best: Operation, zone: Ints, tilted: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """What a tilt of 1 charges, zones by sources; `tilt_value`; three totals of such charges for each source;
+    and what it loses at least at those.
+
+    A source that is charged x in all loses at least r·(1 - exp(-x / r)), since tilts compound along its path
+    and by Minkowski's inequality.
+    """
+    tree, record = best.tree, best.record
+    own = zone[tree.tables.source_sites]
+    profiles = tilted * np.array([record.power_mw[own == at].sum(axis=0) for at in range(zone.max() + 1)])
+    profiles /= np.maximum(profiles.max(axis=1, keepdims=True), 1e-300)
+    worth, tilt_value = record.power_mw * tilted * record.value, profiles**2 @ record.value
+    loading = profiles @ worth.T
+    reach = (loading**2 / np.maximum(profiles**2 @ worth.T, 1e-300)).min(axis=0)
+    tilt = np.zeros(len(zone))
+    for site in tree.built:
+        sent = np.minimum(best.inflow_mw[site], best.rating_mw[site])
+        flow = (profiles[zone[site]] * record.value) @ sent / max(tilt_value[zone[site]], 1e-300)
+        tilt[site] = 2 * tree.limits[1, site] * flow
+    charged = (_along_paths(tree, zone, tilt) * loading.T).sum(axis=1)
+    reach = np.maximum(reach, 1e-100)
+    knots = np.array([0 * reach, charged + 0.01 * reach, 2 * charged + 0.4 * reach])
+    return loading, tilt_value, knots, reach * -np.expm1(-knots / reach)
+
+
+def _with_flat_tariff(
     tables: Tables,
     record: Record,
     zone: Ints,
-    path_km: Floats,
-    curves: list[tuple[Floats, Floats]],
-    load_price: Floats,
+    base: Floats,
+    per_drop: Floats,
+    per_tilt: Floats,
+    flat: Floats,
+    most_drop: float,
+    tilt_value: Floats,
 ) -> Charges:
-    """Tariffs below each zone's curve of what every source loses against the km of its path in that zone.
+    """`flat` is paid once, and covers every path that lies beyond the other tariffs."""
+    per_drop, per_tilt = (np.pad(rates, ((0, 0), (0, 1), (0, 0))) for rates in (per_drop, per_tilt))
+    leave = np.where(tables.may_leave[tables.source >= 0], record.worth, np.inf)
+    return Charges(zone, np.vstack([base, flat]), per_drop, per_tilt, float(most_drop), tilt_value, leave)
 
-    In its own zone a source has two chords and a flat end. In the others it pays by the km, or else once for
-    the whole of the cheapest of them.
-    """
-    sources, zones = path_km.shape
-    own, shortest = zone[tables.source >= 0], np.nan_to_num(shortest_km(tables)[tables.source >= 0], posinf=0)
-    base, per_km = np.zeros((3, sources)), np.zeros((zones, 3, sources))
-    elsewhere, whole = np.zeros((zones, 1, sources)), np.full(sources, np.inf)
-    for at, (km, loses) in enumerate(curves):
-        for source in range(sources):
-            if own[source] != at:
-                rate = (loses[source, 1:] / km[1:]).min() if len(km) > 1 else 0.0
-                elsewhere[at, 0, source], whole[source] = rate, min(whole[source], loses[source, -1])
-                continue
-            first = shortest[source] * (zones == 1)
-            second = max(1.03 * path_km[source, at], 1.1 * first) + 1e-6
-            knots = [first, second, 1.5 * second + 0.2 * path_km[:, at].max(), np.inf]
-            for tariff in range(3):
-                low, high = knots[tariff : tariff + 2]
-                points = np.concatenate([[low], km[(km > low) & (km < high)], [min(high, 2 * low + km[-1])]])
-                values = np.interp(points, km, loses[source])
-                rate = max(values[-1] - values[0], 0) / (high - low)
-                base[tariff, source], per_km[at, tariff, source] = (values - rate * points).min(), rate
-    if zones > 1:
-        base, per_km = np.vstack([base, base + whole]), np.hstack([per_km + elsewhere, per_km])
-    return Charges(
-        zone=zone,
-        base=base,
-        per_km=per_km,
-        loading=np.zeros_like(per_km),
-        toll=(load_price @ record.power_mw.T)[:, None].copy(),
-        toll_rent=np.zeros((len(load_price), 1)),
-        leave=_leave(tables, record),
-        constant=-_load_rent(tables, load_price),
-    )
+
+def _curve(record: Record, hours: Ints, power_mw: Floats) -> Curve:
+    value = record.value[hours]
+    return np.append(0, value.cumsum()), np.pad((power_mw[:, hours] * value).cumsum(axis=1), ((0, 0), (1, 0)))
