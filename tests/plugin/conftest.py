@@ -15,7 +15,7 @@ import pytest
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 
-# No news feed, version check or plugin repository: a test profile contacts nobody.
+# No news feed, version check, font or plugin repository: a test profile contacts nobody.
 OFFLINE = r"""
 [core]
 NewsFeed\httpsfeedqgisorg\disabled=true
@@ -26,6 +26,8 @@ showTips=false
 plugin_installer\checkOnStart=false
 [plugin-manager]
 automatically-check-for-updates=false
+[fonts]
+downloadMissingFonts=false
 [locale]
 overrideFlag=true
 userLocale=en_US

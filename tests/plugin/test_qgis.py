@@ -20,6 +20,7 @@ MODULES = (
     "result_checks",
     "panel_checks",
     "steering_checks",
+    "tutorial_checks",
     "study_checks",
     "processing_checks",
     "engine_checks",
