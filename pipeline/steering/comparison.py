@@ -124,6 +124,7 @@ def _figures(result: Result) -> Row:
         "file": result._saved_as[-1].name if result._saved_as else None,
         **{key: summary[key] for key in ("name", "model", "status", "cost_per_year", "lower_bound_per_year")},
         "currency": summary.get("currency") or None,
+        "bound_covers": summary["bound_covers"],
         "kept_lines": summary["kept_lines"],
         "length_km": float(result.lines["length_km"].sum()),
         "storage_mwh": float(result.junctions["storage_mwh"].sum()),
@@ -258,8 +259,14 @@ def _cost_notes(found: Row) -> Iterator[str]:
                 f"The difference is smaller than the gap between {side.upper()} and its lower bound, so it "
                 "may come from the search and not from the change. Lower solve.gap to find out."
             )
-    for side in "ab":
-        if found[side]["kept_lines"] and found[side]["lower_bound_per_year"] is not None:
+    covers = {
+        side: found[side]["bound_covers"] for side in "ab" if found[side]["lower_bound_per_year"] is not None
+    }
+    for covered in dict.fromkeys(covers.values()):
+        sides = " and ".join(f"{side.upper()}'s" for side in covers if covers[side] == covered)
+        yield f"The lower bound covers any {covered}, on {sides} own sites and routes."
+    for side in covers:
+        if found[side]["kept_lines"]:
             yield f"The lower bound of {side.upper()} holds only among plans that keep its given lines."
 
 

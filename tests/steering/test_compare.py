@@ -48,6 +48,7 @@ def test_the_command_shows_settings_costs_lines_and_storage(folder, windcore):
     )
     page = Path("page.html").read_text(encoding="utf-8")
     assert f"{difference:+,.0f}" in page and "data:image/svg" in page and "<b>One" not in page
+    assert "The lower bound covers any two-level network" in page
     assert f"B costs {difference:,.0f}" in windcore("compare", "a.gpkg", "b.gpkg").out
     assert windcore("compare", "a.gpkg", "b.gpkg", "-o", "page.html").status == 2
     assert "not a Windcore result" in windcore("compare", "a.gpkg", "farms.csv").err

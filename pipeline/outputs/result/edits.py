@@ -159,6 +159,7 @@ def described(edits: Iterable[Edit]) -> str:
 
 def _described(edit: Edit) -> str:
     done = {ADDED: "was added", REMOVED: "was removed", GEOMETRY: "was moved"}
+    done["circuits"] = "has another number of circuits"
     how = f"has no {edit.what}" if edit.is_emptied else done.get(edit.what, f"has another {edit.what}")
     return " ".join(filter(None, [edit.layer.removesuffix("s"), edit.id, how]))
 

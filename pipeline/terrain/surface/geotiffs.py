@@ -18,7 +18,7 @@ NO_MULTIPLIER = -9999
 def cost_surface_tif(multiplier: Floats, grid: Grid) -> bytes:
     """The multiplier of each routing cell, with no data where no line may go."""
     values = np.where(np.isfinite(multiplier), multiplier, np.float32(NO_MULTIPLIER))
-    return _tif(values, grid.crs, grid.transform, NO_MULTIPLIER)
+    return _tif(values, grid.crs, grid.transform, NO_MULTIPLIER, "times dearer")
 
 
 def relief_tif(surface: Surface) -> bytes | None:
@@ -39,13 +39,14 @@ def relief_tif(surface: Surface) -> bytes | None:
         dst_crs=grid.crs,
         resampling=Resampling.average,
     )
-    return _tif(shade, grid.crs, transform, 0)
+    return _tif(shade, grid.crs, transform, 0, "hillshade")
 
 
-def _tif(values: np.ndarray, crs: str, transform: Affine, nodata: float) -> bytes:
+def _tif(values: np.ndarray, crs: str, transform: Affine, nodata: float, name: str) -> bytes:
     height, width = values.shape
     options: dict[str, Any] = {"compress": "deflate", "zlevel": 1, "tiled": True, "nodata": nodata}
     with MemoryFile() as file:
         with file.open("GTiff", width, height, 1, crs, transform, values.dtype, **options) as raster:
             raster.write(values, 1)
+            raster.set_band_description(1, name)
         return bytes(file.read())
