@@ -127,6 +127,8 @@ def write_study(captured: Choices, path: Path, progress: Progress) -> StudyFile:
             )
         layer = f"|layername={source.layer}" if isinstance(source, LayerFile) and source.layer else ""
         names.update(dict.fromkeys((f"{file}{layer}", file.name + layer), f"“{source.name}”"))
+        if name == KEPT_LINES:
+            names[file.name] = f"“{source.name}”"
         section = KEYS[name].section
         if name == f"{section}.path":
             implied.update({f"{section}.{key}": value for key, value in _settled_by(source).items()})

@@ -11,6 +11,7 @@ from qgis.core import (
     QgsLayerTreeLayer,
     QgsLineSymbol,
     QgsMapLayer,
+    QgsMapLayerLegendUtils,
     QgsProject,
     QgsRasterLayer,
     QgsRendererCategory,
@@ -47,7 +48,10 @@ def add_overlay(plan: Plan, kind: str, layer: QgsMapLayer) -> None:
     layer.setCustomProperty(_KIND, kind)
     group = project.layerTreeRoot() if plan.group is None else plan.group
     below = sum(overlay_of(plan, other) is not None for other in _ORDER[_ORDER.index(kind) + 1 :])
-    group.insertLayer(len(group.children()) - below, project.addMapLayer(layer, False))
+    node = group.insertLayer(len(group.children()) - below, project.addMapLayer(layer, False))
+    if kind == "cost_surface":  # in place of the band's number
+        QgsMapLayerLegendUtils.setLegendNodeUserLabel(node, 0, "Times the cost on easy ground")
+        layer.legend().itemsChanged.emit()
 
 
 def exported_layer(folder: Path, kind: str, name: str) -> QgsMapLayer:

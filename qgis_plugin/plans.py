@@ -7,7 +7,7 @@ import json
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Iterator
+from typing import Any, Iterator, Mapping, Sequence
 
 from qgis.core import QgsLayerTreeGroup, QgsMapLayer, QgsProject, QgsVectorLayer
 
@@ -117,6 +117,10 @@ def next_name(project: QgsProject, words: str) -> str:
     return f"Plan {1 + max((int(found[1]) for found in numbers if found), default=0)}: {words}"
 
 
+def line_name(ends: Sequence[str], names: Mapping[str, str]) -> str:
+    return " – ".join(names.get(id, id) for id in ends)
+
+
 def what_changed(before: Plan | None, choices: Choices) -> str:
     """A few words that tell a plan of these choices from the one before. Nothing for another study."""
     old = before.kept("choices") if before else None
@@ -125,7 +129,7 @@ def what_changed(before: Plan | None, choices: Choices) -> str:
     names, words = before.place_names(), []
     was, now = ({tuple(pair) for pair in each.get("network.forbid", [])} for each in (old, choices))
     for word, pairs in (("without", now - was), ("allowing", was - now)):
-        words += [f"{word} {' – '.join(names.get(id, id) for id in pair)}" for pair in sorted(pairs)]
+        words += [f"{word} {line_name(pair, names)}" for pair in sorted(pairs)]
     for name in KEYS:
         if name not in ("network.forbid", KEPT_LINES) and old.get(name) != choices.get(name):
             words.append(f"{label(name)} = {_value_text(name, choices.get(name))}")
@@ -133,7 +137,7 @@ def what_changed(before: Plan | None, choices: Choices) -> str:
         words.append("with your lines")
     elif KEPT_LINES in old and KEPT_LINES not in choices:
         words.append("no lines kept")
-    more = f" and {len(words) - 2} more" if len(words) > 2 else ""
+    more = f" (+{len(words) - 2} more)" if len(words) > 2 else ""
     return ", ".join(words[:2]) + more or "same settings"
 
 

@@ -28,6 +28,8 @@ from .plans import Plan, result_layer_ids
 from .result_layers import extent_of
 from .study_keys import VERSION
 
+_MAP_HEIGHT_MM = 163
+
 
 def add_layout(plan: Plan, layers: list[QgsMapLayer]) -> QgsPrintLayout:
     """It keeps these layers, whichever plan is shown later. Places and sizes are in millimetres."""
@@ -81,7 +83,7 @@ def _add_map(layout: QgsPrintLayout, plan: Plan, layers: list[QgsMapLayer]) -> Q
     extent = QgsCoordinateTransform(own, sheet.crs(), project).transformBoundingBox(extent_of(plan))
     sheet.setRect(0, 0, 1, 1)  # QGIS 3.22 cannot resize a map that has no size or no extent
     sheet.setExtent(extent)
-    _place(layout, sheet, "map", (10, 28, 218, 163))
+    _place(layout, sheet, "map", (10, 28, 218, _MAP_HEIGHT_MM))
     sheet.zoomToExtent(extent)
     sheet.setLayers(layers)
     sheet.setKeepLayerSet(True)
@@ -97,10 +99,16 @@ def _add_legend(layout: QgsPrintLayout, sheet: QgsLayoutItemMap, layers: list[Qg
     listed.clear()
     for layer in layers:
         if isinstance(layer, QgsVectorLayer) or layer.id() in results:
-            listed.addLayer(layer)
+            listed.addChildNode(QgsProject.instance().layerTreeRoot().findLayer(layer.id()).clone())
+    rows = sum(1 + len(legend.model().layerLegendNodes(node)) for node in listed.findLayers())
+    row_mm = min(_MAP_HEIGHT_MM / max(rows, 1), 5.5)  # a long legend must end on the page
     legend.setLegendFilterByMapEnabled(True)
-    for part, size_pt in ((QgsLegendStyle.Style.Subgroup, 9), (QgsLegendStyle.Style.SymbolLabel, 8)):
-        legend.setStyleFont(part, _font(size_pt))
+    legend.setSymbolHeight(0.6 * row_mm)
+    styles = QgsLegendStyle.Style
+    for part, share in ((styles.Subgroup, 0.4), (styles.Symbol, 0.25)):
+        legend.setStyleMargin(part, QgsLegendStyle.Side.Top, share * row_mm)
+    for part, size_pt in ((styles.Subgroup, 9), (styles.SymbolLabel, 8)):
+        legend.setStyleFont(part, _font(min(size_pt, round(size_pt * row_mm / 4))))
     _place(layout, legend, "legend", (231, 28))
 
 

@@ -46,6 +46,14 @@ def new_kept_lines_layer(plan: Plan, folder: Path) -> QgsVectorLayer:
     return layer
 
 
+def raise_to_top(layer: QgsVectorLayer) -> None:
+    root = QgsProject.instance().layerTreeRoot()
+    node = root.findLayer(layer.id())
+    if node is not None:
+        root.insertChildNode(0, node.clone())
+        node.parent().removeChildNode(node)
+
+
 def ends_of(line: QgsFeature) -> list[str]:
     return [line["from_id"], line["to_id"]]
 

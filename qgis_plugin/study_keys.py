@@ -122,6 +122,9 @@ _LABELS = {
     "terrain.cost": "Cost raster",
     "terrain.slope": "Slope raster",
     "terrain.land_cover_codes": "Changes to the codes",
+    "services.worldcover_url": "WorldCover URL",
+    "services.open_meteo_url": "Open-Meteo URL",
+    "services.nasa_power_url": "NASA POWER URL",
     "load.connection_per_year": "Connection charge",
     "load.connection_per_mw_year": "Charge on the peak",
 }
@@ -174,7 +177,8 @@ _CHOICES = {
     **{word: word.upper() for word in ("nlcd", "corine", "scip", "mosek", "kml", "csv")},
 }
 _THEMES = {"osm_power_lines": " power lines", "osm_protected_areas": " protected areas"}
-_WORDS = {"crs": "coordinate system", "dem": "DEM", "id": "ID", "url": "URL", "nasa": "NASA"}
+_WORDS = {"crs": "coordinate system", "dem": "DEM", "id": "ID", "url": "URL"}
+_COMMANDS = {"run: windcore evaluate STUDY THIS_FILE -o NEW.gpkg": "click “Evaluate it” on the Result tab"}
 
 
 def preset_values(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -230,12 +234,12 @@ def source_label(word: str) -> str:
 def terms_of_use(word: str) -> str:
     """What a download may be used for. Nothing for any other choice."""
     service = _BUILT["downloads"].get(word)
-    free = "Free, also for commercial use. Pass on the credit that the plan carries."
+    free = "Free, also for commercial use."
     return reword(service["notice"] or free, {}) if service else ""
 
 
 def reword(message: str, names: Mapping[str, str]) -> str:
     """An engine's message with keys as the panel labels them, and each text in `names` replaced."""
-    known = {**{name: f"“{full_label(name)}”" for name in KEYS if "." in name}, **names}
+    known = {**{name: f"“{full_label(name)}”" for name in KEYS if "." in name}, **_COMMANDS, **names}
     texts = "|".join(map(re.escape, sorted(known, key=len, reverse=True)))
     return re.sub(rf"(?<![\w./\\])(?:{texts})(?!\w|\.\w)", lambda found: known[found[0]], message)

@@ -15,7 +15,7 @@ from ..output_paths import ensure_writable, file_stem, fresh_path
 from ..plans import Plan, next_name, plans_in, what_changed
 from ..progress import EngineError, PluginError, Progress
 from ..result_layers import add_result, add_sample_ground, headline, zoom_to
-from ..steering import is_kept_lines_layer, save_edits
+from ..steering import is_kept_lines_layer, raise_to_top, save_edits
 from ..study_keys import KEPT_LINES, KEYS, MANUAL
 from .catalogue import CatalogueDialog, catalogue_rows
 from .dialogs import ChartDialog, SetUpDialog, SweepDialog
@@ -260,6 +260,8 @@ class Actions:
         panel = self.panel
         plan = add_result(panel.project, result, summary, next_name(panel.project, words))
         plan.keep(choices=choices)
+        if is_kept_lines_layer(panel.kept_layer()):
+            raise_to_top(panel.kept_layer())
         if not panel.project.crs().isValid():
             panel.project.setCrs(plan.lines.crs())
         if zoom:

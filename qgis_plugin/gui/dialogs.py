@@ -62,8 +62,7 @@ class SetUpDialog(FormDialog):
         self.add_text(problem or "The engine is set up. Set it up again only to repair it.")
         self.add_text(
             "Windcore calculates in a separate program, the engine. Setting it up downloads about 350 MB of "
-            "open-source Python libraries, and takes some minutes. It needs no "
-            "administrator rights, and "
+            "open-source Python libraries, and takes some minutes. It needs no administrator rights, and "
             f"changes nothing in QGIS. It uses about 1.5 GB in:\n{private_folder()}\n"
         )
         self.automatic = QRadioButton("Find a suitable Python on this computer (recommended)")

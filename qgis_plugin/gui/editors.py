@@ -194,6 +194,10 @@ class PairsEditor(Editor):
         for widget in (self.combo, self.allow):
             widget.setEnabled(bool(self.pairs))
 
+    def show_names(self, lines: list[str]) -> None:
+        for at, name in enumerate(lines):
+            self.combo.setItemText(at, name)
+
     def _allow(self) -> None:
         self.set_value([pair for at, pair in enumerate(self.pairs) if at != self.combo.currentIndex()])
         self.changed.emit()

@@ -260,6 +260,8 @@ class StudyForm(QWidget):
         choices, unused = self.choices() or _NEW_STUDY, self._unused_keys()
         self.had_series = self._has_series()
         hidden = unused | ({*_CONTINUOUS_COSTS} - choices.keys() if has_catalogue(choices) else set())
+        if not set(map(str, choices.get("terrain.land_cover", []))) - {"worldcover"}:  # its codes are known
+            hidden |= {"terrain.land_cover_scheme"} - choices.keys()
         for name, editor in self.editors.items():
             editor.setVisible(name not in hidden)
             self.captions[name].setVisible(name not in hidden)

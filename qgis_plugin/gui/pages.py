@@ -145,4 +145,5 @@ def _table(table: dict[str, Any]) -> str:
     rows = [row(table["titles"], "color: gray"), *map(row, table["rows"])]
     rows += [row(cells, "" if at else "font-weight: bold") for at, cells in enumerate(table["totals"])]
     body = "".join(f"<tr>{cells}</tr>" for cells in rows if cells)
-    return f"<table width='100%' cellspacing='3' style='font-size: small; margin-bottom: 8px'>{body}</table>"
+    style = "font-size: small; margin-bottom: 8px"
+    return f"<table width='99%' cellspacing='0' cellpadding='2' style='{style}'>{body}</table>"

@@ -26,9 +26,9 @@ from qgis.PyQt.QtWidgets import (
 from ..choices import Choices, keep_in_project, kept_in_project, layers_in
 from ..engine.commands import engine_python
 from ..output_paths import default_folder
-from ..plans import Plan, is_same_study
+from ..plans import Plan, is_same_study, line_name
 from ..progress import EngineError, PluginError
-from ..study_keys import ICON, KEPT_LINES
+from ..study_keys import ICON, KEPT_LINES, reword
 from .form import StudyForm
 from .picker import FeaturePicker, LoadPicker
 from .result_view import ResultView
@@ -97,8 +97,9 @@ class Panel(QgsDockWidget):
         self.tabs.setCurrentWidget(self.comparison)
 
     def show_error(self, error: PluginError) -> None:
-        self.notices.error(error)
         is_engine = isinstance(error, EngineError)
+        error = PluginError(reword(error.message, {}), error.detail)
+        self.notices.error(error)
         (self.engine_banner if is_engine else self.error_banner).say(error.message)
 
     def show_engine_state(self) -> None:
@@ -244,8 +245,8 @@ class Panel(QgsDockWidget):
             count = None if layer is None else layer.featureCount()
             parts.append("keeps your lines" if count is None else f"keeps {count} line{'s' * (count != 1)}")
         if pairs:
-            names = plan.place_names() if plan else {}
-            lines = [" – ".join(names.get(id, id) for id in pair) for pair in pairs]
+            lines = [line_name(pair, plan.place_names() if plan else {}) for pair in pairs]
+            self.form.editors["network.forbid"].show_names(lines)
             parts.append(f"forbids {lines[0] if len(lines) == 1 else f'{len(lines)} lines'}")
         self.steering_banner.say(f"The next plan {' and '.join(parts)}." if parts else "")
 

@@ -114,6 +114,9 @@ class Runner(QWidget):
         grid = QGridLayout(self)
         grid.setContentsMargins(0, 0, 0, 0)
         self.best, self.stop = plain_label(), QPushButton("Stop and keep")
+        self.best.setToolTip(
+            "The gap is how much cheaper any radial network on these sites and routes could be at most"
+        )
         self.stop.setToolTip("End the search, and take the best plan so far")
         grid.addWidget(self.stage, 0, 0, 1, 3)
         grid.addWidget(self.best, 1, 0, 1, 3)

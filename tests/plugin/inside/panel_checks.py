@@ -269,6 +269,12 @@ def check_the_sample_takes_one_click_is_explained_and_its_second_study_can_be_st
     user.settle()
     user.picture("explained")
     assert all(words in panel.view.text.toPlainText() for words in ("due to slope", "Peak loading"))
+    click(panel.view.buttons["Layout"])
+    (designer,) = iface.openLayoutDesigners()
+    user.printed(designer.layout())
+    legend = designer.layout().itemById("legend")
+    assert 100 < legend.sceneBoundingRect().bottom() < 200, legend.sceneBoundingRect()
+    designer.close()
     click(panel.view.buttons["Cost surface"])
     assert not project.layerTreeRoot().findLayer(surface.id()).isVisible()
 

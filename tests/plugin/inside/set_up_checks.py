@@ -81,6 +81,6 @@ def check_the_sample_recovers_the_set_up_and_then_runs():
     assert not panel.engine_banner.isVisible()
     assert "données QGIS" in str(private_folder())
     ready = stamp_in(private_folder()).stat().st_mtime
-    compiled = list(private_folder().glob("lib/*/site-packages/**/*.nbi"))
+    compiled = list(private_folder().glob("lib/*/site-packages/**/*.nbc"))
     assert {"network", "hourly", "routing"} <= {file.parents[1].name for file in compiled}
     assert not [file.name for file in compiled if file.stat().st_mtime > ready]  # the plan compiled nothing

@@ -1,7 +1,7 @@
 """Steering, comparing, explaining and handing on, in the network model."""
 
 import user
-from qgis.core import QgsLayoutExporter, QgsPointXY
+from qgis.core import QgsPointXY
 from qgis.PyQt.QtCore import QPoint, Qt, QUrl
 from qgis.PyQt.QtTest import QTest
 from qgis.PyQt.QtWidgets import QApplication, QDialog
@@ -81,6 +81,7 @@ def check_plan_forbid_plan_again_compare_and_make_the_layout():
     assert panel.tabs.currentWidget() is panel.comparison
     for plan in (first, second):
         expect(f"{plan.summary['cost_per_year']:,.0f}", panel.comparison.toPlainText())
+    expect("without the forbidden lines (trees of any depth", panel.comparison.toPlainText())
     changes = user.plan_layers()["Changes from Plan 1"]
     assert ends in [{one["from_id"], one["to_id"]} for one in changes.getFeatures("change = 'removed'")]
 
@@ -96,11 +97,7 @@ def check_plan_forbid_plan_again_compare_and_make_the_layout():
     assert (sheet.sizeWithUnits().width(), round(sheet.sizeWithUnits().height())) == (218, 163)
     assert layout.itemById("scale").linkedMap() is sheet and layout.itemById("scale").unitsPerSegment() > 1
     assert second.lines.id() in layout.itemById("legend").model().rootGroup().findLayerIds()
-    page = user.folder() / "page.png"
-    settings = QgsLayoutExporter.ImageExportSettings()
-    settings.dpi = 90
-    assert QgsLayoutExporter(layout).exportToImage(str(page), settings) == 0
-    user.picture("layout", designer.window())
+    user.printed(layout)
     designer.close()
 
     click(panel.buttons["Undo"])
@@ -131,6 +128,7 @@ def check_lines_are_kept_and_reshaped_and_an_edited_copy_is_noticed_and_evaluate
     user.picture("reshaped")
     second = view.plan()
     assert second.name == "Plan 2: with your lines"
+    assert project.layerTreeRoot().layerOrder()[0] is kept
     assert abs(_lines(second)[ends]["length_km"] - length_km) < 0.2 < length_km - line["length_km"]
     click(panel.buttons["Undo"])
 
@@ -146,10 +144,14 @@ def check_lines_are_kept_and_reshaped_and_an_edited_copy_is_noticed_and_evaluate
     user.wait_until(lambda: "has another" in view.text.toPlainText(), 120)
     user.picture("edited")
     shown = view.text.toPlainText()
-    assert f"{line['id']} has another circuits" in shown and "Lower bound" not in shown, shown
+    assert f"{line['id']} has another number of circuits" in shown and "Lower bound" not in shown, shown
     assert user.query(first.path, f"SELECT circuits FROM lines WHERE id = '{line['id']}'") == [
         (line["circuits"],)
     ]
+    with user.browser() as browser:
+        click(view.report)
+        finish(panel)
+    expect("was edited after it was planned", browser.opened.read_text(encoding="utf-8"))
     view.text.anchorClicked.emit(QUrl("evaluate:"))
     expect("The plan costs", finish(panel))
     assert view.plan().name == "Plan 4: Plan 3 as edited"

@@ -1,5 +1,6 @@
 """Choices on their way to and from projects and study files."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -10,12 +11,14 @@ from qgis.PyQt.QtCore import QVariant
 from qgis.utils import iface
 from user import choose, choose_layer, open_panel, press, project
 from windcore_qgis.choices import write_study
+from windcore_qgis.engine.child import run_child
 from windcore_qgis.gui.editors import parse_number
 from windcore_qgis.gui.pages import linked
 from windcore_qgis.layer_capture import capture_layer, capture_table
 from windcore_qgis.progress import Progress
 from windcore_qgis.study_keys import reword
 
+REMEDY = "from pipeline.outputs.result.edits import REMEDY; print(REMEDY)"
 LINE = "LINESTRING(-109 46,-108 46)"
 
 UNUSUAL_STUDY = """
@@ -246,5 +249,7 @@ def check_typed_numbers_are_never_misread():
 def check_messages_are_reworded_only_where_a_whole_name_stands():
     names = {"a.gpkg": "“A”"}
     assert reword("In a.gpkg: set farms.id_field.", names) == "In “A”: set “Wind farms > ID field”."
+    (remedy,) = run_child([os.environ["TEST_PYTHON"], "-c", REMEDY], Progress()).stdout.splitlines()
+    user.expect("click “Evaluate it” on the Result tab.", reword(remedy, {}))
     untouched = "data.gpkg, /data/wind.power and wind.series.nc"
     assert reword(untouched, names) == untouched

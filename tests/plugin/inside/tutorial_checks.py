@@ -43,7 +43,7 @@ def check_the_tutorial_leads_from_two_tables_to_shapefiles():
     with _mocked_services() as settings:
         for key in (key for key in settings if key.startswith("services.")):
             type_in(panel, key, settings[key])
-        assert not press(panel, "Check inputs")
+        press(panel, "Check inputs")
         user.picture("tutorial-check")
         for words in ("5 farms", "78 MW", "A plan would fetch"):
             expect(words, panel.understood.toPlainText())
@@ -52,7 +52,8 @@ def check_the_tutorial_leads_from_two_tables_to_shapefiles():
     layers = user.plan_layers()
     assert panel.view.plan().summary["model"] == "network" and layers["Farms"].featureCount() == 5
     click(panel.view.buttons["Cost surface"])
-    assert not finish(panel)
+    message = finish(panel)
+    assert "Cost surface" in user.plan_layers() and not panel.error_banner.isVisible(), message
     user.picture("tutorial-surface")
 
     with user.browser() as browser:

@@ -10,6 +10,7 @@ from pathlib import Path
 from qgis.core import (
     QgsFeature,
     QgsGeometry,
+    QgsLayoutExporter,
     QgsProject,
     QgsVectorFileWriter,
     QgsVectorLayer,
@@ -235,6 +236,12 @@ def children(word):
             if parent == os.getpid() and word.encode() in (process / "cmdline").read_bytes().split(b"\0"):
                 found.append(int(process.name))
     return found
+
+
+def printed(layout):
+    settings = QgsLayoutExporter.ImageExportSettings()
+    settings.dpi = 110
+    assert QgsLayoutExporter(layout).exportToImage(str(folder() / "page.png"), settings) == 0
 
 
 def picture(name, widget=None):
