@@ -23,7 +23,7 @@ from pipeline.study.reader import read_study
 
 _FEW_FARMS = {"farms.filter": "capacity_mw >= 400", "terrain.cell_size_m": 2000, "sites.generate": True}
 _QUICK = {"solve.gap": 0.05, "solve.time_limit_s": 5}
-_TRIALS = (
+_TRIALS: tuple[tuple[str, dict[str, Any]], ...] = (
     ("study.toml", {}),
     ("study.toml", {"solve.model": "moments"}),
     ("network.toml", _QUICK),

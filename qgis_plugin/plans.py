@@ -123,7 +123,7 @@ def line_name(ends: Sequence[str], names: Mapping[str, str]) -> str:
 
 def what_changed(before: Plan | None, choices: Choices) -> str:
     """A few words that tell a plan of these choices from the one before. Nothing for another study."""
-    old = before.kept("choices") if before else None
+    old: Any = before.kept("choices") if before else None
     if before is None or not is_same_study(old, choices):
         return ""
     names, words = before.place_names(), []

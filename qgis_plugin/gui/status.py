@@ -128,7 +128,7 @@ class Runner(QWidget):
         self.timer.timeout.connect(self._show_step)
         self.hide()
 
-    def start(self, title: str, work: Callable[[Progress], Any], then: Callable[[Any], None]) -> None:
+    def start(self, title: str, work: Callable[[Progress], Any], then: Callable[[Any], object]) -> None:
         """Run `work` in the background, and on success pass its outcome to `then` in the main thread."""
         self.job = Job(title, work, lambda job: self._finish(job, then))
         self.started = time.monotonic()
@@ -157,7 +157,7 @@ class Runner(QWidget):
         self.hide()
         self.busy.emit(False)
 
-    def _finish(self, job: Job, then: Callable[[Any], None]) -> None:
+    def _finish(self, job: Job, then: Callable[[Any], object]) -> None:
         if job is not self.job:
             return
         self._rest()

@@ -30,8 +30,8 @@ def _mocked_services():
 def check_the_tutorial_leads_from_two_tables_to_shapefiles():
     tables = re.findall(r"```csv\n(.*?)```", (ROOT / "docs" / "tutorial.md").read_text("utf-8"), re.DOTALL)
     panel = open_panel()
-    for key, name, text in zip(("farms.path", "load.path"), ("farms.csv", "substations.csv"), tables):
-        (user.folder() / name).write_text(text, encoding="utf-8")
+    for key, name in (("farms.path", "farms.csv"), ("load.path", "substations.csv")):
+        (user.folder() / name).write_text(tables.pop(0), encoding="utf-8")
         user.answer_file_dialog(user.folder() / name)
         click(panel.form.editors[key].rows[0].browse)
     choose_layer(panel, "wind.series", "Download: NASA POWER")
