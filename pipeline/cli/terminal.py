@@ -79,7 +79,7 @@ def terminal_feedback() -> Feedback:
     listen_for_stop(feedback.stop)
     compiler = logging.getLogger("windcore.compiled")
     compiler.setLevel(logging.INFO)
-    compiler.handlers = [_FirstCompilation(feedback)]
+    compiler.handlers, compiler.propagate = [_FirstCompilation(feedback)], False
     return feedback
 
 

@@ -33,12 +33,11 @@ def check_writable(
             raise InputError(f"{path} is a folder. Give the name of a file to write.")
         if suffixes and path.suffix.lower() not in suffixes:
             raise InputError(f"The name {path} must end in {suffixes[0]}, so that other programs know it.")
-        with suppress(FileNotFoundError, NotADirectoryError):
-            path.stat()  # exists() can hide why a name is impossible
+        if path.exists():
             _check_replaceable(path, overwrite)
         _check_folder(path)
     except OSError as error:
-        raise InputError(f"{path} cannot be written: {_reason(error)}. Choose another name.") from error
+        raise _bad_name(path, error) from error
 
 
 def _refuse_inputs(path: Path, inputs: Iterable[StrPath]) -> None:
@@ -138,7 +137,7 @@ def _check_replaceable(path: Path, overwrite: bool) -> None:
 
 
 def _check_folder(path: Path) -> None:
-    """Try it: permissions cannot be read reliably on Windows or on a network drive."""
+    """Try the folder and the new names: permissions cannot be read reliably on Windows or on a network drive."""
     folder = next((parent for parent in path.absolute().parents if parent.exists()), None)
     if folder is None:
         raise InputError(f"The drive of {path} does not exist. Choose another folder.")
@@ -147,11 +146,21 @@ def _check_folder(path: Path) -> None:
     trial = folder / f".windcore-{secrets.token_hex(4)}.partial"
     try:
         trial.mkdir()
-        trial.rmdir()
     except OSError as error:
         raise InputError(
             f"Nothing can be written in {folder}: {_reason(error)}. Choose another folder."
         ) from error
+    try:
+        for name in path.absolute().relative_to(folder).parts:  # each disk has its own rules for names
+            (trial / name).mkdir(exist_ok=True)
+    except OSError as error:
+        raise _bad_name(path, error) from error
+    finally:
+        shutil.rmtree(trial, ignore_errors=True)
+
+
+def _bad_name(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path} cannot be written: {_reason(error)}. Choose another name.")
 
 
 def _side_files(path: Path) -> list[Path]:

@@ -142,6 +142,7 @@ def test_a_name_that_cannot_be_written_is_refused_up_front(tmp_path):
         (tmp_path / "file" / "plan.gpkg", "is a file, where a folder is needed"),
         (tmp_path / "plan.shp", r"must end in \.gpkg"),
         (tmp_path / f"{'x' * 300}.gpkg", "cannot be written"),
+        (tmp_path / "new" / ("x" * 300) / "plan.gpkg", "cannot be written"),
     ]:
         with pytest.raises(InputError, match=message):
             check_writable(path, overwrite=True, suffixes=(".gpkg",))
