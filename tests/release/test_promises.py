@@ -11,6 +11,8 @@ from tests.release.surface import public_names
 HERE = Path(__file__).parent
 FORMAT_1 = HERE / "format_1"
 COST = 116_806_278
+NETWORK = HERE / "format_1_network"
+NETWORK_COST, NETWORK_BOUND = 8_822_377, 3_399_487
 
 
 def test_the_public_names_are_those_released():
@@ -47,3 +49,32 @@ def test_a_result_of_format_1_opens_whole(tmp_path):
 
 def test_a_study_of_format_1_gives_its_plan_again():
     assert pipeline.plan(FORMAT_1 / "study.toml").summary["cost_per_year"] == pytest.approx(COST, rel=0.005)
+
+
+def test_a_network_result_of_format_1_opens_whole(tmp_path):
+    result = pipeline.read_result(NETWORK / "plan.gpkg")
+    summary, lines = result.summary, result.lines.set_index("from_id")
+    assert (summary["model"], summary["status"], summary["currency"]) == ("network", "unproven", "EUR")
+    assert summary["lower_bound_per_year"] == pytest.approx(NETWORK_BOUND)
+    for costs in (result.costs, result.farms):
+        assert costs["cost_per_year"].sum() == pytest.approx(NETWORK_COST)
+    assert lines["to_id"].to_dict() == {"Nord": "東", "東": "Süd", "Süd": "Far", "West": "Near"}
+    assert set(lines["line_type"]) == {"110 kV", "220 kV"}
+    assert summary["earnings"]["storage_per_year"] == pytest.approx(8_634_285)
+    assert result.loads["connection_per_year"].sum() == 250_000
+    assert result.settings["network.forbid"] == [["Nord", "Süd"]]
+    sent = 8760 * result.hourly["trunk_flow_mw"].sum(axis=1).mean()
+    lost = lines.loc[lines["role"] == "trunk", "loss_mwh_per_year"].sum()
+    assert sent - lost == pytest.approx(summary["energy_mwh_per_year"]["delivered"], rel=1e-5)
+    assert "220 kV" in result.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "storage_units.csv" in {path.name for path in result.export(tmp_path / "out", format="pypsa")}
+    assert pipeline.read_result(result.write(tmp_path / "again.gpkg")) == result
+
+
+def test_a_network_study_of_format_1_keeps_its_meaning():
+    """Its stored plan costs what it did. A later search may do better, but not beat the stored bound."""
+    kept = pipeline.evaluate(NETWORK / "study.toml", NETWORK / "plan.gpkg").summary
+    assert kept["cost_per_year"] == pytest.approx(NETWORK_COST, rel=0.005)
+    fresh = pipeline.plan(NETWORK / "study.toml").summary
+    assert NETWORK_BOUND <= fresh["cost_per_year"] <= 1.02 * NETWORK_COST
+    assert fresh["lower_bound_per_year"] <= kept["cost_per_year"] + 1
