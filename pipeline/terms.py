@@ -219,6 +219,11 @@ def forbidden_pairs(
                     f'network.forbid names "{end}", which is the id of a load and also of a farm or a site. '
                     "Give the loads ids of their own, or set load.id_field."
                 )
+            if end not in ids and not before_generating and re.fullmatch(r"P\d{5}", end):
+                raise InputError(
+                    f'network.forbid names "{end}", a junction that Windcore no longer proposes: the farms, '
+                    "loads, sites or terrain have changed. Take its lines out of network.forbid."
+                )
             if end not in ids and not (before_generating and re.fullmatch(r"P\d+", end)):
                 near = [one for one in ids if one.casefold() == end.casefold()]
                 near = near or difflib.get_close_matches(end, ids, 1)

@@ -24,6 +24,7 @@ from pipeline.text import amount, counted, in_words, listed, readable, share
 from windcore.errors import InputError
 
 _CHANGES = ("added", "removed", "rerouted", "reversed", "resized")
+_TO_NARROW = {"optimal": " Lower solve.gap to find out.", "time_limit": " Raise solve.time_limit_s."}
 _FIGURES = {
     "length_km": "Lines, km",
     "storage_mwh": "Storage, MWh",
@@ -255,9 +256,10 @@ def _cost_notes(found: Row) -> Iterator[str]:
         side = "b" if difference > 0 else "a"
         cost, bound = found[side]["cost_per_year"], found[side]["lower_bound_per_year"]
         if bound is not None and cost - bound > abs(difference):
+            remedy = _TO_NARROW.get(found[side]["status"], "")
             yield (
                 f"The difference is smaller than the gap between {side.upper()} and its lower bound, so it "
-                "may come from the search and not from the change. Lower solve.gap to find out."
+                f"may come from the search and not from the change.{remedy}"
             )
     covers = {
         side: found[side]["bound_covers"] for side in "ab" if found[side]["lower_bound_per_year"] is not None

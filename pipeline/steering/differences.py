@@ -59,7 +59,7 @@ def changed_inputs(a: Contents, b: Contents) -> list[str]:
 def node_keys(a: Contents, b: Contents) -> tuple[dict[str, str], dict[str, str]]:
     """A key for each node of each plan. Farms and loads match by id, and other junctions by position.
 
-    A proposed junction has its id by chance: P1 of one plan may be P3 of the other.
+    In two levels, a proposed junction has its id by chance: P1 of one plan may be P3 of the other.
     """
     own = [one.junctions[~one.junctions["id"].isin(one.farms["id"])] for one in (a, b)]
     first, second = (

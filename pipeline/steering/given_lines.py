@@ -1,5 +1,6 @@
 """The planner's lines as they were given: in a result, a table or a map layer."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -41,6 +42,7 @@ _USED_EDITS = {
     "lines": {"id", "from_id", "to_id", "role", *_EQUIPMENT, GEOMETRY, ADDED, REMOVED},
     "junctions": {"has_storage", "storage_mwh", "storage_mw", GEOMETRY, ADDED, REMOVED},
 }
+_PLANNED_ID = re.compile(r"[CT]\d{5}")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,6 +50,7 @@ class GivenLine:
     """`ends` holds the two ids, or blanks. `points` is the route in WGS84, and None where none is given.
 
     `unread_kv` is the voltage in a copy of a planned line, which may have been edited or may be stale.
+    A line `by_windcore` is from a plan, so an end of it in open country is a junction, and not loose.
     """
 
     label: str
@@ -199,7 +202,7 @@ def _lines(layer: Layer, changed: dict[int, set[str]] | None) -> Iterator[GivenL
                 label=label,
                 ends=ends if len(routes) == 1 else ("", ""),
                 points=points,
-                by_windcore=by_windcore,
+                by_windcore=by_windcore or bool(_PLANNED_ID.fullmatch(text["id"][at])),
                 unread_kv=given["voltage_kv"] if changed is None and "voltage_kv" not in meant else None,  # type: ignore[arg-type]
                 **{name: given[name] if name in meant else None for name in _EQUIPMENT},  # type: ignore[arg-type]
             )

@@ -193,6 +193,20 @@ def test_a_moved_junction_takes_its_lines_along(spread, edit):
     assert built(priced) == built(result) and cost(priced) > cost(result)
 
 
+def test_a_forbidden_line_does_not_pass_to_another_proposed_junction(spread):
+    first = planned(GENERATED)
+    moved = GENERATED | {"load.lat": first.settings["load.lat"] + 1}
+    was, now = (
+        one.sites.set_index("id").to_crs(4326).geometry
+        for one in (first, pipeline.plan("study.toml", overrides=moved))
+    )
+    assert all(was[id].equals_exact(now[id], 1e-4) for id in was.index.intersection(now.index))
+    forbid = {"network.forbid": [["A", was.index.difference(now.index)[0]]]}
+    assert cost(pipeline.plan("study.toml", overrides=GENERATED | forbid)) > 0
+    with pytest.raises(InputError, match="a junction that Windcore no longer proposes"):
+        pipeline.plan("study.toml", overrides=moved | forbid)
+
+
 def test_edited_storage(folder, edit):
     at = planned(STORING).junctions["has_storage"].idxmax()
 
@@ -220,13 +234,17 @@ def test_an_edit_that_has_no_effect_is_named(folder, edit):
     assert cost(priced) == pytest.approx(cost(result))
 
 
-@pytest.mark.parametrize("keys", [GENERATED, {"sites.generate": True}], ids=["network", "two-level"])
-def test_some_lines_are_kept_and_others_forbidden(spread, windcore, keys):
+@pytest.mark.parametrize(
+    ("keys", "is_bare"),
+    [(GENERATED, False), (GENERATED, True), ({"sites.generate": True}, False)],
+    ids=["network", "only-ids-and-routes", "two-level"],
+)
+def test_some_lines_are_kept_and_others_forbidden(spread, windcore, keys, is_bare):
     keys = keys | {"storage.technology": "none"}
     lines = planned(keys).lines
     to_site = lines[lines["to_id"].str.startswith("P")]
     kept, ruled_out = to_site[:1], to_site[["from_id", "to_id"]].iloc[-1].tolist()
-    pyogrio.write_dataframe(kept, "kept.gpkg")
+    pyogrio.write_dataframe(kept[["id", "from_id", "to_id", "geometry"]] if is_bare else kept, "kept.gpkg")
 
     def evaluate(pair):
         return windcore(

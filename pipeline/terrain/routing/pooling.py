@@ -6,6 +6,7 @@ over a dense lattice of places, several times and for several rates of rise, and
 """
 
 import itertools
+import zlib
 
 import numpy as np
 
@@ -40,8 +41,12 @@ def with_junctions(farms: Farms, loads: Places, sites: Sites, lattice: Lattice, 
         kept = _with_pooling_points(kept, megawatts[:, None], lattice)
     points = project(kept[len(sites) :], lattice.crs, WGS84)
     taken = {name.casefold() for name in (*sites.ids, *sites.names, *loads.ids)}
-    free = (name for number in itertools.count(1) if (name := f"P{number}").casefold() not in taken)
-    ids = tuple(itertools.islice(free, len(points)))
+    ids: tuple[str, ...] = ()
+    for lon, lat in points:
+        # In a tree, lines to a junction may be forbidden, so its id must not pass to another place.
+        first = 10_000 + zlib.crc32(f"{lon:.5f} {lat:.5f}".encode()) % 90_000 if need == "all_pairs" else 1
+        ids += (next(f"P{number}" for number in itertools.count(first) if f"p{number}" not in taken),)
+        taken.add(ids[-1].casefold())
     return Sites(
         ids=sites.ids + ids,
         names=sites.names + ids,

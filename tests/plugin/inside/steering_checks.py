@@ -100,6 +100,13 @@ def check_plan_forbid_plan_again_compare_and_make_the_layout():
     user.printed(layout)
     designer.close()
 
+    line = next(line for line in second.lines.getFeatures() if line["from_id"].startswith("P"))
+    second.lines.selectByIds([line.id()])
+    user.settle()
+    click(view.buttons["Keep"])
+    expect("The plan costs", press(panel, "Plan"))  # though it begins at a proposed junction
+    assert line["id"] in [one["id"] for one in view.plan().lines.getFeatures()]
+
     click(panel.buttons["Undo"])
     assert "network.forbid" not in panel.form.choices() and not panel.steering_banner.isVisible()
     _use_menu(view.more, "Put its settings")
