@@ -152,7 +152,8 @@ def is_same_study(first: Choices | None, second: Choices) -> bool:
 def _value_text(name: str, value: Any) -> str:
     key = KEYS[name]
     if value is None:
-        return "not set" if key.default is None else _value_text(name, key.default)
+        blank = "two levels" if name == "solve.model" else "not set"
+        return blank if key.default is None else _value_text(name, key.default)
     if isinstance(value, list):
         return " + ".join(_value_text(name, each) for each in value[:3]) + "…" * (len(value) > 3)
     if isinstance(value, bool):

@@ -207,6 +207,16 @@ def test_a_forbidden_line_does_not_pass_to_another_proposed_junction(spread):
         pipeline.plan("study.toml", overrides=moved | forbid)
 
 
+def test_a_kept_line_that_nothing_feeds_is_named(spread):
+    lines = planned(GENERATED).lines
+    kept = lines[lines["from_id"].str.startswith("P")][:1]
+    junction = kept["from_id"].iloc[0]
+    for forbid in ([], [[farm, junction] for farm in pd.read_csv("farms.csv")["id"]]):
+        keys = CONTINUOUS | {"sites.generate": False, "network.forbid": forbid}
+        warnings = again(keys, kept[["id", "from_id", "to_id", "geometry"]]).summary["warnings"]
+        assert any(f"sends no power through {kept['id'].iloc[0]}" in one for one in warnings) == bool(forbid)
+
+
 def test_edited_storage(folder, edit):
     at = planned(STORING).junctions["has_storage"].idxmax()
 

@@ -87,6 +87,8 @@ def build_result(solved: Solved, feedback: Feedback) -> Result:
     drawn = _draw_lines(solved)
     _warn_of_dem_edge(drawn, feedback)
     _warn_of_doubtful_ground(drawn, feedback)
+    if solved.given.network and solved.given.network.kept_lines:
+        _warn_of_idle_lines(drawn, feedback)
     lines, survey = _lines(solved, drawn)
     costs = pd.DataFrame(list(solved.plan.costs_per_year.items()), columns=["item", "cost_per_year"])
     terms, currency = solved.given.network, solved.given.currency
@@ -151,6 +153,14 @@ def _warn_of_doubtful_ground(drawn: DrawnLines, feedback: Feedback) -> None:
             for km, row in own
         ]
         feedback.warn(f"Line {', and line '.join(parts)} over {doubt[0]}. {doubt[1]}")
+
+
+def _warn_of_idle_lines(drawn: DrawnLines, feedback: Feedback) -> None:
+    if idle := [row["id"] for row, _ in drawn if row["peak_flow_mw"] == 0]:
+        feedback.warn(
+            f"The plan pays for what you gave it to keep, but sends no power through {listed(idle)}. "
+            "Leave that out of your lines, or also keep a line that feeds it."
+        )
 
 
 def _summary(solved: Solved, warnings: list[str]) -> dict[str, Any]:
