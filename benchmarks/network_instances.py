@@ -37,7 +37,7 @@ def from_cabling(stem: str) -> ModelInput:
         for at, (capacity, price) in enumerate(cables)
     )
     costs = Costs(price_per_mwh=1000, line_per_km_year=1, line_per_mw_km_year=1)
-    wind = Wind.from_series(np.ones((turbines, 24)), capacity_mw=np.ones(turbines))
+    wind = Wind.from_series(np.ones((turbines, 2)), capacity_mw=np.ones(turbines))
     return _over_straight_lines(wind, km[:, 1:], km[:, :1], costs, Catalogue(types=types, max_circuits=1))
 
 

@@ -15,7 +15,7 @@ from windcore.network.terms import NetworkTerms
 from windcore.network.tree import Tree, first_tree
 from windcore.problem import Storage
 
-GROUPS, SAMPLES = 128, 1500
+GROUPS, SAMPLES, SMOOTHED_HOURS = 128, 1500, 72
 GIVEN_LINE = "The given line"
 
 
@@ -37,6 +37,11 @@ class Case:
     @cached_property
     def sampled(self) -> Record:
         return self.record.sampled(SAMPLES)
+
+    @cached_property
+    def smoothed(self) -> Record:
+        """About what lines would carry with storage at every farm."""
+        return self.record.in_spells(len(self.record) // SMOOTHED_HOURS + 1).grouped(GROUPS)
 
     @property
     def may_store(self) -> bool:

@@ -12,8 +12,8 @@ from windcore.network.tree import Tree
 MOST_TREES, MOST_TREES_WITH_STORAGE = 400, 4
 
 
-def few_trees(case: Case) -> list[Tree] | None:
-    """All that can be built, or None if they may be many."""
+def few_trees(case: Case) -> list[Tree]:
+    """All that can be built, or none if they may be many."""
     tables = case.tables
     sites, out = tables.weighted_km.shape
     # Only sources, and the sites that they can reach, have a choice to make.
@@ -22,7 +22,7 @@ def few_trees(case: Case) -> list[Tree] | None:
         reached = more
     counts = routes.sum(axis=1) * tables.allowed.sum(axis=1) + tables.may_leave
     if math.prod(counts[reached].tolist()) > MOST_TREES:
-        return None
+        return []
     choices = [
         [
             (end, option)
@@ -37,7 +37,7 @@ def few_trees(case: Case) -> list[Tree] | None:
     found = list({tree.key: tree for tree in trees if tree.is_possible}.values())
     is_slow = case.may_store or tables.continuous
     return (
-        None if is_slow and len(found) > MOST_TREES_WITH_STORAGE * max(8760 // len(case.record), 1) else found
+        [] if is_slow and len(found) > MOST_TREES_WITH_STORAGE * max(8760 // len(case.record), 1) else found
     )
 
 

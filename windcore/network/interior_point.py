@@ -14,14 +14,16 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve_banded, cholesky_banded
 
 from windcore.arrays import Floats, Ints
 from windcore.compiled import compiled, vectorised
+from windcore.network.band import Band
 
 MOST_ITERATIONS = 120
 WEAR = 2e-6  # a cost on discharging, as a share of the mean price, so that no store cycles for nothing
 REGULARISATION = 1e-8
+# With sizes, Mehrotra's usual 0.995 and 3 lose the central path, and take up to twice the iterations.
+STEP_SHARE, CENTRING_POWER = 0.85, 8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -87,10 +89,7 @@ def solve_program(program: Program, tolerance: float, check: Callable[[], None] 
     cost[:nodes][program.parent < 0] = -program.value / money
     cost[2 * nodes + stores : 2 * nodes + 2 * stores] = WEAR * program.hours / program.hours.mean()
 
-    x = np.repeat(limit[:, None] / 2, steps, axis=1)
-    x[nodes : 2 * nodes] /= 4
-    room, sizes = limit[:, None] - x, member @ limit / member.sum(axis=1)
-    at = _Point(x, room, sizes, 0.3 / x, 0.3 / room, 0.3 * steps / sizes, np.zeros((nodes + stores, steps)))
+    at = _start(program, limit, member, mw)
     scale, best = wind.sum() + 1e-9, None
     for _ in range(MOST_ITERATIONS):
         check()
@@ -105,7 +104,7 @@ def solve_program(program: Program, tolerance: float, check: Callable[[], None] 
         error = gap + np.abs(balance).sum() + np.abs(size_dual) @ at.sizes + _off_dual(at, dual)
         if best is None or error < best[0]:
             best = error, primal, limit.copy(), at.x[len(size) - stores :].copy(), -at.y[:nodes]
-        if not error > tolerance * scale or error > 100 * best[0]:
+        if not error > tolerance * scale or (best[0] < 1e-3 * scale and error > 100 * best[0]):
             break
         try:
             newton.factorise()
@@ -113,9 +112,9 @@ def solve_program(program: Program, tolerance: float, check: Callable[[], None] 
             break
         step = newton.step(dual, balance, size_dual, 0.0, None)
         share = min(_longest(at, step))
-        centre = (1 - share) ** 2 * gap / (2 * at.x.size + steps * len(at.sizes))
+        centre = (1 - share) ** CENTRING_POWER * gap / (2 * at.x.size + steps * len(at.sizes))
         step = newton.step(dual, balance, size_dual, centre, step)
-        lengths = [min(1.0, 0.995 * length) for length in _longest(at, step)]
+        lengths = [min(1.0, STEP_SHARE * length) for length in _longest(at, step)]
         forward, backward = [min(lengths)] * 2 if program.loss.any() else lengths
         for part, (values, change) in enumerate(zip(at, step, strict=True)):
             change *= forward if part < 3 else backward
@@ -124,6 +123,21 @@ def solve_program(program: Program, tolerance: float, check: Callable[[], None] 
     error, primal, limit, level, price = best
     limit = np.concatenate([limit[:nodes], limit[2 * nodes + stores :]]) * mw
     return Solution(limit, level * mw, price * money, (primal - error) * mw * money)
+
+
+def _start(program: Program, limit: Floats, member: Floats, mw: float) -> _Point:
+    """Well inside the limits, with each store's charge and discharge in balance."""
+    nodes, stores, steps = len(program.parent), len(program.store_node), len(program.value)
+    x = limit / 2
+    x[nodes : 2 * nodes] /= 4
+    charge = np.minimum(
+        x[2 * nodes :][:stores], 0.2 * _peaks_behind(program)[program.store_node] / mw + 0.002
+    )
+    x[2 * nodes :][: 2 * stores] = np.append(charge, charge * np.prod(program.efficiency))
+    x, sizes = np.repeat(x[:, None], steps, axis=1), member @ limit / member.sum(axis=1)
+    room, product = limit[:, None] - x, 0.2 * max(program.wind.sum() / mw / steps, 1)
+    y = np.zeros((nodes + stores, steps))
+    return _Point(x, room, sizes, product / x, product / room, product * steps / sizes, y)
 
 
 def _peaks_behind(program: Program) -> Floats:
@@ -152,7 +166,7 @@ class _Newton:
         arriving = flow * (self.arrives if loss is None else 1 - loss[:, None] * flow)
         stores = level - np.roll(level, 1, axis=1) - self.stored * x[self.charge]
         rows = np.vstack([flow + x[self.spill], stores + self.drawn * x[self.discharge]])
-        np.add.at(rows, self.program.store_node, x[self.charge] - x[self.discharge])
+        rows[self.program.store_node] += x[self.charge] - x[self.discharge]
         for node, parent in self.links:
             rows[parent] -= arriving[node]
         return rows
@@ -223,9 +237,8 @@ class _Newton:
             member @ np.einsum("rt,rt->r", follow, stiffness) + at.size_low / at.sizes
         )
         if stores:
-            self.band = _Band(mixed[:, :stores], give[self.level])
-            coupling = mixed[:, stores:].transpose(0, 2, 1)
-            self.schur += np.tensordot(coupling, self.band.solve(coupling), axes=((0, 1), (0, 1)))
+            self.band = Band(mixed[:, :stores], give[self.level])
+            self.schur += self.band.quadratic(mixed[:, stores:])
 
     def _solve_balances(self, rows: Floats) -> Floats:
         """With the sizes held."""
@@ -236,7 +249,7 @@ class _Newton:
             pairs = [(at, *entry) for at, entries in enumerate(self.entries) for entry in entries.items()]
             for at, column, weighed in pairs:
                 store[column] -= weighed * node[at]
-            store[:] = self.band.solve(store[..., None])[..., 0]
+            store[:] = self.band.solve(store)
         node /= self.pivot
         for at, entries in enumerate(self.entries):
             for column, weighed in entries.items():
@@ -269,31 +282,6 @@ class _Newton:
         low -= at.low / at.x * x
         high -= self.tie * room
         return _Point(x, room, sizes, low, high, size_low - at.size_low / at.sizes * sizes, y)
-
-
-class _Band:
-    """The stores' equations, factorised. Time is folded in two, so that the cycle makes a narrow band."""
-
-    def __init__(self, blocks: Floats, link: Floats) -> None:
-        stores, steps = link.shape
-        time = np.arange(steps)
-        self.order = np.argsort(np.minimum(2 * time, 2 * (steps - time) - 1))
-        self.slot = slot = np.argsort(self.order)
-        band = np.zeros((2 * stores + 1, steps, stores))
-        for below in range(stores):
-            band[below, :, : stores - below] = np.diagonal(blocks, -below)[self.order]
-        following = np.roll(slot, -1)
-        apart = np.abs(following - slot)
-        np.subtract.at(band, (stores * apart, np.minimum(slot, following)), link.T * (1 + (steps == 1)))
-        self.factor = cholesky_banded(band.reshape(len(band), -1), lower=True, check_finite=False)
-
-    def solve(self, rows: Floats) -> Floats:
-        """For stores by steps by any number of right sides."""
-        folded = rows.transpose(1, 0, 2)[self.order]
-        if not folded.size:
-            return rows
-        flat = cho_solve_banded((self.factor, True), folded.reshape(-1, rows.shape[2]), check_finite=False)
-        return flat.reshape(folded.shape)[self.slot].transpose(1, 0, 2)
 
 
 def _longest(at: _Point, step: _Point) -> tuple[float, float]:

@@ -11,10 +11,12 @@ from windcore.errors import InfeasibleError
 from windcore.model_input import ModelInput
 from windcore.models import Report
 from windcore.network.case import Case, case_of, first_possible_tree, terms_of
+from windcore.network.chains import run_chains
 from windcore.network.clock import Clock, OutOfTimeError
 from windcore.network.convert import costs_of, dispatch_of, energy_of, farm_losses, nodes_of
 from windcore.network.operation import Operation, operate, own_wind, places_of
 from windcore.network.search import Search
+from windcore.network.sizing import Sizer
 from windcore.network.storing import break_even_factor
 from windcore.network.tables import in_one_layout, options_of
 from windcore.network.terms import KeptLine
@@ -35,9 +37,11 @@ def find_plan(given: ModelInput, options: Options, progress: Report = lambda *_:
     case, terms = case_of(given), terms_of(given)
     clock = Clock(options.time_limit_s * (SEARCH_SHARE if case.may_store else 1))
     baseline = _baseline(given, case)
-    search = Search(case, first_possible_tree(given, case), clock, progress)
-    if baseline and (star := replace(baseline.tree, tables=case.tables)).is_possible:
-        search.offer(operate(star, case.record))
+    trees = [
+        first_possible_tree(given, case),
+        *([replace(baseline.tree, tables=case.tables)] if baseline else []),
+    ]
+    search = Search(case, _cheapest(trees, case), clock, progress)
     status = search.run(options.gap)
     best, prices = search.best, terms.prices_per_mwh
     flows = dispatch_of(best, np.ones(len(case.record), dtype=bool) if prices is None else prices >= 0)
@@ -89,9 +93,11 @@ def kept_cost_per_year(given: ModelInput, plan: Plan, options: Options) -> float
 def caveats(given: ModelInput, plan: Plan) -> Iterator[str]:
     if plan.status == "unproven":
         yield (
-            f"The plan is proven only to within {plan.solver_gap:.1%} of the cheapest. More time would not "
-            "narrow that: the search had stopped finding either cheaper plans or a higher bound."
+            f"The plan is proven only to within {plan.solver_gap:.1%} of the cheapest. The search ended "
+            "because further rounds found neither a cheaper plan nor a higher bound."
         )
+    if plan.storage_value and (plan.storage_value.break_even_factor or 0) >= 1:
+        yield "Storage would pay at these costs, but the search ended without it. Raise solve.time_limit_s."
     for at, node in enumerate(plan.nodes):
         limit = np.inf if node.line else given.load_terms[node.place - given.sites].capacity_mw
         if (node.peak_mw or 0) >= limit * (1 - 1e-6):
@@ -133,9 +139,14 @@ def _baseline(given: ModelInput, case: Case) -> Operation | None:
     )
     if not (tree := first_tree(in_one_layout(star))).is_possible:
         return None
-    search = Search(case, tree, Clock(np.inf), lambda *_: None)
-    search.anneal(0, moves_a_site=300, most_chains=1)
-    return search.bare
+    trees = [tree]
+    run_chains(tree, (case.grouped, case.sampled), 0, Clock(np.inf), trees.append, share=max(0.03, 1 / farms))
+    return Sizer(case.record, None, {}, 1e-6, 4e5, lambda: None).size(_cheapest(trees, case).tree).operation
+
+
+def _cheapest(trees: list[Tree], case: Case) -> Operation:
+    plans = (operate(tree, case.record) for tree in trees if tree.is_possible)
+    return min(plans, key=lambda plan: plan.cost_per_year)
 
 
 def _saving(search: Search) -> StorageValue:

@@ -4,7 +4,7 @@ Delivery is concave in the wind, so a record in which hours are replaced by thei
 dearer (Jensen's inequality). A bound on such a record is a bound on the whole.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -82,6 +82,18 @@ class Record:
         middles = order[(starts + np.append(starts[1:], len(self))) // 2]
         value, hours = (np.add.reduceat(series[order], starts) for series in (self.value, self.hours))
         return Record(np.ascontiguousarray(self.power_mw[:, middles]), value, hours)
+
+    def excerpt(self, steps: int, block: int) -> "Record":
+        """About so many steps, in whole blocks from calm to windy, in their order. It is no bound."""
+        blocks, wanted = len(self) // block, max(steps // block, 1)
+        if blocks <= wanted:
+            return self
+        order = np.argsort(
+            self.power_mw.sum(axis=0)[: blocks * block].reshape(blocks, -1).sum(axis=1), kind="stable"
+        )
+        chosen = np.sort(order[((np.arange(wanted) + 0.5) * blocks / wanted).astype(int)])
+        part = self.at((chosen[:, None] * block + np.arange(block)).ravel())
+        return replace(part, value=part.value * self.hours.sum() / part.hours.sum())
 
     def in_spells(self, spells: int) -> "Record":
         """Neighbouring steps merged by Ward's method, so that time keeps its order."""

@@ -11,22 +11,19 @@ from typing import Literal
 
 import numpy as np
 
-from windcore.network.annealing import anneal
 from windcore.network.bounds.proof import Proof
 from windcore.network.case import Case
+from windcore.network.chains import run_chains
 from windcore.network.clock import Clock, OutOfTimeError
 from windcore.network.exhaustive import few_trees
 from windcore.network.operation import Operation, operate
+from windcore.network.refining import Refiner
 from windcore.network.sizing import Sized, Sizer
-from windcore.network.storing import StoreSearch
 from windcore.network.tree import Tree
 
 Status = Literal["optimal", "time_limit", "stopped", "unproven"]
 
 ROUNDING_GAP = 1e-4
-MOVES_A_SITE, POLISHING_MOVES_A_SITE = 6000, 600
-HEAT, POLISHING_HEAT = (0.6, 0.005), (0.1, 0.002)  # first and last, in the cost of a typical line
-WORK_IN_A_ROUND = 1.5e8  # moves × steps. A small case fills it with more chains.
 FRUITLESS_ROUNDS = 2
 MOST_STORE_SITES = 3  # for every choice among them to be tried
 
@@ -34,10 +31,12 @@ MOST_STORE_SITES = 3  # for every choice among them to be tried
 class Search:
     """`best` is the cheapest plan so far, and `bare` the cheapest without storage. Each has its bound."""
 
-    def __init__(self, case: Case, first: Tree, clock: Clock, report: Callable[[float, float], None]) -> None:
+    def __init__(
+        self, case: Case, first: Operation, clock: Clock, report: Callable[[float, float], None]
+    ) -> None:
         self.case, self.clock, self.report = case, clock, report
         self.sizer = Sizer(case.record, case.storage, case.kept, 1e-6, 4e5, clock.check)
-        self.bare = operate(first, case.record)
+        self.bare = first
         self.best = Sizer.idle(self.bare, case.storage, case.kept)
         self.bound = self.bare_bound = least_conceivable(case)
         self.trees: dict[bytes, Operation] = {}
@@ -53,9 +52,9 @@ class Search:
     def run(self, wanted_gap: float) -> Status:
         wanted_gap = max(wanted_gap, ROUNDING_GAP)
         try:
-            proof = Proof(self.case, self.clock, self._offer_tree)
-            self.prove(*proof.first_bounds())
-            if not self._try_every_tree():
+            proof, trees = Proof(self.case, self.clock, self._offer_tree), few_trees(self.case)
+            self.prove(*((self.bound, self.bound) if len(trees) == 1 else proof.first_bounds()))
+            if not (trees and self._try_each(trees)):
                 self._rounds(proof, wanted_gap)
         except OutOfTimeError:
             return "optimal" if self.gap <= wanted_gap else "time_limit"
@@ -71,50 +70,23 @@ class Search:
             self.bare = plan
         if self.case.kept.keys() <= plan.stores.keys() and better(self.best):
             self.best = plan
-            self.report(self.gap, plan.cost_per_year)
+            self.report(min(self.gap, 1), plan.cost_per_year)
 
     def prove(self, bound: float, bare_bound: float) -> None:
         self.bare_bound = max(self.bare_bound, bare_bound)
         if bound >= self.bound:
             self.bound = bound
-            self.report(self.gap, self.best.cost_per_year)
-
-    def anneal(self, effort: int, moves_a_site: int = MOVES_A_SITE, most_chains: int = 12) -> None:
-        """Chains on groups of hours, each then polished on real hours. After the first round, every other
-        chain starts cooler and from the best tree."""
-        case, sites = self.case, len(self.bare.tree.parent)
-        moves = moves_a_site * sites * 2**effort
-        chains = 2 * int(np.clip(WORK_IN_A_ROUND * 2**effort / (2 * moves * (len(case.grouped) + 64)), 1, 6))
-        chains = min(chains, most_chains)
-        start, latest = self.bare.tree, dict[int, Tree]()
-
-        def chain(number: int) -> None:
-            tree, seed = start, 1000 * effort + number
-            cooler = 0.4 if effort and number % 2 else 1
-            for record, stage_moves, (first, last) in (
-                (case.grouped, moves // 20, (0, 0)),
-                (case.grouped, moves, (cooler * HEAT[0], HEAT[1])),
-                (case.sampled, moves * POLISHING_MOVES_A_SITE // MOVES_A_SITE, POLISHING_HEAT),
-            ):
-                unit = operate(tree, case.grouped).typical_line_cost
-                for _, tree in anneal(tree, record, stage_moves, (unit * first, unit * last), seed):  # noqa: B020
-                    latest[number] = tree
-                    self.clock.check()
-
-        try:
-            self.clock.on_all_cores(chain, range(chains))
-        finally:
-            for _, tree in sorted(latest.items()):
-                self._offer_tree(tree)
+            self.report(min(self.gap, 1), self.best.cost_per_year)
 
     def _rounds(self, proof: Proof, wanted_gap: float) -> None:
-        stores, fruitless = StoreSearch(self.case, self.clock, self.offer), 0
+        case, fruitless = self.case, 0
+        refiner = Refiner(case, self.clock, self.offer)
         for effort in count():
             gap = self.gap
-            self.anneal(effort)
+            run_chains(self.bare.tree, (case.grouped, case.sampled), effort, self.clock, self._offer_tree)
             self.offer(self.sizer.size(self.bare.tree).operation)
-            if self.case.may_store:
-                stores.improve(sorted(self.trees.values(), key=lambda plan: plan.cost_per_year), effort)
+            if case.may_store or (case.tables.continuous and effort):
+                refiner.improve(sorted(self.trees.values(), key=lambda plan: plan.cost_per_year), effort)
             for bounds in proof.raise_bounds(self.bare, self.best, wanted_gap * self._scale, effort):
                 self.prove(*bounds)
                 if self.gap <= wanted_gap:
@@ -128,11 +100,9 @@ class Search:
             self.trees[tree.key] = operate(tree, self.case.record)
             self.offer(self.trees[tree.key])
 
-    def _try_every_tree(self) -> bool:
+    def _try_each(self, trees: list[Tree]) -> bool:
         """Where the choice is small, as when the lines are given. False if that leaves the bound open."""
-        case, trees = self.case, few_trees(self.case)
-        if trees is None:
-            return False
+        case = self.case
         exact = Sizer(case.record, case.storage, {}, 1e-7, 3e7, self.clock.check)
         bare_bound = min(self._offered(exact.size(tree)) for tree in trees)
         bound = np.inf if case.kept else bare_bound

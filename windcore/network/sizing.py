@@ -213,14 +213,17 @@ def _independent_parts(tree: Tree) -> Iterator[Tree]:
 
 
 def _on_the_way_from(tree: Tree, places: Collection[int]) -> list[int]:
-    """The places between these and their load, each before its parent. A free load is none of them."""
+    """The places between these and their load, each before its parent.
+
+    The last node of a program has no losses, so a free load is left out only behind a continuous line.
+    """
     reached = set(places)
     for site in tree.built.tolist():
         if site in reached:
             reached.add(int(tree.parent[site]))
-    return [
-        at for at in places_of(tree) if at in reached and (at < len(tree.parent) or not _is_free(tree, at))
-    ]
+    if tree.tables.continuous:
+        reached -= {load for load in tree.loads.tolist() if _is_free(tree, load)}
+    return [place for place in places_of(tree) if place in reached]
 
 
 def _full_steps(operation: Operation, share: float) -> Ints:

@@ -1,10 +1,6 @@
-"""Where storage should stand, and at what cost it would begin to pay.
+"""What prices say of storage: where it is worth a try, and at what cost it would begin to pay."""
 
-A choice of stores is judged by sizing it with its lines on spells of hours, and only the best on the whole
-record. The prices that sizing gives tell which sites are worth a try.
-"""
-
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,65 +9,22 @@ from windcore.arrays import Floats
 from windcore.compiled import compiled
 from windcore.network.case import Case
 from windcore.network.clock import Clock
-from windcore.network.operation import Operation
 from windcore.network.sizing import Sized, Sizer
 from windcore.network.tables import line_cost, line_limits
 from windcore.network.tree import Tree
 from windcore.problem import Storage
 
+EXCERPT_HOURS, BLOCK_HOURS = 1536, 96
 SPELL_WORK = 16_000  # spells × lines
-TRIED_SITES, TRIED_TREES = 3, 2
-SMALLEST_GAIN = 2e-5  # as a share of the building cost
 DURATIONS_H = (1, 2, 4, 8, 24)
 Choice = tuple[Tree, frozenset[int]]
 
 
-class StoreSearch:
-    """Local search over stores, and over the equipment of the lines that they relieve."""
-
-    def __init__(self, case: Case, clock: Clock, offer: Callable[[Operation], None]) -> None:
-        self.case, self.clock, self.offer = case, clock, offer
-        self.exact = Sizer(case.record, case.storage, case.kept, 1e-5, 1e7, clock.check)
-        self.sites: frozenset[int] = frozenset()
-        self.tried: set[bytes] = set()
-        self.best: Sized | None = None
-        self.rough: Sizer | None = None
-
-    def improve(self, plans: list[Operation], effort: int) -> None:
-        """Start from the first few of these plans that have not been tried."""
-        trees = [plan.tree for plan in plans if plan.tree.key not in self.tried][: TRIED_TREES + effort]
-        self.rough = self.rough or rough_sizer(self.case, plans[0].tree, self.clock)
-        before = self.best
-        for tree in trees:
-            self.tried.add(tree.key)
-            sized = self.rough.size(tree, self.sites)
-            if self.best is None or _cheaper(sized, self.best):
-                self.best = self._descend(self.rough, sized, effort)
-                self.sites = _chosen(self.case, self.best)
-        if before and before is self.best:
-            self.best = self._descend(self.rough, before, effort)
-            self.sites = _chosen(self.case, self.best)
-        if self.best and self.best is not before:
-            # Spells hide short swings, so a store that does not pay on them may pay on the hours.
-            sites = self.sites or promising_sites(self.case, self.exact.size(self.best.operation.tree))[:1]
-            self.offer(self.exact.size(self.best.operation.tree, sites).operation)
-
-    def _descend(self, rough: Sizer, sized: Sized, effort: int) -> Sized:
-        while True:
-            for choices in _neighbours(self.case, sized, TRIED_SITES * (1 + effort)):
-                found = self.clock.on_all_cores(lambda choice: rough.size(*choice), choices)
-                best = min(found, key=lambda each: each.operation.cost_per_year, default=sized)
-                if _cheaper(best, sized):
-                    sized = best
-                    break
-            else:
-                return sized
-
-
 def rough_sizer(case: Case, tree: Tree, clock: Clock) -> Sizer:
-    """Prices swing within a day, and so need more spells than wind does."""
-    spells = SPELL_WORK // (len(tree.built) + 10) * (1 if case.record.has_one_price else 4)
-    return Sizer(case.record.in_spells(max(spells, 200)), case.storage, case.kept, 1e-5, 1e6, clock.check)
+    """On an excerpt of the record, in spells. Prices swing within a day, and so need more than wind does."""
+    spells = max(SPELL_WORK // (len(tree.built) + 10) * (1 if case.record.has_one_price else 3), 200)
+    record = case.record.excerpt(EXCERPT_HOURS, BLOCK_HOURS).in_spells(spells)
+    return Sizer(record, case.storage, case.kept, 1e-5, 1e6, clock.check)
 
 
 def promising_sites(case: Case, sized: Sized) -> list[int]:
@@ -123,7 +76,7 @@ def break_even_factor(case: Case, tree: Tree, clock: Clock) -> float:
     if not sites:
         return 0.0
     start = min(max(first_return(plain.prices[sites[0]], rough.record.hours, storage) / 3, 1e-3), 1)
-    trees = [tree, *_with_smaller_lines(tree, sites[0])][:2]
+    trees = [tree, *with_smaller_lines(tree, sites[0])][:2]
     choices = [(each, frozenset(sites[:1])) for each in trees]
     bare = plain.operation.cost_per_year
     factors = clock.on_all_cores(lambda choice: climb(rough, bare, choice, start, 6), choices)
@@ -131,35 +84,10 @@ def break_even_factor(case: Case, tree: Tree, clock: Clock) -> float:
     if best[0] == 0:
         return 0.0
     exact = replace(rough, record=case.record, most_work=0)
-    return min(max(best[0], climb(exact, exact.size(tree).operation.cost_per_year, best[1], best[0], 1)), 1.0)
+    return min(climb(exact, exact.size(tree).operation.cost_per_year, best[1], 0.9 * best[0], 3), 1.0)
 
 
-def _neighbours(case: Case, sized: Sized, tries: int) -> Iterator[list[Choice]]:
-    """One kind of change after another: a store more, a store fewer, smaller lines, a store moved."""
-    tree, sites = sized.operation.tree, _chosen(case, sized)
-    promising = promising_sites(case, sized)
-    if not sized.operation.stores:  # a store's worth may lie wholly in the smaller lines that it allows
-        promising = list(
-            dict.fromkeys([*promising[:tries], *tree.built[case.storable[tree.built]][::-1].tolist()])
-        )
-    yield [(tree, sites | {site}) for site in promising[:tries]]
-    smallest = sorted(sites, key=lambda site: sized.operation.stores[site].energy_mwh)[:tries]
-    yield [(tree, sites - {site}) for site in smallest]
-    yield [
-        (smaller, sites | {site} - case.kept.keys())
-        for site in sorted(sized.operation.stores) or promising[:tries]
-        for smaller in _with_smaller_lines(tree, site)
-    ]
-    built = tree.built[case.storable[tree.built]]
-    yield [
-        (tree, sites - {site} | {other})
-        for site in smallest
-        for other in built[(tree.parent[built] == site) | (built == tree.parent[site])].tolist()
-        if other not in sites
-    ]
-
-
-def _with_smaller_lines(tree: Tree, site: int) -> Iterator[Tree]:
+def with_smaller_lines(tree: Tree, site: int) -> Iterator[Tree]:
     """The lines from a site to its load given the next cheaper option: all at once, and then each alone."""
     tables, together, alone = tree.tables, tree, []
     while site < len(tree.parent) and not tables.continuous:
@@ -174,15 +102,6 @@ def _with_smaller_lines(tree: Tree, site: int) -> Iterator[Tree]:
         trees = (together.with_line(site, end, option) for option in options)
         together, site = next((each for each in trees if each.is_possible), together), end
     yield from {each.key: each for each in (together, *alone) if each is not tree}.values()
-
-
-def _chosen(case: Case, sized: Sized) -> frozenset[int]:
-    return frozenset(sized.operation.stores.keys() - case.kept.keys())
-
-
-def _cheaper(sized: Sized, than: Sized) -> bool:
-    old = than.operation
-    return sized.operation.cost_per_year < old.cost_per_year - SMALLEST_GAIN * old.building_per_year
 
 
 @compiled
