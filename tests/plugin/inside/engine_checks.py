@@ -152,5 +152,6 @@ def check_the_child_inherits_nothing_of_qgis():
     cleaned = clean_environment(kept | dropped)
     assert kept.items() <= cleaned.items() and not dropped.keys() & cleaned.keys()
     assert "QGIS_CUSTOM_CONFIG_PATH" in os.environ
-    assert "QGIS_" not in run_child(["/usr/bin/env"], Progress()).stdout
+    inherited = run_child(["/usr/bin/env"], Progress()).stdout.splitlines()
+    assert inherited and not [line for line in inherited if line.startswith("QGIS_")]
     assert not {"rasterio", "pyogrio", "pipeline", "windcore"} & sys.modules.keys()
