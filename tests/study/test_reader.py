@@ -113,7 +113,7 @@ def test_curly_quotation_marks_inside_a_text_stay(read):
         ("lat = 50.84", "lat = 50.84\nlat = 51", "line 8"),
         ('[wind]\npower = "power.csv"', "", "wind is missing"),
         ('path = "data/farms.csv"', "", "path of the farms"),
-        ('path = "data/farms.csv"', 'path = "a.csv"\nencoding = "ansi?"', "farms.encoding"),
+        ('path = "data/farms.csv"', 'path = "a.csv"\nencoding = "western?"', "farms.encoding"),
         ("[farms]", "[[farms]]", "Write [farms]"),
         ('"parks.shp"]', '"parks.shp"', "line 1"),
         ("name =", "format_version = 2\nnovelty =", "Install a newer release"),

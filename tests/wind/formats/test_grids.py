@@ -282,11 +282,21 @@ def test_variables_named_by_the_study(plain, tmp_path):
     assert_same(Reading(series=path, series_variables=["Ost", "nord"], series_height_m=100), plain)
 
 
+@pytest.mark.parametrize("form", ["NETCDF3_64BIT", "NETCDF4"])
+def test_a_path_may_have_any_letters(form, plain, tmp_path):
+    """On Windows the NetCDF library can neither write nor open this one."""
+    path = tmp_path / "Müller 東" / "größe.nc"
+    path.parent.mkdir()
+    saved(era5(), tmp_path / "wind.nc", format=form).rename(path)
+    assert_same(Reading(series=path), plain)
+    path.unlink()  # Windows refuses while it is held open
+
+
 @pytest.mark.parametrize("form", ["NETCDF3_64BIT", "NETCDF4", "zip", "tif", "empty", "page"])
 def test_a_failed_download_is_named(form, tmp_path):
     path = tmp_path / "größe.nc"
     if form.startswith("NETCDF"):
-        saved(era5(), path, format=form)
+        saved(era5(), tmp_path / "whole.nc", format=form).rename(path)
     elif form == "tif":
         geotiff(path, speeds_of(era5()))
     else:
