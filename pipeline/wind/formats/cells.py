@@ -1,5 +1,6 @@
 """Read a few cells of a large array through time, in little memory, however it is chunked."""
 
+import threading
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -18,6 +19,7 @@ UNCHUNKED_TILE = 64
 WHOLE_CHUNK_BYTES = 32 * 2**20  # a larger chunk is unpacked piece by piece
 PIECE_BYTES = 4 * 2**20
 MOST_THREADS = 4
+_HDF5 = threading.Lock()  # two threads in that library can crash it, and h5py does not guard every call
 _PIPELINES = ([h5py.h5z.FILTER_DEFLATE], [h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_DEFLATE])
 
 
@@ -110,11 +112,13 @@ def _read(
 def _pick(path: Path, handle: Any, corner: tuple[int, ...], size: int, wanted: Ints) -> NDArray[np.uint8]:
     """The bytes at the `wanted` places of one chunk, whose unpacked size is `size`."""
     if size <= WHOLE_CHUNK_BYTES:
-        skipped_filters, packed = handle.read_direct_chunk(corner)
+        with _HDF5:
+            skipped_filters, packed = handle.read_direct_chunk(corner)
         if skipped_filters or len(unpacked := deflate.zlib_decompress(packed, size)) != size:
             raise _Unusual
         return np.frombuffer(unpacked, dtype=np.uint8).take(wanted)
-    stored = handle.get_chunk_info_by_coord(corner)
+    with _HDF5:
+        stored = handle.get_chunk_info_by_coord(corner)
     if stored.byte_offset is None or stored.filter_mask:
         raise _Unusual
     places, order = np.unique(wanted, return_inverse=True)
