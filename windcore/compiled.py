@@ -33,8 +33,8 @@ def vectorised(function: Function) -> Function:
 
 
 def in_place(function: Function) -> Function:
-    """For an inner loop that makes no array, where counting references would take most of the time."""
-    return _cached(function, _nrt=False)
+    """For an inner loop that makes no array, where calls and counting references would take most time."""
+    return _cached(function, _nrt=False, forceinline=True)
 
 
 def seconds_compiling() -> float:

@@ -11,8 +11,9 @@ from windcore.network.record import Record
 from windcore.network.tree import Tree
 
 MOVES_A_SITE, POLISHING_SHARE = 6000, 0.1
-HEAT, POLISHING_HEAT = (0.6, 0.005), (0.1, 0.002)  # first and last, in the cost of a typical line
-WORK_IN_A_ROUND = 1.5e8  # moves × steps. A small case fills it with more chains.
+HEAT, POLISHING_HEAT = (0.35, 0.08), (0.1, 0.002)  # first and last, in the cost of a typical line
+WORK_IN_A_ROUND = 3.3e8  # moves × steps. A small case fills it with more chains.
+STEPS_OF_OVERHEAD = 128  # what a move takes besides its steps
 
 
 def run_chains(
@@ -26,12 +27,13 @@ def run_chains(
     """Each chain anneals on the first record and is polished on the second. Its best tree is offered, even
     if time runs out. With some effort, every other chain starts cooler. `share` scales the work down."""
     moves = int(MOVES_A_SITE * len(start.parent) * 2**effort * share)
-    pairs = np.clip(WORK_IN_A_ROUND * 2**effort * share**2 / (2 * moves * (len(records[0]) + 64)), 1, 6)
+    steps = STEPS_OF_OVERHEAD + len(records[0]) + POLISHING_SHARE * len(records[1])
+    pairs = max(min(WORK_IN_A_ROUND * 2**effort * share**2 / (2 * moves * steps), len(start.parent) / 3), 1)
     latest = dict[int, Tree]()
 
     def chain(number: int) -> None:
         tree, seed = start, 1000 * effort + number
-        cooler = 0.4 if effort and number % 2 else 1
+        cooler = 0.5 if effort and number % 2 else 1
         for record, stage_moves, (first, last) in (
             (records[0], moves // 20, (0, 0)),
             (records[0], moves, (cooler * HEAT[0], HEAT[1])),
