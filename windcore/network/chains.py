@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from windcore.network.annealing import anneal
 from windcore.network.clock import Clock
 from windcore.network.operation import operate

@@ -25,8 +25,7 @@ from windcore.network.tables import LIMIT_MW, PER_PEAK_MW, Tables
 from windcore.network.tree import Tree
 from windcore.problem import Storage
 
-BLOCKS = 16  # hours are handed out in this many blocks along the longest path, and as many beyond it
-BYSTANDER = 0.15  # the weight of a farm whose path does not pass where hours are being chosen
+BLOCKS = 8  # hours are handed out in this many blocks along the longest path, and as many beyond it
 Curve = tuple[Floats, Floats]
 """Rising drops from zero, and what each source has lost at each."""
 
@@ -70,7 +69,7 @@ def continuous_charges(best: Operation, zones: int) -> Charges:
     own, zones = zone[tables.source_sites], zone.max() + 1
     drops = _along_paths(best.tree, zone, _drops(best))
     most = min(record.value.sum() / zones, 3 * drops.sum(axis=1).max() + 0.01 * record.value.sum())
-    curves = [_curve(record, hours, record.power_mw) for hours in _dealt_hours(record, drops, most)]
+    curves = [_curve(record, hours, record.power_mw) for hours in _dealt_hours(record, drops, most, 0.02)]
     base, per_drop, flat = _chords(curves, own, _drop_knots(tables, drops[range(len(own)), own], zones, most))
     return _with_flat_tariff(tables, record, zone, base, per_drop, 0 * per_drop, flat, most, np.zeros(zones))
 
@@ -83,7 +82,7 @@ def catalogue_charges(best: Operation, zones: int) -> Charges:
     """
     record, tables, zone = best.record, best.tree.tables, zones_of(best.tree, zones)
     drops, most = _along_paths(best.tree, 0 * zone, _drops(best)), record.value.sum()
-    (hours,), own = _dealt_hours(record, drops, most), np.zeros(len(drops), int)
+    (hours,), own = _dealt_hours(record, drops, most, 0.15), np.zeros(len(drops), int)
     usual = 0.85 * np.quantile(drops[:, 0], 0.5, weights=record.worth + 1e-9, method="inverted_cdf")
     tilted = np.ones(len(record))
     tilted[hours[record.value[hours].cumsum() <= usual]] = 0
@@ -198,8 +197,11 @@ def _along_paths(tree: Tree, zone: Ints, amounts: Floats) -> Floats:
     return sums[tree.tables.source_sites]
 
 
-def _dealt_hours(record: Record, drops: Floats, most: float) -> list[Ints]:
-    """Each zone's hours in order. The zones take turns to pick those in which their own farms make most."""
+def _dealt_hours(record: Record, drops: Floats, most: float, bystander: float) -> list[Ints]:
+    """Each zone's hours in order. The zones take turns to pick those in which their own farms make most.
+
+    `bystander` is the weight of a farm whose path does not pass where a block of hours is dropped.
+    """
     needed = np.minimum(drops.max(axis=0), most)
     marks = np.vstack([np.linspace(0, needed, BLOCKS + 1), np.linspace(needed, most, BLOCKS + 1)[1:]])
     is_own = drops >= drops.max(axis=1, keepdims=True)
@@ -207,8 +209,8 @@ def _dealt_hours(record: Record, drops: Floats, most: float) -> list[Ints]:
     free = np.flatnonzero(record.value > 0)
     for block in range(2 * BLOCKS):
         for at, hours in enumerate(taken):
-            passing = np.where(drops[:, at] >= min(marks[block, at], 0.9 * needed[at]), 1, BYSTANDER)
-            passing = np.where(is_own[:, at], passing, BYSTANDER / 3)
+            passing = np.where(drops[:, at] >= min(marks[block, at], 0.9 * needed[at]), 1, bystander)
+            passing = np.where(is_own[:, at], passing, bystander / 3)
             free = free[np.argsort(-(passing @ record.power_mw)[free], kind="stable")]
             owed = marks[block + 1, at] - sum(record.value[each].sum() for each in hours)
             size = np.searchsorted(record.value[free].cumsum(), owed) + (owed > 0)

@@ -15,6 +15,7 @@ from windcore.network.tree import Tree
 
 PASSES, ITERATIONS = 40, 15
 SOFTNESS = 0.1, 0.003  # first and last, in the cost of a typical line
+FEW_SOURCES = 24
 GROUPS, WORK, TOLERANCE = 192, 4e10, 5e-5
 NEARLY_FULL = 0.04  # within this share of its rating
 
@@ -30,34 +31,32 @@ class Climb:
 
     def __init__(self, plan: Operation, charges: Charges, check: Callable[[], None]) -> None:
         self.plan, self.check, self.relaxation = plan, check, Relaxation(plan.tree, charges, check)
-        self.bound, self.softness = -np.inf, SOFTNESS[0] * plan.typical_line_cost
+        self.bound, self.may_enumerate = -np.inf, has_few_members(plan.tree.tables)
 
     def steps(self, enough: float, effort: int) -> Iterator[Step]:
         """They end early once the bound is `enough`."""
-        last = SOFTNESS[1] * self.plan.typical_line_cost / 2**effort
-        for softness in np.geomspace(
-            min(3 * self.softness, self.softness if not effort else np.inf), last, PASSES
-        ):
-            self.bound, self.softness = (
-                max(self.bound, self.relaxation.improve(ITERATIONS, softness)),
-                softness,
-            )
+        # Every source adds to a line's rounding, so more of them need less.
+        unit = self.plan.typical_line_cost * min(FEW_SOURCES / len(self.plan.record.worth), 1) ** 1.5
+        first = SOFTNESS[0] if self.bound == -np.inf else 3 * SOFTNESS[1]
+        for softness in unit * np.geomspace(first, SOFTNESS[1] / 2**effort, PASSES):
+            self.bound = max(self.bound, self.relaxation.improve(ITERATIONS, softness))
             yield Step()
             if self.bound >= enough:
                 return
-        if has_few_members(self.plan.tree.tables):
+        if self.may_enumerate:
             with suppress(TooMuchWorkError):
                 yield from self._by_subtrees(enough, effort)
 
     def _by_subtrees(self, enough: float, effort: int) -> Iterator[Step]:
-        record, constant = self.plan.record, self.relaxation.charges.constant
+        """If even the lowest limit is too much work, no later round tries again."""
+        record = self.plan.record
         group = record.groups(GROUPS * 2**effort, _features(self.plan))
-        tolerance = TOLERANCE * abs(self.plan.cost_per_year) / 2**effort
+        tolerance, self.may_enumerate = TOLERANCE * abs(self.plan.cost_per_year) / 2**effort, False
         for limit in np.linspace(self.bound, enough + 1e-9 * abs(enough), 5)[1:]:
             bound, tree = cheapest_below(
                 self.relaxation, record, group, limit, tolerance, WORK * 3**effort, self.check
             )
-            self.bound = max(self.bound, min(limit, bound + constant))
+            self.bound, self.may_enumerate = max(self.bound, bound), True
             yield Step(tree)
             if self.bound < limit:
                 return

@@ -15,7 +15,7 @@ from windcore.arrays import Floats
 from windcore.network.bounds.charges import Charges, shortest_km
 from windcore.network.bounds.pricing import new_pricing
 from windcore.network.bounds.shortlists import Shortlists
-from windcore.network.tables import Tables
+from windcore.network.tables import LOSS_PER_KM, PER_KM, THERMAL_MW, Tables
 from windcore.network.tree import Tree
 
 MEMORY = 10
@@ -38,7 +38,7 @@ class Relaxation:
         self.lists, km = Shortlists(new_pricing(self.tables, charges), tree), shortest_km(self.tables)
         self.kernel = _kernel(self.tables, km)
         self.multipliers = np.zeros((self.tables.weighted_km.shape[1] + 1, *charges.base.shape))
-        self.multipliers[: len(km)] = self.tables.per_mw_km * km[:, None, None] * charges.per_drop.min(axis=0)
+        self.multipliers[: len(km)] = km[:, None, None] * _rates_a_km(self.tables, charges, km)
         self._pin(self.multipliers, -charges.base.T)
         self.pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=MEMORY)
         self.best, self.scale = Proven(-np.inf, self.multipliers, km, 1.0), 0.0
@@ -100,6 +100,22 @@ class Relaxation:
         by_place[sites, :, np.arange(len(sites))] = at_sources
         by_place[len(self.kernel) :][np.append(~self.tables.load_has_terms, True)] = 0
         return by_place
+
+
+def _rates_a_km(tables: Tables, charges: Charges, km: Floats) -> Floats:
+    """Tariffs by sources, to start from: the best drop and tilt a km from which no long line could profit."""
+    per_drop = charges.per_drop.min(axis=0)
+    if tables.continuous:
+        return tables.per_mw_km * per_drop
+    cost, rating, loss = tables.options[:, [PER_KM, THERMAL_MW, LOSS_PER_KM]].T
+    # Squared tilts are in these units, so that every zone's lines earn alike.
+    per_tilt = (charges.per_tilt / np.sqrt(charges.tilt_value[:, None, None] + 1e-300)).min(axis=0)
+    most = (4 * loss * cost).min()
+    rates = [
+        ((cost - squared / (4 * loss + 1e-300)) / rating).min() * per_drop + np.sqrt(squared) * per_tilt
+        for squared in np.linspace(0, most, 21)
+    ]
+    return max(rates, key=lambda each: (charges.base + km[tables.source_sites] * each).min(axis=0).sum())
 
 
 def _kernel(tables: Tables, km: Floats) -> Floats:

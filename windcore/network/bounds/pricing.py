@@ -92,6 +92,14 @@ def write_offer(tables: Tables, pricing: Pricing, start: int, end: int, option: 
     return rating >= 0
 
 
+@in_place
+def net_cost(offer: Floats, drop: float, tilt: float) -> float:
+    """What a line costs to build, less what it earns."""
+    return (
+        offer[FIXED] - drop * (offer[RATING] + offer[DROP_BEND] * drop / 2) - offer[TILT_BEND] * tilt**2 / 2
+    )
+
+
 @vectorised
 def cost_at(
     pricing: Pricing, multipliers: Floats, offer: Floats, drop: float, tilt: float, softness: float
@@ -115,9 +123,7 @@ def cost_at(
             won = min(max(0.5 + (least[source] - cost) * slope, 0.0), 1.0)
             least[source] = min(least[source], cost) - softness * min(won, 1 - won) ** 2
             weight[source] = won
-    total = (
-        offer[FIXED] - drop * (offer[RATING] + offer[DROP_BEND] * drop / 2) - offer[TILT_BEND] * tilt**2 / 2
-    )
+    total = net_cost(offer, drop, tilt)
     for source in range(len(least)):
         total += least[source]
     return total

@@ -15,7 +15,7 @@ from windcore.network.record import Record
 from windcore.network.tables import ENDS, LIMIT_MW, PER_KM
 from windcore.network.tree import Tree
 
-MOST_SOURCES_FOR_ZONES = 50  # with more, hours dealt out among zones are too few for each
+MOST_SOURCES_FOR_ZONES = 50  # more lie so close that a path escapes its zone's hours
 
 
 class Proof:
@@ -68,10 +68,13 @@ class Proof:
         """Two at most. Where storage may be built, the second is for plans that have it."""
         case, check = self.case, self.clock.check
         make = continuous_charges if case.tables.continuous else catalogue_charges
-        zones = 1 if case.tables.continuous and len(case.record.worth) > MOST_SOURCES_FOR_ZONES else 2
+        zones = 1 if len(case.record.worth) > MOST_SOURCES_FOR_ZONES else 2
         first = Climb(bare, make(bare, zones), check)
         if not (case.storage and case.may_store):
-            return [first, Climb(bare, make(bare, 3 - zones), check)] if case.tables.continuous else [first]
+            return [
+                first,
+                *([Climb(bare, make(bare, 1), check)] if case.tables.continuous and zones > 1 else []),
+            ]
         if case.tables.continuous and (best.stores or not case.record.has_one_price):
             return [
                 first,

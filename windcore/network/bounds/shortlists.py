@@ -8,15 +8,16 @@ from windcore.network.bounds.pricing import (
     COLUMNS,
     DROP,
     END,
-    FIXED,
-    HARD,
     OPTION,
+    RATING,
     TILT,
+    TILT_BEND,
     Pricing,
     add_flows,
     cost_at,
     dearest,
     hard_cost,
+    net_cost,
     write_offer,
 )
 from windcore.network.tables import Tables
@@ -127,19 +128,31 @@ def _cheapest(
     found: Floats,
     costs: Floats,
 ) -> None:
-    """Each line from a site that costs less than the highest of `costs` takes its place."""
-    offer, worst = np.zeros(COLUMNS), 0
+    """Each line from a site that costs less than the highest of `costs` takes its place.
+
+    What the sources take off at some drop and tilt is the same for every option. So each such point that has
+    been tried puts a floor under all the lines to that end, and most need no try of their own.
+    """
+    offer, tried, worst = np.zeros(COLUMNS), np.zeros((len(tables.level), 3)), 0
     for end in range(tables.weighted_km.shape[1]):
-        floor = np.nan  # the most that the sources can take off, which is the same for every option
+        count = 0
         for option in range(len(tables.level)):
             if known[end, option] or not write_offer(tables, pricing, site, end, option, offer):
                 continue
-            if np.isnan(floor):
-                floor = cost_at(pricing, multipliers, offer, 0.0, 0.0, HARD) - offer[FIXED]
-            if offer[FIXED] + floor < costs[worst]:
-                cost = hard_cost(pricing, multipliers, offer, softness, costs[worst])
-                if cost < costs[worst]:
-                    costs[worst] = cost
-                    for column in range(COLUMNS):
-                        found[worst, column] = offer[column]
-                    worst = int(costs.argmax())
+            floor = -np.inf
+            for at in range(count):
+                drop, tilt = tried[at, 0], tried[at, 1]
+                is_open = (offer[RATING] > 0 or drop == 0) and (offer[TILT_BEND] > 0 or tilt == 0)
+                cost = net_cost(offer, drop, tilt) + tried[at, 2]
+                if is_open and cost > floor:
+                    floor, offer[DROP], offer[TILT] = cost, drop, tilt
+            if floor >= costs[worst]:
+                continue
+            cost = hard_cost(pricing, multipliers, offer, softness, costs[worst])
+            tried[count, 0], tried[count, 1] = offer[DROP], offer[TILT]
+            tried[count, 2], count = cost - net_cost(offer, offer[DROP], offer[TILT]), count + 1
+            if cost < costs[worst]:
+                costs[worst] = cost
+                for column in range(COLUMNS):
+                    found[worst, column] = offer[column]
+                worst = int(costs.argmax())

@@ -107,7 +107,7 @@ def cheapest_below(
     if not len(whole):
         return Outcome(limit, None)
     best = whole[bundles.costs[whole, COST].argmin()]
-    bound = min(limit, bundles.costs[best, COST])
+    bound = min(limit, bundles.costs[best, COST] + relaxation.charges.constant)
     return Outcome(bound, _tree_of(tables, setting, bundles, best))
 
 
