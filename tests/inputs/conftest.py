@@ -13,6 +13,8 @@ from pipeline.study.places import FarmsSection
 @pytest.fixture(autouse=True)
 def no_library_warnings():
     with warnings.catch_warnings(action="error"):
+        # pyproj tries a single point as a number first. Older NumPy warns of that, though not to users.
+        warnings.filterwarnings("ignore", "Conversion of an array with ndim", DeprecationWarning, "pyproj")
         yield
 
 

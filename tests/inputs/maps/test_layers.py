@@ -22,6 +22,24 @@ def zipped(path, files, folder=""):
     return path
 
 
+def plain_kml(layer):
+    """As GDAL's driver "KML" writes it. Through pyogrio 0.12, that puts the values in the wrong fields."""
+    kinds = {"id": "string", "capacity_mw": "float", "hub_height_m": "string"}
+    schema = "".join(f'<SimpleField name="{name}" type="{kind}"/>' for name, kind in kinds.items())
+    marks = "".join(
+        f'<Placemark id="farms.{number}"><ExtendedData><SchemaData schemaUrl="#farms">'
+        + "".join(f'<SimpleData name="{name}">{row[name]}</SimpleData>' for name in kinds)
+        + f"</SchemaData></ExtendedData><Point><coordinates>{row.geometry.x},{row.geometry.y}</coordinates>"
+        "</Point></Placemark>"
+        for number, (_, row) in enumerate(layer.to_crs(4326).iterrows(), 1)
+    )
+    return (
+        '<?xml version="1.0" encoding="utf-8" ?><kml xmlns="http://www.opengis.net/kml/2.2">'
+        f'<Document id="root_doc"><Schema name="farms" id="farms">{schema}</Schema>'
+        f"<Folder><name>farms</name>{marks}</Folder></Document></kml>"
+    )
+
+
 @pytest.mark.parametrize("folder", ["plain", "Büro 風 (2)", "a!b", "50% #1 [x] {y};z"])
 @pytest.mark.parametrize(
     ("name", "crs", "driver"),
@@ -39,7 +57,8 @@ def zipped(path, files, folder=""):
 def test_every_format_gives_the_same_farms(
     write, farms_of, is_the_layer, layer, feedback, folder, name, crs, driver
 ):
-    written = write(layer.to_crs(crs), f"new/{name}", driver=driver).parent
+    content = plain_kml(layer) if driver == "KML" else layer.to_crs(crs)
+    written = write(content, f"new/{name}", driver=driver).parent
     is_the_layer(farms_of(written.rename(written.with_name(folder)) / name))
     assert not feedback.warnings
 
