@@ -137,7 +137,7 @@ def _check_replaceable(path: Path, overwrite: bool) -> None:
 
 
 def _check_folder(path: Path) -> None:
-    """Try the folder and the new names: permissions cannot be read reliably on Windows or on a network drive."""
+    """Try it, and the new names: rights cannot be read reliably on Windows or on a network drive."""
     folder = next((parent for parent in path.absolute().parents if parent.exists()), None)
     if folder is None:
         raise InputError(f"The drive of {path} does not exist. Choose another folder.")
