@@ -206,6 +206,7 @@ def _keep(
     sales, poor_sales = _worth(setting.value, flow), _worth(setting.poor_value, flow)
     first, least, thrifty = other, cost - poor_sales, sales
     while other >= 0:
+        counts[WORK] += 40
         if costs[other, COST] - costs[other, POOR_SALES] < least:
             least, thrifty = costs[other, COST] - costs[other, POOR_SALES], costs[other, SALES]
         other = links[other, NEXT]

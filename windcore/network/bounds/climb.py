@@ -16,7 +16,7 @@ from windcore.network.tree import Tree
 PASSES, ITERATIONS = 40, 15
 SOFTNESS = 0.1, 0.003  # first and last, in the cost of a typical line
 FEW_SOURCES = 24
-GROUPS, WORK, TOLERANCE = 192, 4e10, 5e-5
+GROUPS, WORK, TOLERANCE = 192, 6e9, 5e-5
 NEARLY_FULL = 0.04  # within this share of its rating
 
 
@@ -52,10 +52,9 @@ class Climb:
         record = self.plan.record
         group = record.groups(GROUPS * 2**effort, _features(self.plan))
         tolerance, self.may_enumerate = TOLERANCE * abs(self.plan.cost_per_year) / 2**effort, False
-        for limit in np.linspace(self.bound, enough + 1e-9 * abs(enough), 5)[1:]:
-            bound, tree = cheapest_below(
-                self.relaxation, record, group, limit, tolerance, WORK * 3**effort, self.check
-            )
+        for rung, limit in enumerate(np.linspace(self.bound, enough + 1e-9 * abs(enough), 5)[1:]):
+            work = WORK * 2**rung * 3**effort
+            bound, tree = cheapest_below(self.relaxation, record, group, limit, tolerance, work, self.check)
             self.bound, self.may_enumerate = max(self.bound, bound), True
             yield Step(tree)
             if self.bound < limit:
