@@ -119,7 +119,7 @@ def solve_program(program: Program, tolerance: float, check: Callable[[], None] 
         for part, (values, change) in enumerate(zip(at, step, strict=True)):
             change *= forward if part < 3 else backward
             values += change
-    assert best is not None
+    assert best is not None  # nosec B101
     error, primal, limit, level, price = best
     limit = np.concatenate([limit[:nodes], limit[2 * nodes + stores :]]) * mw
     return Solution(limit, level * mw, price * money, (primal - error) * mw * money)

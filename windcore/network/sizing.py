@@ -176,7 +176,7 @@ class Sizer:
 
     def _running(self, level: Floats, inflow_mw: Floats, kept: tuple[float, float] | None) -> RunningStore:
         """A schedule that keeps every rule exactly, from levels that keep them up to a tolerance."""
-        assert self.storage
+        assert self.storage  # nosec B101
         alpha, beta, hours = (
             self.storage.charge_efficiency,
             self.storage.discharge_efficiency,

@@ -30,7 +30,7 @@ def rough_sizer(case: Case, tree: Tree, clock: Clock) -> Sizer:
 def promising_sites(case: Case, sized: Sized) -> list[int]:
     """The sites at which a first MW of storage would earn its cost, by its profit times their mean flow."""
     run = sized.operation
-    assert run.storage
+    assert run.storage  # nosec B101
     scores = {
         site: (first_return(sized.prices[site], run.record.hours, run.storage) - 1)
         * run.inflow_mw[site].mean()
@@ -57,7 +57,7 @@ def break_even_factor(case: Case, tree: Tree, clock: Clock) -> float:
     That is the best ratio of what a store saves to what it costs, which Dinkelbach's method climbs to.
     """
     storage, rough = case.storage, rough_sizer(case, tree, clock)
-    assert storage
+    assert storage  # nosec B101
 
     def climb(sizer: Sizer, bare: float, choice: Choice, factor: float, rounds: int) -> float:
         found = 0.0

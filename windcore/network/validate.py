@@ -128,7 +128,7 @@ def _row_for(catalogue: Catalogue, kv: float) -> LineType:
 
 def _charging_mw(given: ModelInput, node: Node, slack_mw: float) -> np.ndarray:
     """What a store takes in each hour, from its levels alone. The record is a cycle."""
-    assert node.store and node.flows and given.storage
+    assert node.store and node.flows and given.storage  # nosec B101
     level = node.flows.storage_level_mwh
     gain = level - np.roll(level, 1)
     charge = np.where(

@@ -87,7 +87,7 @@ class Proof:
     @cached_property
     def _stored(self) -> tuple[Record, float]:
         case = self.case
-        assert case.storage
+        assert case.storage  # nosec B101
         return without_use_for(
             case.record, case.storage, case.tables.loads[:, LIMIT_MW].sum(), self.clock.check
         )

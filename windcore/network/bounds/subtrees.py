@@ -34,7 +34,7 @@ from windcore.network.record import Record
 from windcore.network.tables import Tables
 from windcore.network.tree import Tree
 
-MOST_MEMBERS = 40
+MOST_MEMBERS = 20
 MOST_BUNDLES, MOST_BYTES = 2_000_000, 6e8
 STRIDE = 500  # bundles between two chances to stop
 
