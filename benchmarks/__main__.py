@@ -5,19 +5,19 @@ import platform
 import statistics
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.measure import Measured, measure
+from benchmarks.measure import Measured, Rows, measure, require_equal
+from benchmarks.network import cabling, network
 
-Rows = Iterator[tuple[str, Measured, str]]
 YEAR = 8760
 SEEDS = (1, 2, 3)
 
 
 def moments(folder: Path) -> Rows:
     ours, scip = (measure("layout", 24, 28, 0, False, 1, solver, 0.001) for solver in ("highs", "scip"))
-    _require_equal(ours.answer["bound"], scip.answer["bound"], 1e-4)
+    require_equal(ours.answer["bound"], scip.answer["bound"], 1e-4)
     yield "Moments, 24 × 28", ours, f"{scip.seconds / ours.seconds:,.0f} times faster"
     yield "The same as program (13) in SCIP", scip, "same optimum to 0.01%"
     for farms, gap in ((500, 0.001), (1000, 0.005)):
@@ -27,7 +27,7 @@ def moments(folder: Path) -> Rows:
 
 def hourly(folder: Path) -> Rows:
     ours, pypsa = measure("junction", repeats=9), measure("junction_in_pypsa")
-    _require_equal(ours.answer, pypsa.answer, 1e-6)
+    require_equal(ours.answer, pypsa.answer, 1e-6)
     yield "One junction, a year", ours, f"{pypsa.seconds / ours.seconds:,.0f} times faster"
     yield "The same in PyPSA with HiGHS", pypsa, "same cost to 0.0001%"
     for farms, sites, hours, gap in (
@@ -55,7 +55,7 @@ def search(folder: Path) -> Rows:
     for peer in ("fused", "delta-stepping", "dijkstra", "scikit-image"):
         theirs = measure("search", 2000, peer)
         same, tolerance = (eight, 1e-4) if peer == "scikit-image" else (ours, 0.01)
-        _require_equal(same.answer, theirs.answer, tolerance)
+        require_equal(same.answer, theirs.answer, tolerance)
         name = "scikit-image, eight neighbours" if peer == "scikit-image" else f"pyorps, {peer}"
         yield f"The same in {name}", theirs, f"Windcore is {theirs.seconds / ours.seconds:.1f} times faster"
 
@@ -85,7 +85,7 @@ def wind(folder: Path) -> Rows:
         ours = measure("wind_by", "read_farms_from", grid)
         if chunks == "era5":
             direct = measure("wind_by", "read_farms_with_xarray", grid, repeats=1)
-        _require_equal(ours.answer, direct.answer, 1e-4)
+        require_equal(ours.answer, direct.answer, 1e-4)
         yield (
             f"24 farms from a year's grid, {chunks} chunks",
             ours,
@@ -163,13 +163,18 @@ def _cache(folder: Path) -> dict[str, str]:
     return {"WINDCORE_CACHE_DIR": str(folder)}
 
 
-def _require_equal(ours: float, theirs: float, tolerance: float) -> None:
-    if not abs(ours / theirs - 1) <= tolerance:
-        raise SystemExit(f"The answers differ: {ours} against {theirs}.")
-
-
 def main(names: list[str]) -> None:
-    groups: list[Callable[[Path], Rows]] = [moments, hourly, study, search, routes, wind, commands]
+    groups: list[Callable[[Path], Rows]] = [
+        network,
+        cabling,
+        moments,
+        hourly,
+        study,
+        search,
+        routes,
+        wind,
+        commands,
+    ]
     if unknown := set(names) - {group.__name__ for group in groups}:
         raise SystemExit(
             f"No benchmark is called {unknown.pop()}: {', '.join(group.__name__ for group in groups)}."

@@ -6,6 +6,8 @@ import statistics
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
+from importlib import import_module
 from typing import Any, NamedTuple
 
 
@@ -17,10 +19,18 @@ class Measured(NamedTuple):
     answer: Any
 
 
+Rows = Iterator[tuple[str, Measured, str]]
+
+
+def require_equal(ours: float, theirs: float, tolerance: float) -> None:
+    if not abs(ours / theirs - 1) <= tolerance:
+        raise SystemExit(f"The answers differ: {ours} against {theirs}.")
+
+
 def measure(
     work: str, *arguments: Any, repeats: int = 3, environment: dict[str, str] | None = None
 ) -> Measured:
-    """`work` names a function of `benchmarks.works`, which prepares and returns what is timed."""
+    """`work` names a function that prepares and returns what is timed. Its module is `works` by default."""
     request = json.dumps([work, arguments, repeats])
     child = subprocess.run(
         [sys.executable, "-m", "benchmarks.measure", request],
@@ -34,9 +44,8 @@ def measure(
 
 
 def _measure_here(work: str, arguments: list[Any], repeats: int) -> Measured:
-    from benchmarks import works
-
-    timed = getattr(works, work)(*arguments)
+    module, _, name = work.rpartition(".")
+    timed = getattr(import_module(f"benchmarks.{module or 'works'}"), name)(*arguments)
     seconds = []
     for _ in range(repeats):
         start = time.perf_counter()

@@ -1,7 +1,6 @@
 """Inputs for the network model: a study file, a published cabling instance, or a synthetic region."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -49,10 +48,6 @@ def synthetic_region(farms: int, like_study: str) -> ModelInput:
         problem.wind, problem.collector_km, problem.trunk_km[:, None], like.costs, like.network.catalogue
     )
     return replace(region, currency=like.currency)
-
-
-def studies_in(folder: str) -> dict[str, str]:
-    return {path.stem: str(path) for path in sorted(Path(folder).glob("*.toml"))}
 
 
 def _over_straight_lines(

@@ -93,7 +93,7 @@ def costs_of(given: ModelInput, run: Operation, nodes: tuple[Node, ...]) -> dict
         "storage": sum(node.store.cost_per_year for node in nodes if node.store),
         "connection_charges": sum(node.connection_per_year for node in nodes),
         **({"lost_energy": max(made - sold, 0)} if one_price else {"energy_made": made, "revenue": -sold}),
-        "unconnected_farms": left_out,
+        **({} if given.connect_all else {"unconnected_farms": left_out}),
     }
     return {item: float(cost) for item, cost in items.items()}
 

@@ -140,7 +140,8 @@ def _baseline(given: ModelInput, case: Case) -> Operation | None:
     if not (tree := first_tree(in_one_layout(star))).is_possible:
         return None
     trees = [tree]
-    run_chains(tree, (case.grouped, case.sampled), 0, Clock(np.inf), trees.append, share=max(0.03, 1 / farms))
+    if tables.tap.size > 1 or not given.connect_all:  # options by loads
+        run_chains(tree, (case.grouped, case.sampled), 0, Clock(np.inf), trees.append, max(0.03, 1 / farms))
     return Sizer(case.record, None, {}, 1e-6, 4e5, lambda: None).size(_cheapest(trees, case).tree).operation
 
 
