@@ -212,8 +212,8 @@ def _candidates() -> Iterator[Path]:
         frameworks = sorted(Path("/Library/Frameworks/Python.framework/Versions").glob("3.*/bin"))
         folders = [*frameworks, Path("/opt/homebrew/bin"), Path("/usr/local/bin"), *folders, *own]
         folders = [folder for folder in folders if folder != Path("/usr/bin")]  # a stub that asks for Xcode
-    else:
-        folders = own + folders
+    else:  # conda's C++ library clashes with the system's, which the wheels load
+        folders = sorted(own + folders, key=lambda folder: os.access(folder.parent / "conda-meta", os.F_OK))
     for folder in folders:
         with suppress(OSError):
             names = sorted(path.name for path in folder.glob("python*"))

@@ -17,13 +17,14 @@ from tests.plugin.test_qgis import assert_passed, checks_in
     reason="it downloads the engine's libraries: set WINDCORE_TEST_SETUP=1 to run it",
 )
 def test_the_engine_is_set_up_from_the_zip_after_failures_and_interruptions(new_qgis, tmp_path):
-    """QGIS is off the network, so the libraries are fetched for its Python first."""
+    """QGIS is off the network, so the libraries are fetched first, for the system's Python."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     needed = [*project["build-system"]["requires"], *project["project"]["dependencies"]]
-    qgis = new_qgis(None)
-    pip = [sys.executable, "-m", "pip", "--python", shutil.which("python3", path=qgis.environment["PATH"])]
+    pip = [sys.executable, "-m", "pip", "--python", shutil.which("python3", path=os.defpath)]
     download = [*pip, "download", "--quiet", "--only-binary=:all:", "--dest", tmp_path]
     subprocess.run([*download, *needed], check=True)
-    outcomes = qgis.desktop("set_up_checks", patience_s=1500, PIP_NO_INDEX="1", PIP_FIND_LINKS=str(tmp_path))
+    outcomes = new_qgis(None).desktop(
+        "set_up_checks", patience_s=1500, PIP_NO_INDEX="1", PIP_FIND_LINKS=str(tmp_path)
+    )
     for check in checks_in("set_up_checks"):
         assert_passed(outcomes, check)
