@@ -3,6 +3,7 @@
 import os
 import socket
 import sys
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from pipeline.cli import main
 from pipeline.services.web import is_this_computer
 
 ROOT = Path(__file__).resolve().parents[1]
+# pyproj tries a single point as a number first. Older NumPy warns of that, though not to users.
+PYPROJ_ON_OLD_NUMPY = ("Conversion of an array with ndim", DeprecationWarning, "pyproj")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
@@ -61,6 +64,12 @@ def published():
     if not (folder / "reference").is_dir():
         pytest.skip("the published reference data is not part of the project, and is not on this computer")
     return folder
+
+
+@pytest.fixture
+def recwarn(recwarn):
+    warnings.filterwarnings("ignore", *PYPROJ_ON_OLD_NUMPY)
+    return recwarn
 
 
 class Ran(NamedTuple):

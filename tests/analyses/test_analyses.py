@@ -54,9 +54,9 @@ def test_robustness_replans_and_prices_the_kept_layout(study, problem, tmp_path)
     found = pipeline.analyse("robustness", study, output=tmp_path / "out")
     table = pd.read_csv(tmp_path / "out" / "robustness.csv").set_index(["varied", "factor"]).sort_index()
     assert len(table) == 29
-    assert table.loc[("costs.price_per_mwh", 0.1), "status"] == "infeasible"
+    assert table.loc["costs.price_per_mwh"].loc[0.1, "status"] == "infeasible"
 
-    row = table.loc[("costs.line_per_km_year", 0.1)]
+    row = table.loc["costs.line_per_km_year"].loc[0.1]
     assert row["cost_per_year"] == pytest.approx(cost_of(study, {"costs.line_per_km_year": 27961.7}))
     cheap = replace(problem, costs=replace(problem.costs, line_per_km_year=27961.7))
     kept = sum(pool_alone(cheap, junction) for junction in windcore.solve(problem).junctions)
@@ -66,7 +66,7 @@ def test_robustness_replans_and_prices_the_kept_layout(study, problem, tmp_path)
     assert (table["regret_per_year"][table["farms_moved"] == 0] == 0).all()
 
     twice = {"costs.line_per_km_year": 2 * 279617, "costs.line_per_mw_km_year": 2 * 621.371}
-    assert table.loc[("distance", 2.0), "cost_per_year"] == pytest.approx(cost_of(study, twice), rel=1e-3)
+    assert table.loc["distance"].loc[2.0, "cost_per_year"] == pytest.approx(cost_of(study, twice), rel=1e-3)
     assert table.loc["round_trip"].sort_values("value")["cost_per_year"].is_monotonic_decreasing
     finite = table["regret_fraction"][table["regret_fraction"] < np.inf]
     assert f"the largest regret is {finite.max():.2%}" in found.text

@@ -8,13 +8,13 @@ import pytest
 from pipeline.feedback import Feedback
 from pipeline.inputs.places.read_places import read_farms
 from pipeline.study.places import FarmsSection
+from tests.conftest import PYPROJ_ON_OLD_NUMPY
 
 
 @pytest.fixture(autouse=True)
 def no_library_warnings():
     with warnings.catch_warnings(action="error"):
-        # pyproj tries a single point as a number first. Older NumPy warns of that, though not to users.
-        warnings.filterwarnings("ignore", "Conversion of an array with ndim", DeprecationWarning, "pyproj")
+        warnings.filterwarnings("ignore", *PYPROJ_ON_OLD_NUMPY)
         yield
 
 
