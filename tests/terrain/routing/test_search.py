@@ -39,9 +39,8 @@ def graph(multiplier):
         starts.append(cells)
         ends.append(cells + down * multiplier.shape[1] + across)
         costs.append(cost[cells])
-    return coo_array(
-        (np.concatenate(costs), (np.concatenate(starts), np.concatenate(ends))), shape=[multiplier.size] * 2
-    )
+    edges = np.array([np.concatenate(starts), np.concatenate(ends)], dtype=np.int32)  # as older SciPy needs
+    return coo_array((np.concatenate(costs), tuple(edges)), shape=[multiplier.size] * 2)
 
 
 def open_cells(multiplier, count, seed=0):
