@@ -139,8 +139,8 @@ def _rearrange(
     end = _neighbour(nearest_loads if where < 0.1 else near, site)
     if where > 0.95:
         end = out if where > 0.98 and tables.may_leave[site] else np.random.randint(sites)
-    old = parent[site]
-    if end == site or (end < out and tables.weighted_km[site, end] == np.inf):
+    old, exchanges = parent[site], 0.6 <= kind < 0.75 and end < sites and costing.sums[end, SOURCES] > 0
+    if end == site or (end < out and tables.weighted_km[site, end] == np.inf and not exchanges):
         return False
     if end < sites and not costing.sums[end, SOURCES] and kind < 0.9:
         _open_junction(costing, journal, site, end, near)
@@ -154,7 +154,7 @@ def _rearrange(
             site, old = old, further
             if np.random.random() < 0.35:
                 break
-    elif kind < 0.75 and end < sites and costing.sums[end, SOURCES]:
+    elif exchanges:
         _exchange(costing, journal, site, end, np.random.random() < 0.6)
     else:  # Take the site out of its place, and put it at or after another.
         if kind < 0.95:
