@@ -53,14 +53,16 @@ def cabling(folder: Path) -> Rows:
         return
     for row in csv.DictReader(Path(instances, "optima.csv").read_text().splitlines()):
         stem, optimum = str(Path(instances, f"data_{row['instance']}")), float(row["published_cost"])
-        ours = _planned("from_cabling", [stem], 0.01)
+        ours = _planned("from_cabling", [stem], 0.01, seconds=10)
         yield f"Cabling {row['instance']}", ours, _progress(ours.answer, optimum, 1e-6)
-        theirs = measure("network_works.cabling_in_optiwindnet", stem, 15, repeats=1)
+        theirs = measure("network_works.cabling_in_optiwindnet", stem, 10, repeats=1)
         yield "The same in OptiWindNet", theirs, f"plan {theirs.answer / optimum - 1:+.2%}"
 
 
-def _planned(maker: str, arguments: list[Any], gap: float, repeats: int = 1) -> Measured:
-    return measure("network_works.plan", maker, arguments, gap, SECONDS, repeats=repeats)
+def _planned(
+    maker: str, arguments: list[Any], gap: float, repeats: int = 1, seconds: float = SECONDS
+) -> Measured:
+    return measure("network_works.plan", maker, arguments, gap, seconds, repeats=repeats)
 
 
 def _progress(answer: dict[str, Any], known: float, margin: float) -> str:
