@@ -92,9 +92,11 @@ def kept_cost_per_year(given: ModelInput, plan: Plan, options: Options) -> float
 
 def caveats(given: ModelInput, plan: Plan) -> Iterator[str]:
     if plan.status == "unproven":
+        gap = plan.solver_gap
+        proven = f"proven only to within {gap:.1%} of" if gap < 1 else "not proven to be near"
         yield (
-            f"The plan is proven only to within {plan.solver_gap:.1%} of the cheapest. The search ended "
-            "because further rounds found neither a cheaper plan nor a higher bound."
+            f"The plan is {proven} the cheapest. The search ended because further rounds found neither a "
+            "cheaper plan nor a higher bound."
         )
     if plan.storage_value and (plan.storage_value.break_even_factor or 0) >= 1:
         yield "Storage would pay at these costs, but the search ended without it. Raise solve.time_limit_s."

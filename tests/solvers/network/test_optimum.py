@@ -1,5 +1,6 @@
 """Plans and bounds against brute force."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 
 from tests.solvers.network.cases import KINDS, planned, random_study
 from tests.solvers.network.oracles import brute_force
+from windcore import Wind
+from windcore.model_input import LoadTerms
 from windcore.network import exhaustive
 from windcore.network.bounds.charges import catalogue_charges
 from windcore.network.bounds.lagrangian import Relaxation
@@ -83,6 +86,29 @@ def test_the_dynamic_program_is_exact_on_all_hours_and_a_bound_on_groups(kind, g
     assert bound <= least + slack(given) <= operate(tree, case.record).cost_per_year + 2 * slack(given)
     if groups == len(case.record):
         assert bound >= least * 0.995
+
+
+def with_terms(given, **changes):
+    return replace(given, network=replace(given.network, **changes))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda given: replace(given, wind=Wind.from_series(np.zeros((3, 12)), capacity_mw=np.ones(3))),
+        lambda given: with_terms(given, prices_per_mwh=-np.ones(12)),
+        lambda given: with_terms(given, prices_per_mwh=500 * np.eye(12)[3]),
+        lambda given: replace(given, site_km=0 * given.site_km, load_km=0 * given.load_km),
+        lambda given: replace(given, connect_all=False, costs=replace(given.costs, price_per_mwh=0.01)),
+        lambda given: replace(given, load_terms=(LoadTerms(capacity_mw=0.001),)),
+    ],
+    ids=["no wind", "no price", "one dear hour", "free ground", "nothing pays", "a full load"],
+)
+def test_a_degenerate_study_is_solved_like_any_other(change):
+    given = change(random_study(0))
+    plan, least = planned(given), brute_force(given)
+    assert plan.lower_bound_per_year <= plan.cost_per_year == pytest.approx(least, rel=1e-6, abs=slack(given))
 
 
 def test_the_cases_hold_the_awkward_things_that_they_are_meant_to():
