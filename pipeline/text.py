@@ -73,11 +73,6 @@ def share(part: float, whole: float) -> str:
     return ">99.9%" if 99.95 <= percent < 100 - 1e-7 else f"{percent:z.1f}%"
 
 
-def gap_text(gap: float) -> str:
-    """A gap as a percentage, rounded up, so that it never claims more than was proven."""
-    return f"{max(1, math.ceil(round(gap * 1e4, 6))) / 100:g}%"
-
-
 def spanned(values: Floats, form: str) -> str:
     """Such as ``6.1 to 7.4``, or one figure where the ends agree."""
     low, high = format(np.min(values), form), format(np.max(values), form)

@@ -57,6 +57,8 @@ class Model:
         What the reader of a plan must know of the model, a short paragraph each.
     storage_caveat
         What to tell someone who compares kinds of storage with this model, or empty.
+    break_even_caveat
+        What its search for the break-even cost of storage leaves untried, or empty.
     builds_equipment
         Whether it reads `ModelInput.network` and the loads' terms.
     gap, time_limit_s
@@ -71,6 +73,7 @@ class Model:
     bound_covers: str
     assumptions: tuple[str, ...] = ()
     storage_caveat: str = ""
+    break_even_caveat: str = ""
     builds_equipment: bool = False
     gap: float = 0.001
     time_limit_s: float = 300.0
@@ -149,6 +152,7 @@ MODELS = {
         estimates_cost=False,
         bound_covers="radial network (trees of any depth, built of the study's kinds of line)",
         assumptions=(_ON_A_TREE, _KNOWS_THE_RECORD, _NO_POWER_FLOW),
+        break_even_caveat="That is for one store on this plan's routes. Elsewhere it may pay sooner.",
         builds_equipment=True,
         gap=0.01,
         time_limit_s=60.0,

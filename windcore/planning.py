@@ -8,6 +8,7 @@ from threading import Event
 from typing import Protocol
 
 from windcore.deadline import Deadline
+from windcore.gaps import gap_text
 from windcore.model_input import ModelInput
 from windcore.models import MODELS, Report
 from windcore.options import Options, default_model
@@ -72,11 +73,12 @@ def _caveats(given: ModelInput, plan: Plan) -> Iterator[str]:
     """The warnings that hold for a plan of any model."""
     if plan.status == "time_limit":
         yield (
-            f"The time limit ended the search with a gap of {plan.solver_gap:.2%}. "
+            f"The time limit ended the search with a gap of {gap_text(plan.solver_gap)}. "
             "Raise solve.time_limit_s to prove more, and perhaps to find a cheaper plan."
         )
     if plan.status == "stopped":
-        yield f"The search was stopped with a gap of {plan.solver_gap:.2%}, so a cheaper plan may exist."
+        gap = gap_text(plan.solver_gap)
+        yield f"The search was stopped with a gap of {gap}, so a cheaper plan may exist."
     idle = {
         farm
         for node, farms in zip(plan.nodes, plan.farms_behind, strict=True)

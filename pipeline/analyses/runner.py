@@ -22,6 +22,7 @@ from pipeline.outputs.sheets import write_csv
 from pipeline.stages import Stages
 from pipeline.text import counted
 from windcore.errors import InputError
+from windcore.gaps import gap_text
 
 PROGRESS = ".windcore-sweep"
 
@@ -150,8 +151,8 @@ class Runner:
         if gaps := [plan.solver_gap for plan in plans if plan.status != "optimal"]:
             doubt = (
                 f"Not proven: {len(gaps):,} of {counted(len(plans), 'plan')} fell short of solve.gap, with "
-                f"gaps of up to {min(max(gaps), 1):.1%}. Cheaper plans, or storage that pays, may have been "
-                "missed."
+                f"gaps of up to {gap_text(min(max(gaps), 1))}. Cheaper plans, or storage that pays, may have "
+                "been missed."
             )
             findings = Findings(f"{findings.text}\n{doubt}", findings.tables)
         if self._folder:

@@ -3,8 +3,10 @@
 from typing import Any
 
 from pipeline.outputs.money import BUILT_ITEMS
-from pipeline.text import amount, gap_text, in_words, money, readable, share
+from pipeline.text import amount, in_words, money, readable, share
+from windcore.gaps import gap_text
 from windcore.model_input import ModelInput
+from windcore.models import MODELS
 from windcore.plan import Plan, StorageValue
 
 REPLAY_NOTE = "The replay uses the sized storage alone, without base storage."
@@ -35,6 +37,10 @@ def titled(title: str, currency: str) -> str:
     return f"{title}, {currency}" if currency else title
 
 
+def item_label(item: str) -> str:
+    return _ITEM_LABELS.get(item, readable(item))
+
+
 def headline(summary: dict[str, Any]) -> str:
     cost, currency = summary["cost_per_year"], summary["currency"]
     said = "Before it was edited, the plan cost" if summary["status"] == "edited" else "The plan costs"
@@ -56,7 +62,7 @@ def cost_table(summary: dict[str, Any], replayed: dict[str, float] | None) -> di
     parts = {item: cost for item, cost in planned.items() if "revenue" not in planned or item in BUILT_ITEMS}
     of = sum(parts.values())
     columns = {
-        "Item": [*(_ITEM_LABELS.get(item, readable(item)) for item in items), "Total", "Lower bound"],
+        "Item": [*(item_label(item) for item in items), "Total", "Lower bound"],
         titled("Cost a year", currency): map(
             whole, [*map(planned.get, items), total, summary["lower_bound_per_year"]]
         ),
@@ -69,7 +75,8 @@ def cost_table(summary: dict[str, Any], replayed: dict[str, float] | None) -> di
         columns[titled("Capital", currency)] = map(
             whole, [*map(capital.get, items), summary["capital_cost"], None]
         )
-    columns["Share"] = [*(share(parts[item], of) if item in parts else "" for item in items), "", ""]
+    shares = [share(parts[item], of) if item in parts else "" for item in items]
+    columns["Share of built" if "revenue" in planned else "Share"] = [*shares, "", ""]
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     bars = [min(1, max(0, parts.get(item, 0) / of)) if of else 0 for item in items]
     return {"titles": list(columns), "rows": rows[:-2], "totals": rows[-2:], "bars": bars}
@@ -188,12 +195,12 @@ def earnings(summary: dict[str, Any]) -> tuple[dict[str, Any] | None, list[str]]
         return None, [revenue]
     has_capital = summary["capital_costs"]["storage"] is not None
     rows = []
-    for label, key in (("The whole record", "storage"), ("The next 24 hours", "storage_day_ahead")):
+    for label, key in (("the whole record", "storage"), ("the next 24 hours", "storage_day_ahead")):
         earns, years = earned[f"{key}_per_year"], earned[f"{key}_payback_years"]
         payback = ["never" if years is None else f"{years:,.1f}"] if has_capital else []
-        rows.append([label, *map(whole, (earns, cost, earns - cost)), *payback])
+        rows.append([f"Storage that knows {label}", *map(whole, (earns, cost, earns - cost)), *payback])
     amounts = [titled(title, currency) for title in ("Earns a year", "Costs a year", "Net")]
-    titles = ["Storage that knows", *amounts, "Payback, years"][: len(rows[0])]
+    titles = ["Foresight", *amounts, "Payback, years"][: len(rows[0])]
     return {"titles": titles, "rows": rows, "totals": []}, [
         revenue,
         "What storage earns is the revenue that the same lines would lose without it. The plan was sized "
@@ -207,14 +214,26 @@ def earnings(summary: dict[str, Any]) -> tuple[dict[str, Any] | None, list[str]]
 
 def storage_text(value: StorageValue, given: ModelInput, plan: Plan) -> str:
     """What storage saves, or at what cost it would begin to pay."""
-    storage = given.storage
     if value.verdict == "pays":
         return _saving_text(value, plan, given.currency)
+    storage, factor = given.storage, value.break_even_factor
+    caveat = MODELS[plan.model].break_even_caveat if plan.model in MODELS else ""
+    verdict = (
+        "Storage does not pay at these costs."
+        if plan.status == "optimal"
+        else "No storage was found that pays at these costs, but the gap is too wide to rule it out."
+    )
     if value.verdict == "never":
-        return "Storage would not pay here even if it were free."
-    if storage is None or value.break_even_factor is None:
-        return "Storage does not pay at these costs."
-    factor = value.break_even_factor
+        if plan.status == "optimal":
+            return f"Storage would not pay here even if it were free. {caveat}".strip()
+        return f"{verdict} None was found that would pay even if it were free. {caveat}".strip()
+    if storage is None or factor is None:
+        return verdict
+    if factor >= 1:
+        return (
+            "The plan has no storage, but a store was found afterwards that pays at these costs. To get it, "
+            "lower solve.gap or raise solve.time_limit_s."
+        )
     costs = [
         f"{money(factor * cost, given.currency)} {unit}"
         for cost, unit in (
@@ -225,9 +244,9 @@ def storage_text(value: StorageValue, given: ModelInput, plan: Plan) -> str:
         if cost
     ]
     return (
-        f"Storage does not pay at these costs. It would begin to pay at {amount(100 * factor)}% of them, "
-        f"which in yearly costs is {in_words(costs)}."
-    )
+        f"{verdict} It would begin to pay at {amount(100 * factor)}% of them, "
+        f"which in yearly costs is {in_words(costs)}. {caveat}"
+    ).strip()
 
 
 def _saving_text(value: StorageValue, plan: Plan, currency: str) -> str:

@@ -62,7 +62,7 @@ def worded(
     return summary | {
         "text": {
             "headline": money_text.headline(summary),
-            "network": _network_text(summary, farms, lines)
+            "network": _network_text(summary, farms, junctions, lines)
             + (_NO_TERRAIN if summary["ignores_terrain"] else ""),
             "sections": {
                 key: {"title": title, "table": table, "sentences": list(filter(None, sentences))}
@@ -81,6 +81,12 @@ def assumptions(summary: dict[str, Any]) -> list[str]:
         f"{summary['bound_covers']}. Lines that run side by side are each paid for in full.",
         *(model.assumptions if model else ()),
     ]
+
+
+def nested_note(junctions: pd.DataFrame, lines: pd.DataFrame) -> str:
+    """Why a table of junctions does not add up. Empty where no junction feeds another."""
+    nested = junctions["id"].isin(lines["from_id"][lines["role"] != "trunk"]).any()
+    return "A junction's farms and wind include those of the junctions that feed it." if nested else ""
 
 
 def _energy_table(summary: dict[str, Any]) -> dict[str, Any] | None:
@@ -120,11 +126,12 @@ def _largest_junctions(
     )
     return {"titles": titles, "rows": rows, "totals": []} if rows else None, [
         f"and {rest:,} smaller ones, which the result file lists." if rest else "",
+        nested_note(junctions, lines),
         BASE_STORAGE_NOTE if (junctions["storage"] == BASE_STORAGE).any() else "",
     ]
 
 
-def _network_text(summary: dict[str, Any], farms: int, lines: pd.DataFrame) -> str:
+def _network_text(summary: dict[str, Any], farms: int, junctions: pd.DataFrame, lines: pd.DataFrame) -> str:
     """The plan in one sentence."""
     if not summary["junctions"]:
         return "Nothing is built: no farm can be connected for less than its energy is worth."
@@ -140,6 +147,18 @@ def _network_text(summary: dict[str, Any], farms: int, lines: pd.DataFrame) -> s
     kept = summary["kept_lines"]
     given = f" It keeps {counted(kept, 'given line')}, of {len(lines):,} in all." if kept else ""
     return (
-        f"The plan connects {who} through {counted(summary['junctions'], 'junction')}, "
+        f"The plan connects {who}{_pooling_text(junctions, lines)}, "
         f"with {amount(lines['length_km'].sum())} km of line{at} and {storage}.{given}"
     )
+
+
+def _pooling_text(junctions: pd.DataFrame, lines: pd.DataFrame) -> str:
+    """A farm with its own trunk is listed as a junction, although no lines meet there."""
+    trunks = lines["role"] == "trunk"
+    ids = junctions["id"][junctions["farm_count"] == 1]
+    alone = int((ids.isin(lines["from_id"][trunks]) & ~ids.isin(lines["to_id"][~trunks])).sum())
+    if alone == len(junctions):
+        return f"{', each' if alone > 1 else ''} on a line of its own"
+    through = f" through {counted(len(junctions), 'junction')}"
+    lone = "is a farm on a line of its own" if alone == 1 else "are farms on lines of their own"
+    return f"{through} ({alone:,} of them {lone})" if alone else through

@@ -11,6 +11,7 @@ from typing import Any
 import shapely
 
 from pipeline.feedback import Feedback
+from pipeline.outputs.money_text import item_label
 from pipeline.outputs.result.result import Result, open_result
 from pipeline.outputs.safe import StrPath, atomic_write, check_writable
 from pipeline.steering.differences import (
@@ -20,7 +21,7 @@ from pipeline.steering.differences import (
     line_changes,
     storage_changes,
 )
-from pipeline.text import amount, counted, in_words, listed, readable, share
+from pipeline.text import amount, counted, in_words, listed, share
 from windcore.errors import InputError
 
 _CHANGES = ("added", "removed", "rerouted", "reversed", "resized")
@@ -188,7 +189,7 @@ def _text(found: Row) -> Row:
     """In the shape of a plan's own text, so that whatever shows the one can show the other."""
     a, b, tally = found["a"], found["b"], _tally(found)
     costs = [
-        [readable(row["item"]), *_three(row["a"], row["b"], row["difference"])]
+        [item_label(row["item"]), *_three(row["a"], row["b"], row["difference"])]
         for row in found["costs_per_year"]
     ]
     totals = [
@@ -224,7 +225,7 @@ def _text(found: Row) -> Row:
         "storage": ("Storage", ["Junction", "Change", "A", "B"], stores, [], 4),
     }
     return {
-        "headline": _headline(a, b, found["difference_per_year"]),
+        "headline": _headline(found),
         "network": f"From A to B: {in_words(tally, 10)}."
         if tally
         else "Their lines and storage are the same.",
@@ -240,7 +241,8 @@ def _text(found: Row) -> Row:
     }
 
 
-def _headline(a: Row, b: Row, difference: float | None) -> str:
+def _headline(found: Row) -> str:
+    a, b, difference = found["a"], found["b"], found["difference_per_year"]
     if difference is None:
         first, second = (f"{one['cost_per_year']:,.0f} {one['currency']}" for one in (a, b))
         return f"A costs {first} a year, and B {second}."
@@ -248,19 +250,26 @@ def _headline(a: Row, b: Row, difference: float | None) -> str:
         return "A and B cost the same."
     money = " ".join(filter(None, [f"{abs(difference):,.0f}", b["currency"] or a["currency"]]))
     part = f" ({share(abs(difference), a['cost_per_year'])})" if a["cost_per_year"] > 0 else ""
-    return f"B costs {money} a year {'more' if difference > 0 else 'less'} than A{part}."
+    if any(row["item"] == "revenue" for row in found["costs_per_year"]):
+        part = ", net of revenue"  # such a total may be near zero, so a share of it means nothing
+    doubt = " That is within the gap of the search." if _side_in_doubt(found) else ""
+    return f"B costs {money} a year {'more' if difference > 0 else 'less'} than A{part}.{doubt}"
+
+
+def _side_in_doubt(found: Row) -> str | None:
+    """The dearer plan, where its own gap is wider than the difference."""
+    difference = round(found["difference_per_year"] or 0)
+    side = "b" if difference > 0 else "a"
+    cost, bound = found[side]["cost_per_year"], found[side]["lower_bound_per_year"]
+    return side if difference and bound is not None and cost - bound > abs(difference) else None
 
 
 def _cost_notes(found: Row) -> Iterator[str]:
-    if difference := round(found["difference_per_year"] or 0):
-        side = "b" if difference > 0 else "a"
-        cost, bound = found[side]["cost_per_year"], found[side]["lower_bound_per_year"]
-        if bound is not None and cost - bound > abs(difference):
-            remedy = _TO_NARROW.get(found[side]["status"], "")
-            yield (
-                f"The difference is smaller than the gap between {side.upper()} and its lower bound, so it "
-                f"may come from the search and not from the change.{remedy}"
-            )
+    if dearer := _side_in_doubt(found):
+        yield (
+            f"The difference is smaller than the gap between {dearer.upper()} and its lower bound, so it "
+            f"may come from the search and not from the change.{_TO_NARROW.get(found[dearer]['status'], '')}"
+        )
     covers = {
         side: found[side]["bound_covers"] for side in "ab" if found[side]["lower_bound_per_year"] is not None
     }

@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 from pipeline.outputs.money import farm_shares
-from pipeline.outputs.money_text import rounded
+from pipeline.outputs.money_text import rounded, storage_text
 from pipeline.outputs.result.result import read_result
+from pipeline.steering.comparison import compare
 from tests.outputs.making import equipped, result_of
 from windcore.model_input import CapitalRatios, ModelInput
 from windcore.models import MODELS
 from windcore.options import Options
+from windcore.plan import StorageValue
 from windcore.problem import Costs, Storage
 from windcore.wind import Wind
 
@@ -127,8 +129,8 @@ def test_hourly_prices_give_the_revenue_and_what_storage_earns():
         np.average(solved.given.network.prices_per_mwh, weights=flows.sent_mw), rel=1e-3
     )
     assert result.summary["text"]["sections"]["earnings"]["table"]["rows"] == [
-        ["The whole record", "2,300,000", "1,025,000", "1,275,000", "4.0"],
-        ["The next 24 hours", "920,000", "1,025,000", "-105,000", "10.0"],
+        ["Storage that knows the whole record", "2,300,000", "1,025,000", "1,275,000", "4.0"],
+        ["Storage that knows the next 24 hours", "920,000", "1,025,000", "-105,000", "10.0"],
     ]
     shares = [row[-1] for row in result.summary["text"]["sections"]["cost"]["table"]["rows"]]
     assert sum(float(share[:-1]) for share in shares if share) == pytest.approx(100, abs=0.2)
@@ -147,3 +149,41 @@ def test_a_headline_is_rounded():
         f"{text} EUR"
         for text in ("0", "12.3", "45,700", "1 million", "-2.35 million", "117 million", "1.5 billion")
     ]
+
+
+@pytest.mark.parametrize(
+    ("status", "factor", "said", "unsaid"),
+    [
+        ("optimal", 0.07, "does not pay at these costs. It would begin to pay at 7%", "too wide"),
+        ("unproven", 0.07, "the gap is too wide to rule it out", "does not pay"),
+        ("time_limit", None, "None was found that would pay even if it were free", "would not pay"),
+        ("optimal", None, "one store on this plan's routes", "too wide"),
+        ("optimal", 1.0, "a store was found afterwards that pays", "does not pay"),
+    ],
+)
+def test_the_verdict_on_storage_claims_no_more_than_was_tried(status, factor, said, unsaid):
+    solved = equipped()
+    value = StorageValue(verdict="too_dear" if factor else "never", break_even_factor=factor)
+    text = storage_text(value, solved.given, replace(solved.plan, model="network", status=status))
+    assert said in text and unsaid not in text
+
+
+def test_a_comparison_gives_no_share_of_a_total_that_is_net_of_revenue():
+    for prices in (False, True):
+        solved = equipped(prices=prices)
+        costs = solved.plan.costs_per_year | {"stations": 2.2e6}
+        dearer = replace(solved, plan=replace(solved.plan, costs_per_year=costs))
+        text = compare(result_of(solved), result_of(dearer)).summary["text"]
+        assert solved.plan.cost_per_year > 0
+        assert text["headline"].startswith("B costs 1,000,000 EUR a year more than A")
+        assert ("net of revenue" in text["headline"]) == ("%" not in text["headline"]) == prices
+        assert ("Less revenue" in [row[0] for row in text["sections"]["cost"]["table"]["rows"]]) == prices
+
+
+@pytest.mark.parametrize(("gap_per_year", "in_doubt"), [(2e6, True), (5e5, False)])
+def test_the_headline_of_a_comparison_owns_to_a_gap_wider_than_the_difference(gap_per_year, in_doubt):
+    solved = equipped()
+    dearer = replace(solved.plan, costs_per_year=solved.plan.costs_per_year | {"stations": 2.2e6})
+    dearer = replace(dearer, lower_bound_per_year=dearer.cost_per_year - gap_per_year)
+    text = compare(result_of(solved), result_of(replace(solved, plan=dearer))).summary["text"]
+    assert ("within the gap of the search" in text["headline"]) == in_doubt

@@ -2,12 +2,16 @@ import io
 import json
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 from rich.console import Console
 
 from pipeline.outputs.summary import print_summary
-from pipeline.text import amount, gap_text, share
+from pipeline.outputs.wording import _network_text
+from pipeline.text import amount, share
 from tests.outputs.making import result_of
+from windcore.gaps import gap_text
 from windcore.plan import StorageValue
 
 
@@ -120,3 +124,21 @@ def test_numbers_read_well_and_a_gap_is_never_understated():
 def test_a_plan_without_terrain_says_what_its_lines_ignore(solved_study, terrain):
     said = flowing(printed(result_of(solved_study(terrain=terrain))))
     assert ("ignore seas and mountains" in said) != terrain
+
+
+@pytest.mark.parametrize(
+    ("ends", "words"),
+    [
+        ({"A": "Grid"}, "1 farm on a line of its own,"),
+        ({"A": "Grid", "B": "Grid"}, "2 farms, each on a line of its own,"),
+        ({"A": "Grid", "B": "A"}, "2 farms through 1 junction,"),
+        ({"A": "Grid", "B": "A", "C": "Grid"}, "2 junctions (1 of them is a farm on a line of its own),"),
+    ],
+)
+def test_a_farm_on_its_own_line_is_not_said_to_pool(ends, words):
+    lines = pd.DataFrame({"from_id": list(ends), "to_id": list(ends.values()), "length_km": 1.0})
+    lines = lines.assign(role=np.where(lines["to_id"] == "Grid", "trunk", "collector"))
+    ids = lines["from_id"][lines["role"] == "trunk"]
+    junctions = pd.DataFrame({"id": ids, "farm_count": [1 + list(ends.values()).count(id) for id in ids]})
+    summary = {"junctions": len(ids), "unconnected": [], "storage_sites": 0, "kept_lines": 0}
+    assert words in _network_text(summary, len(ends), junctions, lines.assign(voltage_kv=69, line_type=None))

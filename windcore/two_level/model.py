@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from windcore.deadline import Deadline
+from windcore.gaps import gap_text
 from windcore.model_input import ModelInput
 from windcore.models import Report
 from windcore.options import Options
@@ -33,7 +34,7 @@ def kept_cost_per_year(given: ModelInput, plan: Plan, options: Options) -> float
 
 def caveats(given: ModelInput, plan: Plan) -> Iterator[str]:
     if plan.status == "unproven":
-        yield f"The solver gave up at a gap of {plan.solver_gap:.2%}, so a cheaper plan may exist."
+        yield f"The solver gave up at a gap of {gap_text(plan.solver_gap)}, so a cheaper plan may exist."
     if plan.storage_value and (saving := plan.storage_value.saving_per_year) < 0:
         reason = ", since the moments model lays out the network as if storage capacity were free"
         yield (

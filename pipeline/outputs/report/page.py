@@ -17,7 +17,7 @@ from pipeline.outputs.report.network_map import draw_map
 from pipeline.outputs.result import tree
 from pipeline.outputs.result.contents import Contents, upper_triangle
 from pipeline.outputs.templates import fill
-from pipeline.text import amount, counted, listed, share
+from pipeline.text import amount, counted, listed, share, spanned
 from windcore.arrays import HOURS_PER_YEAR
 
 
@@ -46,6 +46,7 @@ def render(result: Contents) -> str:
         attribution=details.attribution,
         assumptions=wording.assumptions(summary),
         left_out=listed(result.farms["name"][result.farms["junction_id"].isna()], 40),
+        nested_note=wording.nested_note(result.junctions, result.lines),
         record=_record(result),
         headlines=_headlines(result),
         figures=figures,
@@ -111,7 +112,7 @@ def _headlines(result: Contents) -> list[tuple[str, str, str]]:
         headlines.append(("Gap to the lower bound", "Not proven", "a cheaper plan may exist"))
     else:
         among = "that keeps the given lines" if summary["kept_lines"] else "on these sites and routes"
-        remark = f"no {summary['bound_covers'].partition(' (')[0]} {among} saves more"
+        remark = f"another {summary['bound_covers'].partition(' (')[0]} {among} may save up to this much"
         remark += ", in the model" if summary["estimates_cost"] else ""
         headlines.append(("Gap to the lower bound", money_text.bound_distance(summary), remark))
     if energy and energy["made"]:
@@ -209,7 +210,7 @@ def _correlations(result: Contents) -> dict[str, Any] | None:
     if len(result.farms) < 2:
         return None
     pairs = upper_triangle(result.correlations.to_numpy())
-    caption = f"Correlation between the farms, from {pairs.min():.2f} to {pairs.max():.2f}."
+    caption = f"Correlation between the farms: {spanned(pairs, '.2f')}."
     if (result.junctions["farm_count"] > 1).any():
         caption += (
             " Each frame holds the farms of one junction: the less alike they are, the more pooling saves."

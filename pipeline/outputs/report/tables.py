@@ -190,7 +190,7 @@ def shares(result: Contents) -> Table | None:
     sums = {
         "Delivered, MWh a year": table["delivered_mwh_per_year"],
         _money(result, "Built a year"): table["built_per_year"],
-        _money(result, "Energy a year"): table["cost_per_year"] - table["built_per_year"],
+        _money(result, "Lost energy a year"): table["cost_per_year"] - table["built_per_year"],
         _money(result, "Total a year"): table["cost_per_year"],
     }
     columns = {
@@ -203,12 +203,12 @@ def shares(result: Contents) -> Table | None:
 
 
 def prices(result: Contents) -> Table:
-    return _settings({key: value for key, value in result.settings.items() if key.startswith(_PRICES)})
+    return _settings(result, [key for key in result.settings if key.startswith(_PRICES)])
 
 
 def settings(result: Contents) -> Table:
     skipped = _PRICES + _NO_ASSUMPTIONS
-    return _settings({key: value for key, value in result.settings.items() if not key.startswith(skipped)})
+    return _settings(result, [key for key in result.settings if not key.startswith(skipped)])
 
 
 def inputs(result: Contents) -> Table | None:
@@ -218,14 +218,16 @@ def inputs(result: Contents) -> Table | None:
     return Table(("Input", "Fingerprint"), rows, text_columns=2) if rows else None
 
 
-def _settings(values: dict[str, Any]) -> Table:
+def _settings(result: Contents, keys: list[str]) -> Table:
     """Those that have a value. Files go by name alone, since a report is handed to others."""
     known = {entry["key"]: entry for entry in describe_keys()}
     rows = []
-    for key, value in values.items():
-        entry = known.get(key, {})
+    for key in keys:
+        value, entry = result.settings[key], known.get(key, {})
         if value not in (None, [], ""):
             unit = entry.get("unit") if not isinstance(value, str | list) else None
+            if unit and unit.startswith("a "):  # money, such as "a MWh"
+                unit = f"{result.summary['currency']} {unit}".strip()
             rows.append((key, f"{_setting(value)} {unit or ''}".strip(), entry.get("description") or ""))
     return Table(("Setting", "Value", "Meaning"), rows, text_columns=3)
 

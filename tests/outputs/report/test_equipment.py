@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from pipeline.outputs import charts, palette
-from pipeline.outputs.report import diagram, figures, page
+from pipeline.outputs.report import diagram, figures, page, tables
 from tests.outputs.making import NAMES, equipped, result_of
 from tests.outputs.report.test_report import Page
 from windcore.network.terms import KeptLine
@@ -31,8 +31,10 @@ def test_the_report_tells_of_equipment_money_and_only_the_loads_in_use(plan, tmp
         "Übergabe 345 5 500.0",
         "No line goes to 1 other load: Spare.",
         "every farm on a line of its own",
-        "The next 24 hours 920,000 1,025,000 -105,000 10.0",
+        "Storage that knows the next 24 hours 920,000 1,025,000 -105,000 10.0",
         "Less revenue",
+        "Share of built",
+        "include those of the junctions that feed it",
     ):
         assert words in shown.text
     assert shown.text.count("Spare") == 1
@@ -97,9 +99,17 @@ def test_voltages_keep_their_colours_and_never_share_one():
 @pytest.mark.parametrize(
     ("wishes", "gap", "words"),
     [
-        ({}, 0.0004, "0.04% no radial network on these sites and routes saves more"),
-        ({"forbidden": ((0, 1),)}, 0.0004, "no radial network without the forbidden lines on these sites"),
-        ({"kept_lines": (KeptLine(start=4, end=3),)}, 0.0004, "no radial network that keeps the given lines"),
+        ({}, 0.0004, "0.04% another radial network on these sites and routes may save up to this much"),
+        (
+            {"forbidden": ((0, 1),)},
+            0.0004,
+            "another radial network without the forbidden lines on these sites",
+        ),
+        (
+            {"kept_lines": (KeptLine(start=4, end=3),)},
+            0.0004,
+            "another radial network that keeps the given lines",
+        ),
         ({}, 1.0, "Not proven"),
     ],
 )
@@ -110,3 +120,8 @@ def test_the_headline_says_what_the_bound_covers(wishes, gap, words):
         replace(solved, given=given, plan=replace(solved.plan, model="network", solver_gap=gap))
     )
     assert any(words in " ".join(headline) for headline in page._headlines(result))
+
+
+def test_a_setting_that_is_money_names_its_currency(plan):
+    settings = {"costs.price_per_mwh": 80.0, "storage.charge_efficiency": 0.9}
+    assert [row[1] for row in tables.prices(replace(plan, settings=settings)).rows] == ["80 EUR a MWh", "0.9"]
