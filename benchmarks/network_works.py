@@ -27,7 +27,7 @@ def plan(maker: str, arguments: list[Any], gap: float, seconds: float) -> Work:
     def work() -> dict[str, Any]:
         start, reports = time.perf_counter() - seconds_compiling(), []
 
-        def note(gap: float, cost: float) -> None:
+        def note(gap: float, cost: float | None = None) -> None:
             reports.append((time.perf_counter() - seconds_compiling() - start, gap, cost))
 
         found = find_plan(given, Options(model="network", gap=gap, time_limit_s=seconds), note)
@@ -52,7 +52,9 @@ def plain_program(study: str, seconds: float) -> Work:
     starts, ends = np.nonzero(tables.weighted_km < np.inf)
     lines, options, hours = len(starts), len(tables.level), len(record) + 1
     every = [
-        (start, end, option) for start, end in zip(starts, ends, strict=True) for option in range(options)
+        (int(start), int(end), option)
+        for start, end in zip(starts, ends, strict=True)
+        for option in range(options)
     ]
     most = np.clip([line_limits(tables, *each)[0] for each in every], 0, record.power_mw.sum(axis=0).max())
     leaves, arrives = (

@@ -27,14 +27,17 @@ class Clock:
         if self._deadline.ending:
             raise OutOfTimeError
 
-    def on_all_cores(self, work: Callable[[Item], Answer], items: Iterable[Item]) -> list[Answer]:
-        """The answers in order. After Ctrl-C, work in hand ends at its next `check`."""
+    def on_all_cores(
+        self, work: Callable[[Item], Answer], items: Iterable[Item], take: Callable[[Answer], object] = id
+    ) -> list[Answer]:
+        """The answers in order, each handed to `take` at once. After Ctrl-C, work ends at its `check`."""
         with thread_pool() as pool:
             try:
                 futures = [pool.submit(work, item) for item in items]
                 for future in futures:
                     while not future.done():  # Windows lets Ctrl-C into a wait only when it ends
                         wait([future], timeout=0.2)
+                    take(future.result())
                 return [future.result() for future in futures]
             except KeyboardInterrupt:
                 self._interrupted = True

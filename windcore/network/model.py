@@ -8,6 +8,7 @@ import numpy as np
 
 from windcore.arrays import HOURS_PER_YEAR
 from windcore.errors import InfeasibleError
+from windcore.gaps import gap_text
 from windcore.model_input import ModelInput
 from windcore.models import Report
 from windcore.network.case import Case, case_of, first_possible_tree, terms_of
@@ -93,7 +94,7 @@ def kept_cost_per_year(given: ModelInput, plan: Plan, options: Options) -> float
 def caveats(given: ModelInput, plan: Plan) -> Iterator[str]:
     if plan.status == "unproven":
         gap = plan.solver_gap
-        proven = f"proven only to within {gap:.1%} of" if gap < 1 else "not proven to be near"
+        proven = f"proven only to within {gap_text(gap)} of" if gap < 1 else "not proven to be near"
         yield (
             f"The plan is {proven} the cheapest. The search ended because further rounds found neither a "
             "cheaper plan nor a higher bound."
@@ -108,7 +109,8 @@ def caveats(given: ModelInput, plan: Plan) -> Iterator[str]:
             lost = sum(plan.farm_losses[farm].mwh_per_year for farm in farms) / max(made, 1e-300)
             yield (
                 f"{given.ids[node.place]} is at its limit of {limit:,g} MW in some hours. Its farms "
-                f"have {given.wind.capacity_mw[farms].sum():,.0f} MW, and lose {lost:.1%} of their energy."
+                f"have {given.wind.capacity_mw[farms].sum():,.0f} MW, and lose {lost:.1%} of their energy "
+                "from all causes together."
             )
     losing = [
         f"{given.ids[farm]} ({loss.mwh_per_year / made:.0%})"

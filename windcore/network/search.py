@@ -104,7 +104,8 @@ class Search:
         """Where the choice is small, as when the lines are given. False if that leaves the bound open."""
         case = self.case
         exact = Sizer(case.record, case.storage, {}, 1e-7, 3e7, self.clock.check)
-        bare_bound = min(self._offered(exact.size(tree)) for tree in trees)
+        bare_bounds = {tree.key: self._offered(exact.size(tree)) for tree in trees}
+        bare_bound = min(bare_bounds.values())
         bound = np.inf if case.kept else bare_bound
         self.prove(-np.inf, bare_bound)
         if case.storage and case.may_store:
@@ -116,11 +117,9 @@ class Search:
                 case.storage.fixed_per_year,
             )
             # Sizing with every site open bounds each smaller choice, which is tried only if it might win.
-            widest = [
-                self._offered(each)
-                for each in self.clock.on_all_cores(lambda pair: exact.size(*pair), choices)
-            ]
-            for least, (tree, sites) in zip(widest, choices, strict=True):
+            choices.sort(key=lambda choice: bare_bounds[choice[0].key])
+            widest = self.clock.on_all_cores(lambda pair: exact.size(*pair), choices, self._offered)
+            for least, (tree, sites) in zip([each.bound for each in widest], choices, strict=True):
                 bound = min(bound, least + fixed * len(sites))
                 for size in range(not case.kept, len(sites)):
                     if least + fixed * size >= self.best.cost_per_year:
