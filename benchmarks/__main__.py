@@ -135,6 +135,32 @@ def commands(folder: Path) -> Rows:
         measure("command", *again, environment=compiled | _cache(folder / "cache 1")),
         "",
     )
+    for solver in ("highs", "scip"):
+        chosen = (
+            "--set",
+            "solve.model=moments",
+            "--set",
+            f"solve.solver={solver}",
+            "--set",
+            "solve.storage_value=false",
+        )
+        waited = measure(
+            "command", *again, *chosen, "--overwrite", environment=compiled | _cache(folder / "cache 1")
+        )
+        yield f"The same with the moments model, by {solver}", waited, "without the value of storage"
+    for name in (
+        "`windcore demo --network`, the first time",
+        "`windcore demo --network`, compiled, nothing cached",
+    ):
+        arguments, cache = (
+            ("demo", "--network", "-o", str(folder / "network"), "--overwrite"),
+            folder / str(len(name)),
+        )
+        yield (
+            name,
+            measure("command", *arguments, repeats=1, environment=compiled | _cache(cache)),
+            "with the report",
+        )
     yield "`windcore --help`", measure("command", "--help", repeats=9), ""
 
 

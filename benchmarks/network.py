@@ -44,6 +44,8 @@ def network(folder: Path) -> Rows:
             theirs = measure("network_works.one_farm_in_pypsa", str(path), repeats=1)
             require_equal(ours.answer["cost"], theirs.answer, 1e-4)
             yield "The same in PyPSA", theirs, f"Windcore is {theirs.seconds / ours.seconds:.0f} times faster"
+            waited = measure("command", "plan", str(path), "-o", str(folder / "plan.gpkg"), "--overwrite")
+            yield "The same by `windcore plan`", waited, "a whole process"
     ours = _planned("synthetic_region", [240, str(Path(studies, f"{CATALOGUE_OF}.toml"))], OTHER_GAP)
     yield "Catalogue, 240 synthetic farms", ours, _progress(ours.answer, ours.answer["cost"], 0.001)
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from windcore.arrays import HOURS_PER_YEAR
 from windcore.errors import InfeasibleError
@@ -34,6 +35,8 @@ def check_solver(options: Options) -> None:
     """The model needs no solver that could be missing."""
 
 
+# The search has threads of its own. Those of BLAS would fight them, and make sums depend on the cores.
+@threadpool_limits.wrap(limits=1)
 def find_plan(given: ModelInput, options: Options, progress: Report = lambda *_: None) -> Plan:
     case, terms = case_of(given), terms_of(given)
     clock = Clock(options.time_limit_s * (SEARCH_SHARE if case.may_store else 1))
@@ -68,6 +71,7 @@ def find_plan(given: ModelInput, options: Options, progress: Report = lambda *_:
     return replace(plan, lower_bound_per_year=min(plan.lower_bound_per_year, plan.cost_per_year))
 
 
+@threadpool_limits.wrap(limits=1)
 def value_storage(given: ModelInput, plan: Plan, options: Options) -> StorageValue | None:
     """The search has valued any storage that it built. Otherwise look for the break-even cost."""
     case = case_of(given)
