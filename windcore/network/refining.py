@@ -17,7 +17,7 @@ from windcore.network.sizing import Sized, Sizer
 from windcore.network.storing import Choice, promising_sites, rough_sizer, with_smaller_lines
 from windcore.network.tree import Tree
 
-SIZINGS, AT_ONCE = 56, 4  # in the first round, and of one kind of change
+SIZINGS, AT_ONCE = 40, 4  # in the first round, and of one kind of change
 NEAREST, RANKING_WORK = 5, 5000  # the ends tried for a line; trees ranked × their sites
 SMALLEST_GAIN = 2e-5  # as a share of the building cost
 
