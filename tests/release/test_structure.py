@@ -23,7 +23,20 @@ def imported_by(package):
 @pytest.mark.parametrize(
     ("package", "allowed"),
     [
-        ("windcore", {"lazy_loader", "numpy", "numba", "scipy", "highspy", "pyscipopt", "cvxpy", "mosek"}),
+        (
+            "windcore",
+            {
+                "lazy_loader",
+                "numpy",
+                "numba",
+                "scipy",
+                "threadpoolctl",
+                "highspy",
+                "pyscipopt",
+                "cvxpy",
+                "mosek",
+            },
+        ),
         ("qgis_plugin", {"qgis"}),
     ],
 )
